@@ -1,0 +1,27 @@
+//! Time as plain data: an [`Instant`] that the caller supplies, and a queue of [`Deadlines`].
+//!
+//! ```
+//! use core::time::Duration;
+//! use sansip_time::{Deadlines, Instant};
+//!
+//! let t1 = Duration::from_millis(500);
+//! let mut deadlines = Deadlines::new([t1]);
+//! let now = Instant::ZERO;
+//! deadlines.arm(now, now + t1, "retransmit");
+//!
+//! assert_eq!(deadlines.next(), Some(now + t1));
+//! assert_eq!(deadlines.pop(now), None);
+//! assert_eq!(deadlines.pop(now + t1), Some("retransmit"));
+//! ```
+
+#![no_std]
+
+extern crate alloc;
+#[cfg(feature = "arbitrary")]
+extern crate std;
+
+mod deadlines;
+mod instant;
+
+pub use deadlines::{Deadlines, TimerId};
+pub use instant::Instant;
