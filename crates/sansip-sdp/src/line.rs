@@ -1,0 +1,102 @@
+//! Lines, and runs of them: the session part, or one media description.
+
+use core::fmt;
+
+use crate::attribute::Attribute;
+use crate::connection::Connection;
+use crate::direction::Direction;
+use crate::word;
+
+/// Where a line is, without its line end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub(crate) start: u16,
+    pub(crate) end: u16,
+    /// The type letter, or 0 if the line is not of the form `x=`.
+    pub(crate) kind: u8,
+}
+
+/// One line of a description, without its line end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Line<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Line<'a> {
+    /// The letter before `=`. Empty and stray lines have none.
+    #[inline]
+    pub fn kind(self) -> Option<char> {
+        match self.0 {
+            [kind, b'=', ..] if kind.is_ascii_alphabetic() => Some(char::from(*kind)),
+            _ => None,
+        }
+    }
+
+    /// What follows `=`, or all of a line that has no [`kind`](Self::kind).
+    #[inline]
+    pub fn value(self) -> &'a [u8] {
+        self.kind().and_then(|_| self.0.get(2..)).unwrap_or(self.0)
+    }
+
+    /// The whole line.
+    pub fn as_bytes(self) -> &'a [u8] {
+        self.0
+    }
+}
+
+impl fmt::Debug for Line<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\"", self.0.escape_ascii())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Section<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) spans: &'a [Span],
+}
+
+impl<'a> Section<'a> {
+    #[inline]
+    pub(crate) fn line(self, span: Span) -> Line<'a> {
+        Line(self.bytes.get(span.start.into()..span.end.into()).unwrap_or_default())
+    }
+
+    pub(crate) fn lines(self) -> impl Iterator<Item = Line<'a>> {
+        self.spans.iter().map(move |&span| self.line(span))
+    }
+
+    /// The values of the lines of one type.
+    #[inline]
+    pub(crate) fn values(self, kind: u8) -> impl Iterator<Item = &'a [u8]> {
+        let spans = self.spans.iter().filter(move |span| span.kind == kind);
+        spans.filter_map(move |&span| self.line(span).0.get(2..))
+    }
+
+    pub(crate) fn attributes(self) -> impl Iterator<Item = Attribute<'a>> {
+        self.values(b'a').map(Attribute::parse)
+    }
+
+    /// The values of the attributes whose name, with its colon, is `prefix`.
+    #[inline]
+    pub(crate) fn named<const N: usize>(self, prefix: [u8; N]) -> impl Iterator<Item = &'a [u8]> {
+        self.values(b'a').filter_map(move |text| {
+            let (name, value) = text.split_first_chunk::<N>()?;
+            let may_match = name.first().map(u8::to_ascii_lowercase) == prefix.first().copied();
+            (may_match && word::same(name, &prefix)).then_some(value)
+        })
+    }
+
+    pub(crate) fn connection(self) -> Option<Connection<'a>> {
+        Connection::parse(self.values(b'c').next()?)
+    }
+
+    /// Of several, the last counts: middleboxes add theirs at the end.
+    pub(crate) fn direction(self) -> Option<Direction> {
+        self.values(b'a').filter_map(Direction::parse).last()
+    }
+}
+
+impl fmt::Debug for Section<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.lines()).finish()
+    }
+}
