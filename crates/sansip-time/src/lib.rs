@@ -1,4 +1,5 @@
-//! Time as plain data: an [`Instant`] that the caller supplies, and a queue of [`Deadlines`].
+//! Time as plain data: an [`Instant`] that the caller supplies, a queue of [`Deadlines`], and
+//! the [`Timing`] and [`Backoff`] from which SIP's timers derive.
 //!
 //! ```
 //! use core::time::Duration;
@@ -22,6 +23,8 @@ extern crate std;
 
 mod deadlines;
 mod instant;
+mod timing;
 
 pub use deadlines::{Deadlines, TimerId};
 pub use instant::Instant;
+pub use timing::{Backoff, Due, Timing};
