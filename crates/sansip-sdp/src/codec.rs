@@ -28,18 +28,31 @@ pub(crate) enum Role {
     Auxiliary,
 }
 
+// Not a `const fn`: only a constant that is a literal lets `&[Codec::PCMU]` be `'static`.
+macro_rules! narrowband {
+    ($name:literal, $number:literal, $parameters:literal, $role:expr) => {
+        Codec {
+            name: Cow::Borrowed($name),
+            parameters: Cow::Borrowed($parameters),
+            clock_rate: 8000,
+            channels: 1,
+            usual_number: Some($number),
+            role: $role,
+        }
+    };
+}
+
 impl Codec {
     /// G.711 µ-law.
-    pub const PCMU: Self = Self::narrowband("PCMU", 0, "", Role::Media);
+    pub const PCMU: Self = narrowband!("PCMU", 0, "", Role::Media);
     /// G.711 A-law.
-    pub const PCMA: Self = Self::narrowband("PCMA", 8, "", Role::Media);
+    pub const PCMA: Self = narrowband!("PCMA", 8, "", Role::Media);
     /// G.722, whose RTP clock runs at 8000 Hz.
-    pub const G722: Self = Self::narrowband("G722", 9, "", Role::Media);
+    pub const G722: Self = narrowband!("G722", 9, "", Role::Media);
     /// G.729.
-    pub const G729: Self = Self::narrowband("G729", 18, "", Role::Media);
+    pub const G729: Self = narrowband!("G729", 18, "", Role::Media);
     /// DTMF digits (RFC 4733) at 8000 Hz.
-    pub const TELEPHONE_EVENT: Self =
-        Self::narrowband("telephone-event", 101, "0-15", Role::Events);
+    pub const TELEPHONE_EVENT: Self = narrowband!("telephone-event", 101, "0-15", Role::Events);
     /// Opus, which is always named `opus/48000/2`.
     pub const OPUS: Self = Self {
         name: Cow::Borrowed("opus"),
@@ -116,17 +129,6 @@ impl Codec {
     pub(crate) fn is(&self, map: RtpMap<'_>) -> bool {
         (self.clock_rate, self.channels) == (map.clock_rate, map.channels)
             && word::same(self.name.as_bytes(), map.encoding)
-    }
-
-    const fn narrowband(name: &'static str, number: u8, fmtp: &'static str, role: Role) -> Self {
-        Self {
-            name: Cow::Borrowed(name),
-            parameters: Cow::Borrowed(fmtp),
-            clock_rate: 8000,
-            channels: 1,
-            usual_number: Some(number),
-            role,
-        }
     }
 }
 

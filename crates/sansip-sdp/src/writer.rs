@@ -83,8 +83,9 @@ impl Writer {
             }
             // A list of events says what its writer can receive, so it is never repeated.
             let repeated = || offered.filter(|_| codec.role != Role::Events)?.fmtp(format.number);
+            let is_plain = |p: &&[u8]| !p.is_empty() && !p.iter().any(u8::is_ascii_control);
             let ours = codec.parameters().map(str::as_bytes);
-            if let Some(parameters) = ours.or_else(|| repeated().filter(|p| word::is_text(p))) {
+            if let Some(parameters) = ours.or_else(|| repeated().filter(is_plain)) {
                 self.number(b"\r\na=fmtp:", format.number);
                 self.put(b" ");
                 self.put(parameters);
