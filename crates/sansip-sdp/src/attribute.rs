@@ -1,6 +1,37 @@
 //! `a=` lines (RFC 8866 §5.13, §6).
 
+use crate::direction::Direction;
 use crate::word;
+
+/// What an attribute is about. It is found once, while parsing, so that a look-up reads no text.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Topic {
+    RtpMap(u8),
+    Fmtp(u8),
+    Ptime,
+    Direction(Direction),
+    Other,
+}
+
+impl Topic {
+    /// The topic of the text after `a=`, and what the text says about it.
+    #[inline]
+    pub(crate) fn of(text: &[u8]) -> Option<(Self, &[u8])> {
+        let after = |prefix: &[u8]| {
+            let (name, rest) = text.split_at_checked(prefix.len())?;
+            word::same(name, prefix).then_some(rest)
+        };
+        let numbered = |topic: fn(u8) -> Self, mut rest| {
+            Some((topic(word::number(word::take(&mut rest)?)?), rest))
+        };
+        match text.first_chunk()?.map(|b: u8| b.to_ascii_lowercase()) {
+            [b'r', b't'] => numbered(Self::RtpMap, after(b"rtpmap:")?),
+            [b'f', b'm'] => numbered(Self::Fmtp, after(b"fmtp:")?),
+            [b'p', b't'] => Some((Self::Ptime, after(b"ptime:")?)),
+            _ => Some((Self::Direction(Direction::parse(text)?), &[])),
+        }
+    }
+}
 
 /// An `a=` line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,11 +73,12 @@ pub struct RtpMap<'a> {
 impl<'a> RtpMap<'a> {
     /// Reads `name/rate[/channels]`. Some devices leave out a rate of 8000.
     pub(crate) fn parse(mut text: &'a [u8]) -> Option<Self> {
-        let mut parts = word::take(&mut text)?.split(|&b| b == b'/');
+        let (encoding, rest) = word::cut(word::take(&mut text)?, b'/');
+        let (clock_rate, channels) = word::cut(rest.unwrap_or(b"8000"), b'/');
         Some(Self {
-            encoding: parts.next().filter(|name| !name.is_empty() && name.is_ascii())?,
-            clock_rate: parts.next().map_or(Some(8000), word::number)?,
-            channels: parts.next().map_or(Some(1), word::number)?,
+            encoding: Some(encoding).filter(|name| !name.is_empty() && name.is_ascii())?,
+            clock_rate: word::number(clock_rate)?,
+            channels: channels.map_or(Some(1), word::number)?,
         })
     }
 

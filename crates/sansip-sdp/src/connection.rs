@@ -39,7 +39,7 @@ impl<'a> Connection<'a> {
     /// The address, unless it is a host name. Brackets around IPv6, leading zeros in IPv4 and a
     /// wrong address type are all forgiven.
     pub fn ip(self) -> Option<IpAddr> {
-        ipv4(self.host_bytes()).map(IpAddr::V4).or_else(|| self.host().parse().ok())
+        ipv4(self.address).map(IpAddr::V4).or_else(|| self.host().parse().ok())
     }
 
     fn host_bytes(self) -> &'a [u8] {
@@ -50,10 +50,17 @@ impl<'a> Connection<'a> {
 }
 
 fn ipv4(text: &[u8]) -> Option<Ipv4Addr> {
-    let mut parts = text.split(|&b| b == b'.');
-    let mut octet = || word::number(parts.next()?);
-    let address = Ipv4Addr::new(octet()?, octet()?, octet()?, octet()?);
-    parts.next().is_none().then_some(address)
+    let (mut octets, mut index, mut has_digit) = ([0u8; 4], 0, false);
+    for &byte in text {
+        let octet = octets.get_mut(index)?;
+        match byte {
+            b'0'..=b'9' => *octet = octet.checked_mul(10)?.checked_add(byte - b'0')?,
+            b'.' if has_digit => index += 1,
+            _ => return None,
+        }
+        has_digit = byte != b'.';
+    }
+    (index == 3 && has_digit).then(|| octets.into())
 }
 
 /// Writes `IN IP4 192.0.2.1`, or the same for IPv6.

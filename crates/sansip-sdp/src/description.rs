@@ -6,7 +6,7 @@ use core::fmt;
 
 use smallvec::SmallVec;
 
-use crate::attribute::Attribute;
+use crate::attribute::{Attribute, Topic};
 use crate::connection::Connection;
 use crate::error::{Cause, ParseError};
 use crate::line::{Line, Section, Span};
@@ -163,7 +163,11 @@ impl<'a> Description<'a> {
                 _ => {}
             }
             self.session_lines += usize::from(self.media_count == 0);
-            self.spans.push(Span { start: start as u16, end: (start + line.0.len()) as u16, kind });
+            let topic = if kind == b'a' { Topic::of(line.value()) } else { None };
+            let (topic, detail) = topic.unwrap_or((Topic::Other, &[]));
+            let end = start + line.0.len();
+            let detail = (end - detail.len()) as u16;
+            self.spans.push(Span { start: start as u16, end: end as u16, kind, topic, detail });
             start = next;
         }
         match (has_version, has_origin) {

@@ -2,10 +2,9 @@
 
 use core::fmt;
 
-use crate::attribute::Attribute;
+use crate::attribute::{Attribute, Topic};
 use crate::connection::Connection;
 use crate::direction::Direction;
-use crate::word;
 
 /// Where a line is, without its line end.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -14,6 +13,9 @@ pub(crate) struct Span {
     pub(crate) end: u16,
     /// The type letter, or 0 if the line is not of the form `x=`.
     pub(crate) kind: u8,
+    pub(crate) topic: Topic,
+    /// Where the text about the topic starts.
+    pub(crate) detail: u16,
 }
 
 /// One line of a description, without its line end.
@@ -75,14 +77,11 @@ impl<'a> Section<'a> {
         self.values(b'a').map(Attribute::parse)
     }
 
-    /// The values of the attributes whose name, with its colon, is `prefix`.
+    /// What the first attribute about `topic` says.
     #[inline]
-    pub(crate) fn named<const N: usize>(self, prefix: [u8; N]) -> impl Iterator<Item = &'a [u8]> {
-        self.values(b'a').filter_map(move |text| {
-            let (name, value) = text.split_first_chunk::<N>()?;
-            let may_match = name.first().map(u8::to_ascii_lowercase) == prefix.first().copied();
-            (may_match && word::same(name, &prefix)).then_some(value)
-        })
+    pub(crate) fn about(self, topic: Topic) -> Option<&'a [u8]> {
+        let span = self.spans.iter().find(|span| span.topic == topic)?;
+        self.bytes.get(span.detail.into()..span.end.into())
     }
 
     pub(crate) fn connection(self) -> Option<Connection<'a>> {
@@ -91,7 +90,10 @@ impl<'a> Section<'a> {
 
     /// Of several, the last counts: middleboxes add theirs at the end.
     pub(crate) fn direction(self) -> Option<Direction> {
-        self.values(b'a').filter_map(Direction::parse).last()
+        self.spans.iter().rev().find_map(|span| match span.topic {
+            Topic::Direction(direction) => Some(direction),
+            _ => None,
+        })
     }
 }
 

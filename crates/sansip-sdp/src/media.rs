@@ -1,6 +1,6 @@
 //! Media descriptions (RFC 8866 §5.14).
 
-use crate::attribute::{Attribute, RtpMap, static_mapping};
+use crate::attribute::{Attribute, RtpMap, Topic, static_mapping};
 use crate::connection::Connection;
 use crate::direction::Direction;
 use crate::error::Cause;
@@ -87,18 +87,18 @@ impl<'a> Media<'a> {
 
     /// What a payload type stands for: by its `a=rtpmap`, or else by RFC 3551's static table.
     pub fn rtpmap(&self, payload_type: u8) -> Option<RtpMap<'a>> {
-        let given = about(payload_type, self.section.named(*b"rtpmap:"));
+        let given = self.section.about(Topic::RtpMap(payload_type));
         given.and_then(RtpMap::parse).or_else(|| static_mapping(payload_type))
     }
 
     /// The parameters in a payload type's `a=fmtp`.
     pub fn fmtp(&self, payload_type: u8) -> Option<&'a [u8]> {
-        about(payload_type, self.section.named(*b"fmtp:")).map(word::trim_end)
+        self.section.about(Topic::Fmtp(payload_type)).map(word::trim_start).map(word::trim_end)
     }
 
     /// The whole milliseconds of media that the sender wants in a packet.
     pub fn ptime(&self) -> Option<u16> {
-        let value = word::words(self.section.named(*b"ptime:").next()?).next()?;
+        let value = word::words(self.section.about(Topic::Ptime)?).next()?;
         word::number(word::cut(value, b'.').0).filter(|&ptime| ptime > 0)
     }
 
@@ -111,13 +111,4 @@ impl<'a> Media<'a> {
     pub fn lines(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
         self.section.lines()
     }
-}
-
-/// The rest of the first of `values` that begins with this payload type.
-#[inline]
-fn about<'a>(payload_type: u8, mut values: impl Iterator<Item = &'a [u8]>) -> Option<&'a [u8]> {
-    values.find_map(|mut value| {
-        (word::number(word::take(&mut value)?) == Some(payload_type))
-            .then(|| word::trim_start(value))
-    })
 }

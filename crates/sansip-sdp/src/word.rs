@@ -41,8 +41,10 @@ pub(crate) fn words(mut text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 /// What is before the first `separator`, and what is after it if there is one.
 #[inline]
 pub(crate) fn cut(text: &[u8], separator: u8) -> (&[u8], Option<&[u8]>) {
-    let mut parts = text.splitn(2, |&b| b == separator);
-    (parts.next().unwrap_or_default(), parts.next())
+    match text.iter().position(|&b| b == separator).map(|at| text.split_at(at)) {
+        Some((before, [_, after @ ..])) => (before, Some(after)),
+        _ => (text, None),
+    }
 }
 
 #[inline]
@@ -76,14 +78,18 @@ pub(crate) fn is_text(value: &[u8]) -> bool {
 }
 
 #[inline]
-pub(crate) fn put_number(out: &mut Vec<u8>, mut value: u64) {
-    let start = out.len();
-    loop {
-        out.push(b'0' + (value % 10) as u8);
-        value /= 10;
-        if value == 0 {
-            break;
-        }
+pub(crate) fn put_number(out: &mut Vec<u8>, value: u64) {
+    let digit = |value: u64| b'0' + (value % 10) as u8;
+    match value {
+        0..10 => out.push(digit(value)),
+        10..100 => out.extend_from_slice(&[value / 10, value].map(digit)),
+        100..1000 => out.extend_from_slice(&[value / 100, value / 10, value].map(digit)),
+        _ => put_thousands(out, value),
     }
-    out[start..].reverse();
+}
+
+fn put_thousands(out: &mut Vec<u8>, value: u64) {
+    put_number(out, value / 1000);
+    let rest = (value % 1000) as u32;
+    out.extend_from_slice(&[rest / 100, rest / 10 % 10, rest % 10].map(|digit| b'0' + digit as u8));
 }
