@@ -1,0 +1,157 @@
+use crate::grammar::{self, Class, after_separator, between, from, is_at};
+use crate::{Cause, Text, escape};
+
+/// Parameters, in order, as names and values exactly as they were written.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Params<'a> {
+    rest: Text<'a>,
+    style: Style,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Style {
+    /// After semicolons, with optional white space and quoted values.
+    #[default]
+    Header,
+    /// After semicolons, with escapes.
+    Uri,
+    /// Between commas, with optional white space and quoted values.
+    Auth,
+}
+
+impl<'a> Params<'a> {
+    /// Reads the parameters of a header value, such as `;refresher=uas;x="a;b"`, for use in a typed
+    /// [`Header`](crate::Header).
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, Cause> {
+        check_end(bytes, scan(bytes, 0, |_, _, _| {})?)?;
+        Ok(Self::new(bytes, Style::Header))
+    }
+
+    #[inline]
+    pub(crate) const fn new(bytes: &'a [u8], style: Style) -> Self {
+        Self { rest: Text::new(bytes), style }
+    }
+
+    /// The value of the first parameter of this name, in any case. A flag such as `lr` has an empty value.
+    pub fn get(&self, name: &str) -> Option<Text<'a>> {
+        let mut params = *self;
+        params
+            .find(|(found, _)| self.is_named(*found, name))
+            .map(|(_, value)| value.unwrap_or_default())
+    }
+
+    /// Whether there is a parameter of this name, in any case.
+    pub fn has(&self, name: &str) -> bool {
+        self.get(name).is_some()
+    }
+
+    /// The text of the parameters that the iterator has yet to give, with their separators.
+    pub const fn as_bytes(&self) -> &'a [u8] {
+        self.rest.as_bytes()
+    }
+
+    /// The parameters that have none of these names.
+    pub(crate) fn except(
+        self,
+        names: &[&str],
+    ) -> impl Iterator<Item = (Text<'a>, Option<Text<'a>>)> {
+        self.filter(move |(found, _)| !names.iter().any(|name| self.is_named(*found, name)))
+    }
+
+    #[inline]
+    fn is_named(&self, found: Text<'_>, name: &str) -> bool {
+        found.eq_ignore_case(name)
+            || self.style == Style::Uri
+                && found.as_bytes().len() > name.len()
+                && escape::unescape(found.as_bytes()).eq_ignore_ascii_case(name.as_bytes())
+    }
+}
+
+impl<'a> Iterator for Params<'a> {
+    type Item = (Text<'a>, Option<Text<'a>>);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let separator = if self.style == Style::Auth { b',' } else { b';' };
+        let bytes = self.rest.as_bytes();
+        let until = |at: usize, also: u8| {
+            from(bytes, at)
+                .iter()
+                .position(|&byte| byte == separator || byte == also)
+                .map_or(bytes.len(), |n| at + n)
+        };
+        let start = bytes.iter().position(|&byte| byte != separator && !Class::SPACE.has(byte))?;
+        let mut end = until(start, b'=');
+        let name = grammar::trim_end(between(bytes, start, end));
+        let value = is_at(bytes, end, b'=').then(|| {
+            let start = Class::SPACE.skip(bytes, end + 1);
+            let quoted = is_at(bytes, start, b'"');
+            end = if quoted {
+                grammar::after_quoted(bytes, start).unwrap_or(bytes.len())
+            } else {
+                start
+            };
+            end = until(end, separator);
+            Text::new(grammar::trim_end(between(bytes, start, end)))
+        });
+        self.rest = Text::new(from(bytes, end));
+        Some((Text::new(name), value))
+    }
+}
+
+/// Checks `*(SEMI generic-param)` from `at`, and returns the position after it. `found` gets each name with the
+/// start and end of its value.
+///
+/// Beyond the grammar, a value may be empty, be in angle brackets or have separators in it, and one semicolon may
+/// trail.
+#[inline(always)]
+pub(crate) fn scan<'a>(
+    bytes: &'a [u8],
+    mut at: usize,
+    mut found: impl FnMut(&'a [u8], usize, usize),
+) -> Result<usize, Cause> {
+    while let Some(start) = after_separator(bytes, at, b';') {
+        let Some(name_end) = grammar::after_token(bytes, start) else {
+            let trails = matches!(bytes.get(start), None | Some(b','));
+            return if trails {
+                Ok(Class::SPACE.skip(bytes, at) + 1)
+            } else {
+                Err(Cause::Parameter)
+            };
+        };
+        let (value, end) = match after_separator(bytes, name_end, b'=') {
+            Some(value) => (value, after_value(bytes, value)?),
+            None => (name_end, name_end),
+        };
+        found(between(bytes, start, name_end), value, end);
+        at = end;
+    }
+    Ok(at)
+}
+
+#[inline(always)]
+fn after_value(bytes: &[u8], at: usize) -> Result<usize, Cause> {
+    let end = Class::BARE.skip_long(bytes, at);
+    if end > at {
+        return Ok(end);
+    }
+    match bytes.get(at) {
+        Some(b'"') => grammar::after_quoted(bytes, at).ok_or(Cause::UnclosedQuote),
+        Some(b'<') => {
+            let close = Class::BARE.skip(bytes, at + 1);
+            if is_at(bytes, close, b'>') { Ok(close + 1) } else { Err(Cause::Parameter) }
+        }
+        _ => Ok(at),
+    }
+}
+
+/// Checks that nothing but white space is left from `at`.
+#[inline(always)]
+pub(crate) fn check_end(bytes: &[u8], at: usize) -> Result<(), Cause> {
+    if Class::SPACE.skip(bytes, at) >= bytes.len() { Ok(()) } else { Err(Cause::TrailingText) }
+}
+
+/// Whether a token is this name of lower-case letters, in any case.
+#[inline(always)]
+pub(crate) fn is_name<const N: usize>(token: &[u8], name: &[u8; N]) -> bool {
+    <[u8; N]>::try_from(token).is_ok_and(|token| token.map(|byte| byte | 0x20) == *name)
+}
