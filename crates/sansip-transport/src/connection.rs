@@ -1,0 +1,300 @@
+//! The table of connections: opening, reuse, limits, deadlines and closing.
+
+use alloc::boxed::Box;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::string::ToString;
+use alloc::vec::Vec;
+use core::net::{IpAddr, Ipv6Addr, SocketAddr};
+
+use sansip_message::Framer;
+use sansip_time::{Instant, TimerId};
+
+use crate::keep_alive::Pong;
+use crate::transports::Timer;
+use crate::{
+    Action, Actions, Config, ConnectionId, Destination, Error, Flow, Notice, Transport, Transports,
+};
+
+/// The index of RFC 3261 §18, with the identity that RFC 5923 §8.1 adds.
+type Key = (Transport, SocketAddr, Option<Box<str>>);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Connections<W> {
+    pub(crate) by_id: BTreeMap<ConnectionId, Box<Connection<W>>>,
+    reusable: BTreeMap<Key, ConnectionId>,
+    per_address: BTreeMap<IpAddr, usize>,
+    /// Holds on connections that had already closed, until their notice goes out.
+    pub(crate) late_holds: BTreeMap<(ConnectionId, W), TimerId>,
+    opened: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Connection<W> {
+    pub(crate) flow: Flow,
+    pub(crate) local: SocketAddr,
+    name: Option<Box<str>>,
+    /// `None` once the stream has been malformed.
+    pub(crate) framer: Option<Framer>,
+    pub(crate) holders: BTreeSet<W>,
+    pub(crate) connecting_since: Option<Instant>,
+    /// When the first byte of an unfinished message came.
+    pub(crate) receiving_since: Option<Instant>,
+    pub(crate) last_used: Instant,
+    pub(crate) pong: Pong,
+    /// Due no later than [`Connection::fate`], so that traffic need not move it.
+    timer: Option<(Instant, TimerId)>,
+}
+
+impl<W> Connection<W> {
+    /// When and why it is closed if nothing more happens.
+    fn fate(&self, config: &Config) -> Option<(Instant, Error)> {
+        if let Some(since) = self.connecting_since {
+            return Some((since + config.connect_timeout, Error::TimedOut));
+        }
+        let unfinished = self.receiving_since.map(|since| since + config.message_timeout);
+        let idle = self.holders.is_empty().then(|| self.last_used + config.idle_timeout);
+        [
+            (unfinished, Error::IncompleteMessage),
+            (self.pong.deadline(), Error::TimedOut),
+            (idle, Error::Closed),
+        ]
+        .into_iter()
+        .filter_map(|(at, error)| Some((at?, error)))
+        .min_by_key(|&(at, _)| at)
+    }
+}
+
+impl<W> Connections<W> {
+    pub(crate) fn new() -> Self {
+        Self {
+            by_id: BTreeMap::new(),
+            reusable: BTreeMap::new(),
+            per_address: BTreeMap::new(),
+            late_holds: BTreeMap::new(),
+            opened: 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn of(&self, flow: Flow) -> Option<&Connection<W>> {
+        self.by_id.get(&flow.connection()?).map(|connection| &**connection)
+    }
+
+    /// The connection that carries what is sent on `flow`: its own, or one that replaced it.
+    pub(crate) fn carrying(&self, flow: Flow) -> Option<ConnectionId> {
+        flow.connection().filter(|id| self.by_id.contains_key(id)).or_else(|| {
+            let replacement = replacement(flow)?;
+            self.reusable.get(&(flow.transport(), replacement.remote(), None)).copied()
+        })
+    }
+
+    fn check_room(&self, config: &Config, remote: IpAddr) -> Result<(), Error> {
+        let with_address = self.per_address.get(&network(remote)).copied().unwrap_or(0);
+        if self.by_id.len() >= config.max_connections {
+            Err(Error::TooManyConnections)
+        } else if with_address >= config.max_connections_per_address {
+            Err(Error::TooManyConnectionsWithAddress)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Where a response goes once the connection of its request has closed (RFC 3261 §18.2.2).
+fn replacement(flow: Flow) -> Option<Destination> {
+    let (transport, ip, port) = (flow.transport(), flow.remote().ip(), flow.reopen_port);
+    (port != 0).then_some(Destination { transport, ip, port, local: flow.local, name: None })
+}
+
+/// What counts as one address: an IPv6 host has a whole /64 to choose from.
+fn network(ip: IpAddr) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !u128::from(u64::MAX)).into(),
+        ip => ip,
+    }
+}
+
+impl<W: Copy + Ord> Transports<W> {
+    /// How many connections are open or being opened.
+    pub fn connections(&self) -> usize {
+        self.connections.by_id.len()
+    }
+
+    /// Closes the flow's own connection once what was sent is flushed. Its holders are told.
+    pub fn close(
+        &mut self,
+        now: Instant,
+        flow: Flow,
+        actions: &mut Actions,
+        notices: &mut Vec<Notice<W>>,
+    ) {
+        self.advance(now);
+        if let Some(connection) = flow.connection().filter(|_| self.is_open(flow)) {
+            actions.push(Action::Close { connection });
+            self.forget(connection, Error::Closed, notices);
+        }
+    }
+
+    pub(crate) fn connect(
+        &mut self,
+        now: Instant,
+        destination: &Destination,
+        actions: &mut Actions,
+    ) -> Result<Flow, Error> {
+        let now = self.advance(now);
+        let (transport, remote) = (destination.transport, destination.remote());
+        let key = (transport, remote, destination.name.clone());
+        let reusable = self.connections.reusable.get(&key);
+        if let Some(connection) = reusable.and_then(|id| self.connections.by_id.get_mut(id)) {
+            connection.last_used = now;
+            return Ok(connection.flow);
+        }
+        self.connections.check_room(&self.config, remote.ip())?;
+        // A destination that `for_size` moved to TCP still names its UDP listener.
+        let from = match self.locals.get(destination.local) {
+            local if local.transport == transport => destination.local,
+            local => self.locals.leaving(transport, local.address.ip())?,
+        };
+        let mut local = self.locals.get(from).address;
+        local.set_port(0);
+        let connection = ConnectionId::opened(self.connections.opened);
+        self.connections.opened += 1;
+        let name = key.2.clone().unwrap_or_else(|| remote.ip().to_string().into());
+        actions.push(Action::Connect { connection, transport, local, remote, name: &name });
+        let flow = Flow::stream(transport, connection, from, remote);
+        self.insert(now, connection, flow, local, key.2);
+        Ok(flow)
+    }
+
+    pub(crate) fn accept(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        transport: Transport,
+        local: SocketAddr,
+        remote: SocketAddr,
+    ) -> Result<(), Error> {
+        // A name that is or may come to be in use: closing it would hit another connection.
+        if !id.is_accepted() || self.connections.by_id.contains_key(&id) {
+            return Ok(());
+        }
+        if !transport.is_reliable() {
+            return Err(Error::UnsupportedTransport);
+        }
+        self.connections.check_room(&self.config, remote.ip())?;
+        let flow = Flow::stream(transport, id, self.locals.arriving(transport, local)?, remote);
+        self.insert(now, id, flow, local, None);
+        Ok(())
+    }
+
+    fn insert(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        flow: Flow,
+        local: SocketAddr,
+        name: Option<Box<str>>,
+    ) {
+        if !(id.is_accepted() && flow.transport().is_secure()) {
+            self.connections.reusable.insert((flow.transport(), flow.remote(), name.clone()), id);
+        }
+        *self.connections.per_address.entry(network(flow.remote().ip())).or_default() += 1;
+        let connection = Connection {
+            flow,
+            local,
+            name,
+            framer: Some(Framer::new(self.config.limits())),
+            holders: BTreeSet::new(),
+            connecting_since: (!id.is_accepted()).then_some(now),
+            receiving_since: None,
+            last_used: now,
+            pong: Pong::default(),
+            timer: None,
+        };
+        self.connections.by_id.insert(id, Box::new(connection));
+        self.watch(id);
+    }
+
+    pub(crate) fn connected(&mut self, now: Instant, id: ConnectionId, local: SocketAddr) {
+        let Some(connection) = self.connections.by_id.get_mut(&id) else { return };
+        connection.local = local;
+        connection.connecting_since = None;
+        connection.last_used = now;
+        self.watch(id);
+    }
+
+    pub(crate) fn write(
+        &mut self,
+        now: Instant,
+        flow: Flow,
+        bytes: &[u8],
+        actions: &mut Actions,
+    ) -> Result<(), Error> {
+        let now = self.advance(now);
+        let own = flow.connection().and_then(|id| self.connections.by_id.get_mut(&id));
+        let flow = match own {
+            Some(connection) => {
+                connection.last_used = now;
+                flow
+            }
+            None => self.connect(now, &replacement(flow).ok_or(Error::Closed)?, actions)?,
+        };
+        actions.push(Action::Send { connection: flow.connection().ok_or(Error::Closed)?, bytes });
+        Ok(())
+    }
+
+    /// Brings the connection's timer forward if its fate has come closer.
+    pub(crate) fn watch(&mut self, id: ConnectionId) {
+        let Some(connection) = self.connections.by_id.get_mut(&id) else { return };
+        let Some((at, _)) = connection.fate(&self.config) else { return };
+        let at = at.max(self.now);
+        match connection.timer {
+            Some((armed, _)) if armed <= at => return,
+            Some((_, timer)) => _ = self.timers.cancel(timer),
+            None => {}
+        }
+        connection.timer = Some((at, self.timers.arm(self.now, at, Timer::Connection(id))));
+    }
+
+    pub(crate) fn check_connection(
+        &mut self,
+        now: Instant,
+        id: ConnectionId,
+        actions: &mut Actions,
+        notices: &mut Vec<Notice<W>>,
+    ) {
+        let Some(connection) = self.connections.by_id.get_mut(&id) else { return };
+        connection.timer = None;
+        match connection.fate(&self.config) {
+            Some((at, error)) if at <= now => {
+                if error == Error::IncompleteMessage {
+                    notices.push(Notice::Refused { remote: connection.flow.remote(), error });
+                }
+                actions.push(Action::Close { connection: id });
+                self.forget(id, error, notices);
+            }
+            _ => self.watch(id),
+        }
+    }
+
+    /// Removes every trace of a connection, and tells its holders.
+    pub(crate) fn forget(&mut self, id: ConnectionId, error: Error, notices: &mut Vec<Notice<W>>) {
+        let Some(connection) = self.connections.by_id.remove(&id) else { return };
+        let Connection { flow, name, holders, timer, .. } = *connection;
+        let Connections { reusable, per_address, .. } = &mut self.connections;
+        let key = (flow.transport(), flow.remote(), name);
+        if reusable.get(&key) == Some(&id) {
+            reusable.remove(&key);
+        }
+        let network = network(flow.remote().ip());
+        match per_address.get_mut(&network) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => _ = per_address.remove(&network),
+        }
+        if let Some((_, timer)) = timer {
+            self.timers.cancel(timer);
+        }
+        self.stop_keep_alive(flow);
+        notices.extend(holders.into_iter().map(|waiter| Notice::Broken { waiter, error }));
+    }
+}
