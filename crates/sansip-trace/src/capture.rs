@@ -21,8 +21,8 @@ use crate::packet::{Connections, datagram};
 /// comment. Notes are not written. Every transport but UDP is written as its plaintext over TCP,
 /// after a made-up handshake. The sequence numbers of up to 65,536 connections are kept.
 ///
-/// Wireshark finds SIP on any port that it does not know as another protocol's. On one that it
-/// does, such as 5061 or 443 for TLS, use Decode As, or `tshark -d tcp.port==5061,sip`.
+/// Wireshark finds the SIP by itself, also on 5061 and 443. Only on a port that another protocol
+/// claims, such as HTTP's 80, 8080 and 8088, does it need Decode As: `tshark -d tcp.port==80,sip`.
 pub struct Capture<W: io::Write> {
     file: PcapNgWriter<W>,
     /// The time of `Instant::ZERO` since 1970.

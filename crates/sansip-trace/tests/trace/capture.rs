@@ -82,7 +82,7 @@ fn the_file_says_how_many_entries_are_left_out() {
 fn tshark(file: &[u8], filter: &str) -> usize {
     let checks = ["ip", "udp", "tcp"].map(|layer| format!("-o{layer}.check_checksum:TRUE"));
     let mut tshark = Command::new("tshark");
-    tshark.args(["-n", "-r", "-", "-d", "tcp.port==5061,sip", "-Y", filter]).args(checks);
+    tshark.args(["-n", "-r", "-", "-Y", filter]).args(checks);
     let mut child = tshark.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(file).unwrap();
     let output = child.wait_with_output().unwrap();
