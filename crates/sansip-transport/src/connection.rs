@@ -21,7 +21,9 @@ type Key = (Transport, SocketAddr, Option<Box<str>>);
 #[derive(Clone, Debug)]
 pub(crate) struct Connections<W> {
     pub(crate) by_id: BTreeMap<ConnectionId, Box<Connection<W>>>,
-    reusable: BTreeMap<Key, ConnectionId>,
+    /// Oldest first. A key has several if the peer connects from the port that we connect to, or
+    /// again before we learn that its last connection died.
+    reusable: BTreeMap<Key, Vec<ConnectionId>>,
     per_address: BTreeMap<IpAddr, usize>,
     /// Holds on connections that had already closed, until their notice goes out.
     pub(crate) late_holds: BTreeMap<(ConnectionId, W), TimerId>,
@@ -80,12 +82,13 @@ impl<W> Connections<W> {
         self.by_id.get(&flow.connection()?).map(|connection| &**connection)
     }
 
-    /// The connection that carries what is sent on `flow`: its own, or one that replaced it.
-    pub(crate) fn carrying(&self, flow: Flow) -> Option<ConnectionId> {
-        flow.connection().filter(|id| self.by_id.contains_key(id)).or_else(|| {
-            let replacement = replacement(flow)?;
-            self.reusable.get(&(flow.transport(), replacement.remote(), None)).copied()
-        })
+    /// The flow's own connection or, if that has closed, those that can replace it, newest first.
+    pub(crate) fn carrying(&self, flow: Flow) -> impl Iterator<Item = ConnectionId> {
+        let own = flow.connection().filter(|id| self.by_id.contains_key(id));
+        let replacement = replacement(flow).filter(|_| own.is_none());
+        let others =
+            replacement.and_then(|to| self.reusable.get(&(to.transport, to.remote(), None)));
+        own.into_iter().chain(others.into_iter().flatten().rev().copied())
     }
 
     fn check_room(&self, config: &Config, remote: IpAddr) -> Result<(), Error> {
@@ -144,7 +147,7 @@ impl<W: Copy + Ord> Transports<W> {
         let now = self.advance(now);
         let (transport, remote) = (destination.transport, destination.remote());
         let key = (transport, remote, destination.name.clone());
-        let reusable = self.connections.reusable.get(&key);
+        let reusable = self.connections.reusable.get(&key).and_then(|ids| ids.last());
         if let Some(connection) = reusable.and_then(|id| self.connections.by_id.get_mut(id)) {
             connection.last_used = now;
             return Ok(connection.flow);
@@ -196,7 +199,8 @@ impl<W: Copy + Ord> Transports<W> {
         name: Option<Box<str>>,
     ) {
         if !(id.is_accepted() && flow.transport().is_secure()) {
-            self.connections.reusable.insert((flow.transport(), flow.remote(), name.clone()), id);
+            let key = (flow.transport(), flow.remote(), name.clone());
+            self.connections.reusable.entry(key).or_default().push(id);
         }
         *self.connections.per_address.entry(network(flow.remote().ip())).or_default() += 1;
         let connection = Connection {
@@ -283,8 +287,11 @@ impl<W: Copy + Ord> Transports<W> {
         let Connection { flow, name, holders, timer, .. } = *connection;
         let Connections { reusable, per_address, .. } = &mut self.connections;
         let key = (flow.transport(), flow.remote(), name);
-        if reusable.get(&key) == Some(&id) {
-            reusable.remove(&key);
+        if let Some(ids) = reusable.get_mut(&key) {
+            ids.retain(|&other| other != id);
+            if ids.is_empty() {
+                reusable.remove(&key);
+            }
         }
         let network = network(flow.remote().ip());
         match per_address.get_mut(&network) {

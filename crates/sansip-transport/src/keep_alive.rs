@@ -4,6 +4,7 @@ use alloc::collections::BTreeSet;
 use core::time::Duration;
 
 use sansip_time::{Instant, TimerId};
+use smallvec::SmallVec;
 
 use crate::transports::Timer;
 use crate::{Actions, ConnectionId, Flow, Transports};
@@ -58,7 +59,7 @@ impl<W: Copy + Ord> Transports<W> {
 
     /// Holds the connection that carries `flow`, and gives that connection's own flow.
     fn hold_connection(&mut self, flow: Flow, own: ConnectionId, waiter: W) -> Option<Flow> {
-        let carrying = self.connections.carrying(flow);
+        let carrying = self.connections.carrying(flow).next();
         if let Some(connection) = carrying.and_then(|id| self.connections.by_id.get_mut(&id)) {
             connection.holders.insert(waiter);
             let carrier = connection.flow;
@@ -88,13 +89,15 @@ impl<W: Copy + Ord> Transports<W> {
 
     fn release_connection(&mut self, flow: Flow, own: ConnectionId, waiter: W) {
         self.drop_late_hold(own, waiter);
-        let Some(id) = self.connections.carrying(flow) else { return };
-        if let Some(connection) = self.connections.by_id.get_mut(&id)
-            && connection.holders.remove(&waiter)
-        {
-            let carrier = connection.flow;
-            self.leave_keep_alive(carrier, waiter);
-            self.watch(id);
+        // A newer replacement may have come since the hold began.
+        for id in SmallVec::<[_; 2]>::from_iter(self.connections.carrying(flow)) {
+            if let Some(connection) = self.connections.by_id.get_mut(&id)
+                && connection.holders.remove(&waiter)
+            {
+                let carrier = connection.flow;
+                self.leave_keep_alive(carrier, waiter);
+                self.watch(id);
+            }
         }
     }
 
