@@ -49,6 +49,8 @@ mod cseq;
 mod escape;
 mod field;
 mod framer;
+#[cfg(feature = "arbitrary")]
+mod generate;
 mod grammar;
 pub mod header;
 mod header_name;
