@@ -1,0 +1,96 @@
+//! Prints the instructions and allocations of each job, and fails if one is over its budget.
+//!
+//! Unlike times, these counts are the same from run to run. Instructions are the difference between
+//! two runs of this program under callgrind, so start-up and warm-up cancel out. They include the
+//! counting allocator's own work on each allocation.
+
+use std::error::Error;
+use std::process::{Command, ExitCode};
+use std::{env, fs, process};
+
+use sansip_benches::Job;
+
+/// The rounds of the warm-up, and of the measurement after it.
+const ROUNDS: u64 = 500;
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args().skip(1).collect();
+    let outcome = match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        [] => report(""),
+        [filter] if !filter.starts_with('-') => report(filter),
+        ["--repeat", name, rounds] => repeat(name, rounds),
+        _ => Err("usage: count [FILTER], or count --repeat JOB ROUNDS under a profiler".into()),
+    };
+    outcome.map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn repeat(name: &str, rounds: &str) -> Result<(), Box<dyn Error>> {
+    let job = sansip_benches::all().into_iter().find(|job| job.name == name);
+    let mut round = (job.ok_or(format!("no job is named {name}"))?.prepare)();
+    (0..rounds.parse::<u64>()?).for_each(|_| round());
+    Ok(())
+}
+
+fn report(filter: &str) -> Result<(), Box<dyn Error>> {
+    if cfg!(debug_assertions) {
+        return Err("the figures of a debug build mean nothing; add --release".into());
+    }
+    let jobs: Vec<_> =
+        sansip_benches::all().into_iter().filter(|job| job.name.contains(filter)).collect();
+    if jobs.is_empty() {
+        return Err(format!("no job has {filter} in its name").into());
+    }
+    println!("{:<24}{:>14}{:>13}{:>17}", "job", "instructions", "allocations", "bytes allocated");
+    let mut over = Vec::new();
+    for job in &jobs {
+        let each = |total: u64| total as f64 / (ROUNDS * job.units) as f64;
+        let instructions =
+            each(callgrind(job, 2 * ROUNDS)?.saturating_sub(callgrind(job, ROUNDS)?));
+        let heap = allocations(job);
+        let (allocations, bytes) = (each(heap.count_total), each(heap.bytes_total));
+        println!("{:<24}{instructions:>14.0}{allocations:>13.1}{bytes:>17.0}", job.name);
+        for (what, used, budget) in [
+            ("instructions", instructions, job.instruction_budget),
+            ("allocations", allocations, job.allocation_budget),
+        ] {
+            if let Some(budget) = budget.filter(|&budget| used > budget as f64) {
+                over.push(format!("{} is over its budget of {budget} {what}", job.name));
+            }
+        }
+    }
+    if over.is_empty() { Ok(()) } else { Err(over.join("; ").into()) }
+}
+
+fn allocations(job: &Job) -> allocation_counter::AllocationInfo {
+    let mut round = (job.prepare)();
+    let mut rounds = || (0..ROUNDS).for_each(|_| round());
+    rounds();
+    allocation_counter::measure(rounds)
+}
+
+/// The instructions of a whole process that does so many rounds.
+fn callgrind(job: &Job, rounds: u64) -> Result<u64, Box<dyn Error>> {
+    let program = env::current_exe()?;
+    let profile = program.with_file_name(format!("callgrind.{}", process::id()));
+    let run = Command::new("valgrind")
+        .args(["--tool=callgrind", "--quiet"])
+        .arg(format!("--callgrind-out-file={}", profile.display()))
+        .arg(&program)
+        .args(["--repeat", job.name, &rounds.to_string()])
+        .status()
+        .map_err(|error| format!("cannot run valgrind: {error}; install it"))?;
+    let text =
+        fs::read_to_string(&profile).and_then(|text| fs::remove_file(&profile).map(|()| text));
+    if !run.success() {
+        return Err(format!("{} failed under valgrind: {run}", job.name).into());
+    }
+    let text = text?;
+    let total = text.lines().find_map(|line| line.strip_prefix("summary:"));
+    Ok(total.ok_or("callgrind wrote no summary")?.trim().parse()?)
+}
