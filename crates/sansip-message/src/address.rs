@@ -1,7 +1,7 @@
 use alloc::borrow::Cow;
 
 use crate::grammar::{self, Class, Span, between, from, is_at, offset};
-use crate::params::{self, Style, is_name};
+use crate::params::{self, Kept, Style};
 use crate::text::{self, is_its_text};
 use crate::uri::UriLayout;
 use crate::{AddressBuf, Cause, Params, Text, Uri};
@@ -65,8 +65,8 @@ impl AddressLayout {
 #[inline(always)]
 pub(crate) fn scan_params(bytes: &[u8], at: usize) -> Result<Span, Cause> {
     let mut tag = Span::default();
-    let end = params::scan(bytes, at, |name, start, end| {
-        if is_name(name, b"tag") && tag.is_empty() {
+    let end = params::scan(bytes, at, |kept, start, end| {
+        if kept == Kept::Tag && tag.is_empty() {
             tag = Span::new(start, end);
         }
     })?;

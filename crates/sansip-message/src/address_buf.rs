@@ -84,7 +84,7 @@ impl AddressBuf {
         }
         let (start, end) = (bytes.len() + 1, bytes.len() + 1 + uri.as_bytes().len());
         ValueWriter::new(&mut bytes).text("<").text(uri).text(">").text(params);
-        let (uri, uri_layout) = (Span::new(start, end), uri.layout());
+        let (uri, uri_layout) = (Span { start: offset(start), end: offset(end) }, uri.layout());
         Self {
             bytes,
             layout: AddressLayout {
@@ -106,8 +106,8 @@ impl AddressBuf {
     }
 
     fn find_tag(mut self) -> Self {
-        self.layout.tag =
-            address::scan_params(&self.bytes, self.layout.params.into()).unwrap_or_default();
+        let head = self.bytes.get(..grammar::MAX_HEAD).unwrap_or(&self.bytes);
+        self.layout.tag = address::scan_params(head, self.layout.params.into()).unwrap_or_default();
         self
     }
 }

@@ -16,11 +16,12 @@ pub(crate) fn scan_name(line: &[u8]) -> Option<(&[u8], usize)> {
 
 /// The name and the trimmed value of a line, unless it is no header.
 pub(crate) fn split(line: &[u8]) -> Option<(HeaderName<'_>, Text<'_>)> {
-    let (name, value) = scan_name(line)?;
-    Some((
-        HeaderName::classified(NameId::of(name), name),
-        Text::new(grammar::trim(from(line, value))),
-    ))
+    let (name, value) = match NameId::of_usual_line(line) {
+        Some((id, value)) => (id.name()?, value),
+        None => scan_name(line)
+            .map(|(name, value)| (HeaderName::classified(NameId::of(name), name), value))?,
+    };
+    Some((name, Text::new(grammar::trim(from(line, value)))))
 }
 
 /// The complete lines of `block` before any empty one, each with its folds and its line end, and with its position.

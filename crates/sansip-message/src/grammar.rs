@@ -40,7 +40,7 @@ impl Class {
     /// As [`skip`](Self::skip), for runs that tend to be long: it checks the bounds once in eight bytes.
     #[inline(always)]
     pub(crate) fn skip_long(self, bytes: &[u8], mut at: usize) -> usize {
-        while let Some(chunk) = from(bytes, at).first_chunk::<8>() {
+        while let Some(chunk) = bytes.get(at..).and_then(<[u8]>::first_chunk::<8>) {
             if let Some(length) = chunk.iter().position(|&byte| !self.has(byte)) {
                 return at + length;
             }
@@ -85,9 +85,11 @@ pub(crate) struct Span {
 }
 
 impl Span {
+    /// From positions in text whose length has been checked against [`MAX_HEAD`].
     #[inline(always)]
     pub(crate) fn new(start: usize, end: usize) -> Self {
-        Self { start: offset(start), end: offset(end) }
+        debug_assert!(start <= end && end <= MAX_HEAD);
+        Self { start: start as u16, end: end as u16 }
     }
 
     #[inline(always)]
@@ -113,12 +115,19 @@ pub(crate) fn check_length(bytes: &[u8]) -> Result<(), Cause> {
 
 #[inline(always)]
 pub(crate) fn between(bytes: &[u8], start: usize, end: usize) -> &[u8] {
-    bytes.get(start..end).unwrap_or_default()
+    bytes.get(start..end).unwrap_or_else(|| out_of_range())
 }
 
 #[inline(always)]
 pub(crate) fn from(bytes: &[u8], start: usize) -> &[u8] {
-    bytes.get(start..).unwrap_or_default()
+    bytes.get(start..).unwrap_or_else(|| out_of_range())
+}
+
+/// Being cold, this makes a bounds check one branch instead of several conditional moves.
+#[cold]
+#[inline(never)]
+fn out_of_range<'a>() -> &'a [u8] {
+    &[]
 }
 
 #[inline(always)]
@@ -154,14 +163,13 @@ pub(crate) fn after_token(bytes: &[u8], at: usize) -> Option<usize> {
 
 /// The position after the quoted-string that opens at `at`, if it closes.
 #[inline]
-pub(crate) fn after_quoted(bytes: &[u8], mut at: usize) -> Option<usize> {
+pub(crate) fn after_quoted(bytes: &[u8], at: usize) -> Option<usize> {
+    let mut rest = bytes.get(at + 1..)?.iter();
     loop {
-        at += 1;
-        match *bytes.get(at)? {
-            b'"' => return Some(at + 1),
-            b'\\' => at += 1,
-            _ => {}
-        }
+        match rest.find(|&&byte| byte == b'"' || byte == b'\\')? {
+            b'"' => return Some(bytes.len() - rest.len()),
+            _ => rest.next()?,
+        };
     }
 }
 
@@ -214,6 +222,20 @@ pub(crate) fn trim_end(mut bytes: &[u8]) -> &[u8] {
 #[inline]
 pub(crate) fn trim(bytes: &[u8]) -> &[u8] {
     trim_end(from(bytes, Class::SPACE.skip(bytes, 0)))
+}
+
+/// Whether any byte passes `test`. With no exit inside a chunk, a simple test becomes a few vector instructions,
+/// which on the length of a header value beats the call to a search routine.
+#[inline(always)]
+pub(crate) fn any_byte(bytes: &[u8], test: impl Fn(u8) -> bool) -> bool {
+    let any = |chunk: &[u8]| chunk.iter().fold(false, |found, &byte| found | test(byte));
+    if let Some(last) = bytes.last_chunk::<16>() {
+        any(last) || bytes.as_chunks::<16>().0.iter().any(|chunk| any(chunk))
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk::<8>(), bytes.last_chunk::<8>()) {
+        any(first) || any(last)
+    } else {
+        bytes.iter().any(|&byte| test(byte))
+    }
 }
 
 /// Bytes that a rule has already shown to be ASCII.

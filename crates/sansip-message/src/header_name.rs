@@ -35,7 +35,13 @@ macro_rules! names {
             )*
         }
 
-        const SPELLINGS: &[(&str, NameId)] = &[$(($text, NameId::$id), $(($compact, NameId::$id),)?)*];
+        /// The first letter of each name. A match on it leaves a few names to compare, each as a constant.
+        mod initial {
+            $(pub(super) const $id: u8 = $text.as_bytes()[0];)*
+        }
+
+        // A `NameSet` has one bit for each.
+        const _: () = assert!([$(NameId::$id),*].len() < u64::BITS as usize);
 
         impl NameId {
             #[inline]
@@ -43,6 +49,32 @@ macro_rules! names {
                 match self {
                     Self::Other => None,
                     $(Self::$id => Some(HeaderName::$id),)*
+                }
+            }
+
+            pub(crate) const fn of(token: &[u8]) -> Self {
+                let [first, rest @ ..] = token else { return Self::Other };
+                if rest.is_empty() {
+                    return match first.to_ascii_lowercase() as char {
+                        $($($compact => Self::$id,)?)*
+                        _ => Self::Other,
+                    };
+                }
+                match first.to_ascii_uppercase() {
+                    $(initial::$id if is_spelling(token, $text.as_bytes()) => Self::$id,)*
+                    _ => Self::Other,
+                }
+            }
+
+            /// The name that `line` starts with and the position after it, if it is written the usual way, with a
+            /// colon and a space. Nearly every line is, and takes a jump and a word comparison or two.
+            #[inline(always)]
+            pub(crate) fn of_usual_line(line: &[u8]) -> Option<(Self, usize)> {
+                match *line.first()? {
+                    $(initial::$id if line.starts_with(concat!($text, ": ").as_bytes()) => {
+                        Some((Self::$id, $text.len() + 2))
+                    })*
+                    _ => None,
                 }
             }
 
@@ -64,19 +96,19 @@ names! {
     ALLOW "Allow" List "§20.5",
     AUTHENTICATION_INFO "Authentication-Info" Single "§20.6",
     AUTHORIZATION "Authorization" Single "§20.7",
-    CALL_ID "Call-ID" "i" Single "§20.8",
+    CALL_ID "Call-ID" 'i' Single "§20.8",
     CALL_INFO "Call-Info" List "§20.9",
-    CONTACT "Contact" "m" List "§20.10",
+    CONTACT "Contact" 'm' List "§20.10",
     CONTENT_DISPOSITION "Content-Disposition" Single "§20.11",
-    CONTENT_ENCODING "Content-Encoding" "e" List "§20.12",
+    CONTENT_ENCODING "Content-Encoding" 'e' List "§20.12",
     CONTENT_LANGUAGE "Content-Language" List "§20.13",
-    CONTENT_LENGTH "Content-Length" "l" Single "§20.14",
-    CONTENT_TYPE "Content-Type" "c" Single "§20.15",
+    CONTENT_LENGTH "Content-Length" 'l' Single "§20.14",
+    CONTENT_TYPE "Content-Type" 'c' Single "§20.15",
     CSEQ "CSeq" Single "§20.16",
     DATE "Date" Single "§20.17",
     ERROR_INFO "Error-Info" List "§20.18",
     EXPIRES "Expires" Single "§20.19",
-    FROM "From" "f" Single "§20.20",
+    FROM "From" 'f' Single "§20.20",
     IN_REPLY_TO "In-Reply-To" List "§20.21",
     MAX_FORWARDS "Max-Forwards" Single "§20.22",
     MIN_EXPIRES "Min-Expires" Single "§20.23",
@@ -92,24 +124,24 @@ names! {
     RETRY_AFTER "Retry-After" Single "§20.33",
     ROUTE "Route" List "§20.34",
     SERVER "Server" Single "§20.35",
-    SUBJECT "Subject" "s" Single "§20.36",
-    SUPPORTED "Supported" "k" List "§20.37",
+    SUBJECT "Subject" 's' Single "§20.36",
+    SUPPORTED "Supported" 'k' List "§20.37",
     TIMESTAMP "Timestamp" Single "§20.38",
-    TO "To" "t" Single "§20.39",
+    TO "To" 't' Single "§20.39",
     UNSUPPORTED "Unsupported" List "§20.40",
     USER_AGENT "User-Agent" Single "§20.41",
-    VIA "Via" "v" List "§20.42",
+    VIA "Via" 'v' List "§20.42",
     WARNING "Warning" List "§20.43",
     WWW_AUTHENTICATE "WWW-Authenticate" Single "§20.44",
     RSEQ "RSeq" Single "RFC 3262",
     RACK "RAck" Single "RFC 3262",
-    SESSION_EXPIRES "Session-Expires" "x" Single "RFC 4028",
+    SESSION_EXPIRES "Session-Expires" 'x' Single "RFC 4028",
     MIN_SE "Min-SE" Single "RFC 4028",
-    REFER_TO "Refer-To" "r" Single "RFC 3515",
-    REFERRED_BY "Referred-By" "b" Single "RFC 3892",
+    REFER_TO "Refer-To" 'r' Single "RFC 3515",
+    REFERRED_BY "Referred-By" 'b' Single "RFC 3892",
     REPLACES "Replaces" Single "RFC 3891",
-    EVENT "Event" "o" Single "RFC 6665",
-    ALLOW_EVENTS "Allow-Events" "u" List "RFC 6665",
+    EVENT "Event" 'o' Single "RFC 6665",
+    ALLOW_EVENTS "Allow-Events" 'u' List "RFC 6665",
     SUBSCRIPTION_STATE "Subscription-State" Single "RFC 6665",
     REASON "Reason" List "RFC 3326",
 }
@@ -180,6 +212,19 @@ impl<'a> HeaderName<'a> {
     }
 }
 
+/// `eq_ignore_ascii_case`, which is not `const` in the oldest supported Rust.
+#[inline]
+const fn is_spelling(token: &[u8], name: &[u8]) -> bool {
+    if token.len() != name.len() {
+        return false;
+    }
+    let mut at = 0;
+    while at < name.len() && token[at].eq_ignore_ascii_case(&name[at]) {
+        at += 1;
+    }
+    at == name.len()
+}
+
 /// A set of the names that have constants, with one more member for all other names.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct NameSet(u64);
@@ -201,102 +246,6 @@ impl NameSet {
         self.0 |= other.0;
     }
 }
-
-/// Setting this bit folds the case of a letter. Of the bytes in known names, only `-` has a second byte that folds
-/// to it, which is CR.
-const FOLD: u128 = u128::from_le_bytes([0x20; 16]);
-
-/// The first 16 bytes of a name, padded with zeros and folded.
-const fn key(name: &[u8]) -> u128 {
-    let (mut bytes, mut at) = ([0; 16], 0);
-    while at < name.len() && at < 16 {
-        bytes[at] = name[at];
-        at += 1;
-    }
-    u128::from_le_bytes(bytes) | FOLD
-}
-
-#[inline(always)]
-const fn home_slot(key: u128) -> u8 {
-    ((key as u64 ^ (key >> 64) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8
-}
-
-/// An open-addressed table of every spelling, about a quarter full.
-static TABLE: ([u128; 256], [NameId; 256]) = {
-    let (mut keys, mut ids, mut index) = ([0; 256], [NameId::Other; 256], 0);
-    while index < SPELLINGS.len() {
-        let (spelling, id) = SPELLINGS[index];
-        assert!((id as u32) < u64::BITS, "a NameSet has one bit for each name");
-        let key = key(spelling.as_bytes());
-        let mut slot = home_slot(key);
-        while keys[slot as usize] != 0 {
-            assert!(keys[slot as usize] != key, "names must differ in their first 16 bytes");
-            slot = slot.wrapping_add(1);
-        }
-        (keys[slot as usize], ids[slot as usize]) = (key, id);
-        index += 1;
-    }
-    (keys, ids)
-};
-
-impl NameId {
-    #[inline(always)]
-    const fn find(key: u128) -> Self {
-        let mut slot = home_slot(key);
-        while TABLE.0[slot as usize] != key && TABLE.0[slot as usize] != 0 {
-            slot = slot.wrapping_add(1);
-        }
-        TABLE.1[slot as usize]
-    }
-
-    pub(crate) const fn of(token: &[u8]) -> Self {
-        let id = Self::find(key(token));
-        match id.name() {
-            Some(name) if token.len() < 16 || name.text.as_bytes().eq_ignore_ascii_case(token) => {
-                id
-            }
-            _ => Self::Other,
-        }
-    }
-
-    /// The known name that a line starts with, and the position of the colon, if that follows at once and within
-    /// `window`. It takes a few word operations, and is how nearly every line is classified.
-    ///
-    /// The line must be known to have no bare CR.
-    #[inline(always)]
-    pub(crate) fn before_colon(window: &[u8; 16]) -> Option<(Self, usize)> {
-        const ONES: u128 = u128::from_le_bytes([1; 16]);
-        let word = u128::from_le_bytes(*window);
-        let colons = word ^ (ONES * b':' as u128);
-        // The lowest bit set is the top bit of the first zero byte.
-        let found = colons.wrapping_sub(ONES) & !colons & (ONES << 7);
-        let length = (found.trailing_zeros() / 8) as usize;
-        let id = Self::find((word & PREFIX_MASKS.get(length)?) | FOLD);
-        // A trailing space or NUL folds to the padding, which the length shows.
-        (usize::from(LONG_LENGTHS[id as usize]) == length).then_some((id, length))
-    }
-}
-
-static PREFIX_MASKS: [u128; 16] = {
-    let (mut masks, mut length) = ([0; 16], 0);
-    while length < 16 {
-        masks[length] = (1 << (8 * length)) - 1;
-        length += 1;
-    }
-    masks
-};
-
-static LONG_LENGTHS: [u8; 64] = {
-    let (mut lengths, mut index) = ([u8::MAX; 64], 0);
-    while index < SPELLINGS.len() {
-        let (spelling, id) = SPELLINGS[index];
-        if spelling.len() > 1 {
-            lengths[id as usize] = spelling.len() as u8;
-        }
-        index += 1;
-    }
-    lengths
-};
 
 impl PartialEq<HeaderName<'_>> for HeaderName<'_> {
     #[inline]

@@ -98,34 +98,70 @@ impl<'a> Iterator for Params<'a> {
     }
 }
 
-/// Checks `*(SEMI generic-param)` from `at`, and returns the position after it. `found` gets each name with the
-/// start and end of its value.
+/// The parameters whose place a view keeps.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kept {
+    Tag,
+    Branch,
+    Received,
+    Rport,
+    Maddr,
+    No,
+}
+
+/// Checks `*(SEMI generic-param)` from `at`, and returns the position after it. `found` gets each
+/// parameter with the start and end of its value.
 ///
-/// Beyond the grammar, a value may be empty, be in angle brackets or have separators in it, and one semicolon may
-/// trail.
+/// Beyond the grammar, a value may be empty, be in angle brackets or have separators in it, and one
+/// semicolon may trail.
 #[inline(always)]
-pub(crate) fn scan<'a>(
-    bytes: &'a [u8],
+pub(crate) fn scan(
+    bytes: &[u8],
     mut at: usize,
-    mut found: impl FnMut(&'a [u8], usize, usize),
+    mut found: impl FnMut(Kept, usize, usize),
 ) -> Result<usize, Cause> {
-    while let Some(start) = after_separator(bytes, at, b';') {
-        let Some(name_end) = grammar::after_token(bytes, start) else {
-            let trails = matches!(bytes.get(start), None | Some(b','));
-            return if trails {
-                Ok(Class::SPACE.skip(bytes, at) + 1)
-            } else {
-                Err(Cause::Parameter)
-            };
+    while at < bytes.len() {
+        let (kept, name_end) = match from(bytes, at) {
+            rest if rest.starts_with(b";tag=") => (Kept::Tag, at + 4),
+            rest if rest.starts_with(b";branch=") => (Kept::Branch, at + 7),
+            rest if rest.starts_with(b";rport;") => (Kept::Rport, at + 6),
+            _ => {
+                let Some(start) = after_separator(bytes, at, b';') else { break };
+                let Some(end) = grammar::after_token(bytes, start) else {
+                    let trails = matches!(bytes.get(start), None | Some(b','));
+                    return if trails {
+                        Ok(Class::SPACE.skip(bytes, at) + 1)
+                    } else {
+                        Err(Cause::Parameter)
+                    };
+                };
+                (Kept::of(between(bytes, start, end)), end)
+            }
         };
         let (value, end) = match after_separator(bytes, name_end, b'=') {
             Some(value) => (value, after_value(bytes, value)?),
             None => (name_end, name_end),
         };
-        found(between(bytes, start, name_end), value, end);
+        found(kept, value, end);
         at = end;
     }
     Ok(at)
+}
+
+impl Kept {
+    fn of(name: &[u8]) -> Self {
+        let names = [
+            ("tag", Self::Tag),
+            ("branch", Self::Branch),
+            ("received", Self::Received),
+            ("rport", Self::Rport),
+            ("maddr", Self::Maddr),
+        ];
+        names
+            .into_iter()
+            .find(|(known, _)| Text::new(name).eq_ignore_case(known))
+            .map_or(Self::No, |found| found.1)
+    }
 }
 
 #[inline(always)]
@@ -148,10 +184,4 @@ fn after_value(bytes: &[u8], at: usize) -> Result<usize, Cause> {
 #[inline(always)]
 pub(crate) fn check_end(bytes: &[u8], at: usize) -> Result<(), Cause> {
     if Class::SPACE.skip(bytes, at) >= bytes.len() { Ok(()) } else { Err(Cause::TrailingText) }
-}
-
-/// Whether a token is this name of lower-case letters, in any case.
-#[inline(always)]
-pub(crate) fn is_name<const N: usize>(token: &[u8], name: &[u8; N]) -> bool {
-    <[u8; N]>::try_from(token).is_ok_and(|token| token.map(|byte| byte | 0x20) == *name)
 }

@@ -60,6 +60,11 @@ impl ParseError {
         }))
     }
 
+    /// Something wrong with a message that parses, so that there is nothing to answer.
+    pub(crate) fn flaw(line: usize, header: Option<HeaderName<'static>>, cause: Cause) -> Self {
+        Self(Box::new(Details { line, header, cause, explanation: None, reply: None }))
+    }
+
     /// The line, counted from 1 at the start line. For a missing header, it is the empty line.
     pub fn line(&self) -> usize {
         self.0.line

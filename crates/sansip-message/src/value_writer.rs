@@ -2,7 +2,7 @@ use alloc::vec::Vec;
 use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use crate::escape::{self, escape};
-use crate::grammar::{Class, from};
+use crate::grammar::{Class, any_byte, from};
 use crate::{HeaderName, Host, Text, host};
 
 /// Writes one header value, piece by piece. Any CR or LF in it becomes a space.
@@ -28,7 +28,7 @@ pub(crate) fn write_field(
 /// Ends the line that has been written from `start`, and makes sure that it is one line.
 pub(crate) fn end_line(out: &mut Vec<u8>, start: usize) {
     let line = out.get_mut(start..).unwrap_or_default();
-    if memchr::memchr2(b'\r', b'\n', line).is_some() {
+    if any_byte(line, |byte| byte <= b'\r') {
         line.iter_mut().filter(|byte| matches!(byte, b'\r' | b'\n')).for_each(|byte| *byte = b' ');
     }
     out.extend_from_slice(b"\r\n");

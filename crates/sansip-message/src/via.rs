@@ -1,7 +1,7 @@
 use core::net::IpAddr;
 
 use crate::grammar::{self, Class, Span, after_separator, after_token, between, from, offset};
-use crate::params::{self, Style, is_name};
+use crate::params::{self, Kept, Style};
 use crate::text::is_its_text;
 use crate::{Cause, Header, HeaderName, Host, Params, Text, ValueWriter, host};
 
@@ -27,7 +27,7 @@ pub(crate) struct ViaLayout {
 
 impl ViaLayout {
     /// Reads the Via that `bytes` start with, and returns its length too.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn scan(bytes: &[u8]) -> Result<(Self, usize), Cause> {
         let mut layout = Self::scan_sent_by(bytes)?;
         let end = layout.scan_params(bytes, layout.params.into())?;
@@ -55,20 +55,21 @@ impl ViaLayout {
 
     #[inline(always)]
     fn scan_params(&mut self, bytes: &[u8], at: usize) -> Result<usize, Cause> {
-        params::scan(bytes, at, |name, start, end| {
-            if is_name(name, b"branch") && self.branch.is_empty() {
-                self.branch = Span::new(start, end);
-            } else if is_name(name, b"rport") && self.rport.is_none() {
-                self.rport = Some(
-                    grammar::number(between(bytes, start, end))
-                        .and_then(|port| port.try_into().ok()),
-                );
-            } else if is_name(name, b"received") && self.received.is_empty() {
-                self.received = Span::new(start, end);
-            } else if is_name(name, b"maddr") {
-                self.has_maddr = true;
-            }
-        })
+        params::scan(
+            bytes,
+            at,
+            #[inline(always)]
+            |kept, start, end| match kept {
+                Kept::Branch if self.branch.is_empty() => self.branch = Span::new(start, end),
+                Kept::Received if self.received.is_empty() => self.received = Span::new(start, end),
+                Kept::Rport if self.rport.is_none() => {
+                    let port = grammar::number(between(bytes, start, end));
+                    self.rport = Some(port.and_then(|port| port.try_into().ok()));
+                }
+                Kept::Maddr => self.has_maddr = true,
+                _ => {}
+            },
+        )
     }
 
     #[inline]
@@ -88,6 +89,7 @@ impl<'a> Via<'a> {
 
     /// Reads a Via whose sent-by is sound, and passes over any broken parameters.
     pub(crate) fn salvage(bytes: &'a [u8]) -> Option<Self> {
+        grammar::check_length(bytes).ok()?;
         let mut layout = ViaLayout::scan_sent_by(bytes).ok()?;
         let params = usize::from(layout.params);
         if bytes.get(params).is_some_and(|&byte| byte != b';' && !Class::SPACE.has(byte)) {

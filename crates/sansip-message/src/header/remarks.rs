@@ -64,6 +64,16 @@ impl<'a> RetryAfter<'a> {
     }
 }
 
+impl PartialEq for RetryAfter<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        (self.seconds, self.comment(), self.duration)
+            == (other.seconds, other.comment(), other.duration)
+            && self.params.except(&["duration"]).eq(other.params.except(&["duration"]))
+    }
+}
+
+impl Eq for RetryAfter<'_> {}
+
 /// The position after the comment that opens at `at`. Comments nest.
 pub(super) fn after_comment(bytes: &[u8], mut at: usize) -> Result<usize, Cause> {
     let mut depth = 0usize;
@@ -146,6 +156,14 @@ impl<'a> Warning<'a> {
         }
     }
 }
+
+impl PartialEq for Warning<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        (self.code, self.agent, self.text()) == (other.code, other.agent, other.text())
+    }
+}
+
+impl Eq for Warning<'_> {}
 
 header!(
     Warning<'a>,

@@ -70,17 +70,14 @@ fn check_token(value: &[u8]) -> Result<(), Cause> {
 /// A Call-ID is only ever compared and echoed (§20.8), so it may be any text that an echo does not change.
 #[inline]
 pub(crate) fn check_call_id(value: &[u8]) -> Result<(), Cause> {
-    // Without an early exit, a chunk is checked in a few vector instructions.
-    let has_control =
-        |chunk: &[u8]| chunk.iter().fold(false, |found, byte| found | byte.is_ascii_control());
-    let found = match value.last_chunk::<16>() {
-        Some(last) => {
-            has_control(last) || value.as_chunks::<16>().0.iter().any(|chunk| has_control(chunk))
-        }
-        None if value.is_empty() => return Err(Cause::Empty),
-        None => has_control(value),
-    };
-    if found { Err(Cause::ControlCharacter) } else { Ok(()) }
+    if value.is_empty() {
+        return Err(Cause::Empty);
+    }
+    if grammar::any_byte(value, |byte| byte.is_ascii_control()) {
+        Err(Cause::ControlCharacter)
+    } else {
+        Ok(())
+    }
 }
 
 /// `word ["@" word]`.

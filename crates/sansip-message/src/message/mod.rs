@@ -1,3 +1,5 @@
+mod flaws;
+mod line;
 mod parser;
 
 use alloc::borrow::Cow;
@@ -5,6 +7,7 @@ use core::fmt;
 
 use smallvec::SmallVec;
 
+use self::line::Line;
 use crate::address::AddressLayout;
 use crate::grammar::{self, Span, between, from};
 use crate::header_name::{NameId, NameSet};
@@ -42,14 +45,6 @@ struct Index {
     method: Span,
     known_method: Option<KnownMethod>,
     body: u16,
-}
-
-/// One header, folds included.
-#[derive(Clone, Copy)]
-struct Line {
-    id: NameId,
-    /// The trimmed value, or the whole line if `id` does not tell the name.
-    span: Span,
 }
 
 impl<'a> Message<'a> {

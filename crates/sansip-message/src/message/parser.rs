@@ -2,14 +2,15 @@
 
 use alloc::borrow::Cow;
 
-use super::{Index, Line, Message};
+use super::line::{Line, LineEnds, any_line, line_end, usual_line};
+use super::{Index, Message};
 use crate::address::AddressLayout;
 use crate::grammar::{self, Class, Span, between, from, is_at, offset};
 use crate::header_name::NameId;
 use crate::method::KnownMethod;
 use crate::parse_error::Fault;
 use crate::via::ViaLayout;
-use crate::{Cause, Limits, Status, cseq, field, uri::UriLayout};
+use crate::{Cause, Limits, Status, cseq, uri::UriLayout};
 
 /// The value of the first line of each known name.
 type Firsts = [Span; 64];
@@ -108,7 +109,7 @@ impl Index {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn read_lines(
         &mut self,
         head: &[u8],
@@ -116,30 +117,44 @@ impl Index {
         firsts: &mut Firsts,
         most: usize,
     ) -> Result<(), Fault> {
-        let mut room = most;
-        loop {
-            let start = at;
-            if let blank @ ([b'\r', b'\n', ..] | [b'\n', ..]) = from(head, start) {
-                self.body = offset(start + 1 + usize::from(is_at(blank, 0, b'\r')));
-                return Ok(());
-            }
-            let end = loop {
-                let (end, next) = line_end(head, at)?;
+        let ends = LineEnds::new();
+        for _ in 0..most.saturating_add(1) {
+            let rest = from(head, at);
+            if let Some((line, next)) = usual_line(rest, at, &ends) {
+                self.record(head, line, firsts)?;
                 at = next;
-                if !matches!(head.get(next), Some(b' ' | b'\t')) {
-                    break end;
-                }
-            };
-            room = room.checked_sub(1).ok_or(Fault::at(start, Cause::TooManyHeaders))?;
-            let Some(line) = classify(head, start, end) else { continue };
-            if !self.names.has(line.id) {
-                self.names.insert(line.id);
-                firsts[line.id as usize] = line.span;
-            } else if is_repeated(head, line, firsts) {
-                return Err(Fault::in_header(line.id, line.span.start, Cause::RepeatedHeader));
+            } else if matches!(rest, [b'\r', b'\n', ..] | [b'\n', ..]) {
+                self.body = offset(at + 1 + usize::from(is_at(rest, 0, b'\r')));
+                return Ok(());
+            } else {
+                at = self.read_any_line(head, at, firsts)?;
             }
-            self.lines.push(line);
         }
+        Err(Fault::at(at - 1, Cause::TooManyHeaders))
+    }
+
+    /// Kept apart, so that the loop over the usual lines stays in registers.
+    #[inline(never)]
+    fn read_any_line(
+        &mut self,
+        head: &[u8],
+        at: usize,
+        firsts: &mut Firsts,
+    ) -> Result<usize, Fault> {
+        let (line, next) = any_line(head, at)?;
+        line.map_or(Ok(()), |line| self.record(head, line, firsts)).map(|()| next)
+    }
+
+    #[inline(always)]
+    fn record(&mut self, head: &[u8], line: Line, firsts: &mut Firsts) -> Result<(), Fault> {
+        if !self.names.has(line.id) {
+            self.names.insert(line.id);
+            firsts[line.id as usize] = line.span;
+        } else if is_repeated(head, line, firsts) {
+            return Err(Fault::in_header(line.id, line.span.start, Cause::RepeatedHeader));
+        }
+        self.lines.push(line);
+        Ok(())
     }
 
     /// §8.1.1 asks for Max-Forwards too, but RFC 2543 does not (RFC 4475 §3.4.1).
@@ -220,34 +235,6 @@ fn check_version(version: &[u8]) -> Result<(), Cause> {
         return Err(Cause::StartLine);
     }
     if number == Some(b"2.0") { Ok(()) } else { Err(Cause::Version) }
-}
-
-/// Where the text from `at` meets its line end, and where the next line starts.
-#[inline(always)]
-fn line_end(head: &[u8], at: usize) -> Result<(usize, usize), Fault> {
-    let rest = from(head, at);
-    let length = memchr::memchr2(b'\r', b'\n', rest).unwrap_or(rest.len());
-    let end = at + length;
-    match from(rest, length) {
-        [b'\r', b'\n', ..] => Ok((end, end + 2)),
-        [b'\n', ..] => Ok((end, end + 1)),
-        [_, _, ..] => Err(Fault::at(end, Cause::BareCarriageReturn)),
-        _ => Err(Fault::at(end, Cause::UnendedHead)),
-    }
-}
-
-/// `None` for a line that is no header, which spoils nothing.
-#[inline(always)]
-fn classify(head: &[u8], start: usize, end: usize) -> Option<Line> {
-    let line = grammar::trim_end(between(head, start, end));
-    let (id, after_colon) = match from(head, start).first_chunk().and_then(NameId::before_colon) {
-        Some((id, colon)) => (id, colon + 1),
-        None => {
-            field::scan_name(line).map(|(name, after_colon)| (NameId::of(name), after_colon))?
-        }
-    };
-    let skipped = if id == NameId::Other { 0 } else { Class::SPACE.skip(line, after_colon) };
-    Some(Line { id, span: Span::new(start + skipped, start + line.len()) })
 }
 
 /// Whether a second line of a name makes the message ambiguous (RFC 4475 §3.3.8, §3.3.9).

@@ -43,8 +43,8 @@ pub(crate) struct UriLayout {
 }
 
 impl UriLayout {
-    /// Reads the URI that `bytes` start with, and returns its length too.
-    #[inline]
+    /// Reads the URI that `bytes` start with, and returns its length too. They are no longer than a head.
+    #[inline(always)]
     pub(crate) fn scan(bytes: &[u8]) -> Result<(Self, usize), Cause> {
         let (scheme, userinfo) = scan_scheme(bytes)?;
         if matches!(scheme, Scheme::Tel | Scheme::Other) {
@@ -72,7 +72,7 @@ impl UriLayout {
             _ => headers,
         };
         let [userinfo, host, port, params, headers] =
-            [userinfo, host, port, params, headers].map(offset);
+            [userinfo, host, port, params, headers].map(|at| at as u16);
         Ok((Self { scheme, has_port, port_number, userinfo, host, port, params, headers }, end))
     }
 

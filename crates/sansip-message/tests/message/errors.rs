@@ -2,7 +2,7 @@
 
 use sansip_message::{Body, Cause, HeaderName, Limits, Message, Status};
 
-use crate::{HEAD, changed, refused, request, strings};
+use crate::{HEAD, changed, parsed, refused, request, strings};
 
 #[test]
 fn an_error_names_its_line_header_and_cause() {
@@ -127,4 +127,17 @@ fn a_head_ends_at_65535_bytes_whatever_the_limit() {
     assert_eq!(message.body(), b"body");
     let error = Message::parse_with(padded(65_536).as_bytes(), &limits).unwrap_err();
     assert_eq!(error.cause(), Cause::MessageTooLarge);
+}
+
+#[test]
+fn flaws_name_what_parsing_passes_over() {
+    let message =
+        parsed(request("m: <sip:a@h>,\r\n <sip:@h>\r\nno colon\r\nk:\r\nExpires: soon\r\n", ""));
+    let flaws: Vec<_> = message.flaws().map(|flaw| flaw.to_string()).collect();
+    let expected = [
+        "line 7, Contact: the user before the @ is empty",
+        "line 9: the line is not of the form `Name: value`",
+        "line 11, Expires: expected a decimal number within range",
+    ];
+    assert_eq!(flaws, expected);
 }

@@ -50,6 +50,7 @@ proptest! {
                 let branch = message.via().params().get("branch").filter(|branch| !branch.is_empty());
                 prop_assert_eq!(message.via().branch(), branch);
                 prop_assert_eq!(message.get(), Some(Ok(message.cseq())));
+                prop_assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.reply().is_none()));
                 rewrite::<Accept>(&message);
                 rewrite::<Authorization>(&message);
                 rewrite::<Contact>(&message);

@@ -28,6 +28,8 @@ fn check_row(set: &str, row: &str) {
     match Message::parse(&file(&format!("{set}/{name}"))) {
         Ok(message) => {
             assert!(matches!(verdict, "valid" | "either"), "{name} is accepted");
+            let flaw = message.flaws().next().filter(|_| verdict == "valid");
+            assert_eq!(flaw, None, "{name}");
             let found = [
                 message
                     .status()
