@@ -6,7 +6,8 @@ use crate::text::{self, is_its_text};
 use crate::uri::UriLayout;
 use crate::{AddressBuf, Cause, Params, Text, Uri};
 
-/// A URI with an optional display name and header parameters, as in From, To, Contact and Route (§20.10).
+/// A URI with an optional display name and header parameters, as in From, To, Contact and Route
+/// (§20.10).
 ///
 /// `==` compares the text.
 #[derive(Clone, Copy)]
@@ -83,7 +84,8 @@ pub(crate) fn opening_bracket(bytes: &[u8]) -> Result<Option<usize>, Cause> {
                 .skip(bytes, grammar::after_quoted(bytes, 0).ok_or(Cause::UnclosedQuote)?);
             if is_at(bytes, open, b'<') { Ok(Some(open)) } else { Err(Cause::AngleBrackets) }
         }
-        // A name that should have been quoted passes, unless it may be a URI with parameters or one of a list.
+        // A name that should have been quoted passes, unless it may be a URI with parameters or one
+        // of a list.
         _ => Ok(memchr::memchr(b'<', bytes).filter(|&open| {
             let after_colon = grammar::split(between(bytes, 0, open), b':').1.unwrap_or_default();
             memchr::memchr2(b';', b',', after_colon).is_none()
@@ -105,7 +107,8 @@ impl<'a> Address<'a> {
         self.bytes
     }
 
-    /// The display name, without quotes, and with U+FFFD for whatever is not UTF-8. It may hold control characters.
+    /// The display name, without quotes, and with U+FFFD for whatever is not UTF-8. It may hold
+    /// control characters.
     pub fn display_name(&self) -> Option<Cow<'a, str>> {
         let before_uri = grammar::trim_end(between(self.bytes, 0, self.layout.uri.start.into()));
         let name = Text::new(grammar::trim_end(before_uri.strip_suffix(b"<")?));
@@ -137,7 +140,7 @@ impl<'a> Address<'a> {
         grammar::qvalue(self.params().get("q")?.as_bytes())
     }
 
-    /// The `expires` parameter in seconds. A malformed one is 3600 (§10.2.1.1).
+    /// The `expires` parameter in seconds. A malformed one is 3600 (§10.2).
     pub fn expires(&self) -> Option<u32> {
         self.params()
             .get("expires")

@@ -7,7 +7,8 @@ use crate::grammar::{self, Class, Span, between, from, offset};
 use crate::text::is_its_text;
 use crate::{Address, Cause, Params, Text, Uri, UriBuf, ValueWriter};
 
-/// An owned [`Address`], and its builder. The builder's methods take plain text, and quote it as needed.
+/// An owned [`Address`], and its builder. The builder's methods take plain text, and quote it as
+/// needed.
 ///
 /// ```
 /// use sansip_message::AddressBuf;
@@ -114,8 +115,8 @@ impl AddressBuf {
 
 /// Reads an address as a person types it, and quotes and escapes what the grammar asks for.
 ///
-/// Text without angle brackets is all URI, so the parameter of `sip:ann@example.com;transport=tcp` stays with the
-/// URI. That differs from [`Address::parse`], which reads header values.
+/// Text without angle brackets is all URI, so the parameter of `sip:ann@example.com;transport=tcp`
+/// stays with the URI. That differs from [`Address::parse`], which reads header values.
 impl FromStr for AddressBuf {
     type Err = Cause;
 

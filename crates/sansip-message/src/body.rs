@@ -50,8 +50,8 @@ impl Body {
         Ok(Self::described(content_type, Headers::new(), bytes.into()))
     }
 
-    /// A multipart body of a subtype such as `mixed` or `alternative` (RFC 2046 §5.1). The boundary depends only on
-    /// the parts, and none of them contains it.
+    /// A multipart body of a subtype such as `mixed` or `alternative` (RFC 2046 §5.1). The boundary
+    /// depends only on the parts, and none of them contains it.
     pub fn multipart(subtype: &str, parts: &[Self]) -> Result<Self, Cause> {
         if !Class::TOKEN.spans(subtype.as_bytes()) {
             return Err(Cause::Token);
@@ -64,7 +64,8 @@ impl Body {
         ))
     }
 
-    /// Sets a header that describes the body, such as Content-Disposition, in place of any of that name.
+    /// Sets a header that describes the body, such as Content-Disposition, in place of any of that
+    /// name.
     pub fn with_header(mut self, name: HeaderName<'_>, value: &str) -> Result<Self, Cause> {
         if !is_extra(name) {
             return Err(Cause::NotContentHeader);

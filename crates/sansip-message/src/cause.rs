@@ -35,7 +35,8 @@ pub enum Cause {
     /// The methods of CSeq and the Request-Line differ (§8.1.1.5).
     #[error("the method is not that of the request")]
     MethodMismatch,
-    /// The message is over [`Limits::message_size`](crate::Limits::message_size), or its head over 65,535 bytes.
+    /// The message is over [`Limits::message_size`](crate::Limits::message_size), or its head over
+    /// 65,535 bytes.
     #[error("the message is larger than the limit")]
     MessageTooLarge,
     /// The message is over [`Limits::header_count`](crate::Limits::header_count).

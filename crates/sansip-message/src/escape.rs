@@ -80,7 +80,8 @@ fn escaped_byte(text: &[u8]) -> Option<u8> {
     u8::try_from(char::from(high).to_digit(16)? * 16 + char::from(low).to_digit(16)?).ok()
 }
 
-/// Each byte that `text` stands for, and whether it was escaped. A `%` that starts no escape stands for itself.
+/// Each byte that `text` stands for, and whether it was escaped. A `%` that starts no escape stands
+/// for itself.
 pub(crate) fn decode(mut text: &[u8]) -> impl Iterator<Item = (u8, bool)> {
     core::iter::from_fn(move || {
         let (byte, length) =

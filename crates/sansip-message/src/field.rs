@@ -24,7 +24,8 @@ pub(crate) fn split(line: &[u8]) -> Option<(HeaderName<'_>, Text<'_>)> {
     Some((name, Text::new(grammar::trim(from(line, value)))))
 }
 
-/// The complete lines of `block` before any empty one, each with its folds and its line end, and with its position.
+/// The complete lines of `block` before any empty one, each with its folds and its line end, and
+/// with its position.
 pub(crate) fn lines(block: &[u8]) -> impl Iterator<Item = (usize, &[u8])> + Clone {
     let mut at = 0;
     core::iter::from_fn(move || {
@@ -50,8 +51,9 @@ pub(crate) fn after_start_line(message: &[u8]) -> usize {
     memchr::memchr(b'\n', message).map_or(message.len(), |end| end + 1)
 }
 
-/// The items of a list, trimmed, without the empty ones. Commas inside quotes and angle brackets do not count, but
-/// a quote or bracket that never closes hides none, so that a broken item does not take the later ones with it.
+/// The items of a list, trimmed, without the empty ones. Commas inside quotes and angle brackets do
+/// not count, but a quote or bracket that never closes hides none, so that a broken item does not
+/// take the later ones with it.
 pub(crate) fn items(value: Text<'_>) -> impl Iterator<Item = Text<'_>> + Clone {
     let (mut rest, mut quotes_close) = (value.as_bytes(), true);
     core::iter::from_fn(move || {
@@ -82,7 +84,8 @@ pub(crate) fn items(value: Text<'_>) -> impl Iterator<Item = Text<'_>> + Clone {
     })
 }
 
-/// The typed values in some lines of a header: one for each item of a list, or else one for each line.
+/// The typed values in some lines of a header: one for each item of a list, or else one for each
+/// line.
 pub(crate) fn typed<'a, H: Header<'a>>(
     lines: impl Iterator<Item = Text<'a>>,
 ) -> impl Iterator<Item = Result<H, Cause>> {

@@ -8,10 +8,11 @@ use crate::{Cause, HeaderName, Limits, ParseError, field};
 /// What a stream holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Frame<'a> {
-    /// The bytes of one message, for [`Message::parse_with`](crate::Message::parse_with). If they do not parse,
-    /// the stream can still go on.
+    /// The bytes of one message, for [`Message::parse_with`](crate::Message::parse_with). If they
+    /// do not parse, the stream can still go on.
     Message(&'a [u8]),
-    /// CRLF CRLF between messages: a keep-alive, which a server answers with one CRLF (RFC 5626 §4.4.1).
+    /// CRLF CRLF between messages: a keep-alive, which a server answers with one CRLF (RFC 5626
+    /// §4.4.1).
     Ping,
 }
 
@@ -29,8 +30,8 @@ pub enum Frame<'a> {
 /// # Ok::<(), sansip_message::ParseError>(())
 /// ```
 ///
-/// After each [`push`](Self::push), take frames until there are none. The framer then holds less than one message of
-/// [`Limits::message_size`], and no memory at all between messages.
+/// After each [`push`](Self::push), take frames until there are none. The framer then holds less
+/// than one message of [`Limits::message_size`], and no memory at all between messages.
 #[derive(Clone)]
 pub struct Framer {
     limits: Limits,
@@ -74,8 +75,9 @@ impl Framer {
 
     /// The next complete frame, or `None` until more bytes come.
     ///
-    /// An error means that the end of a message cannot be found, or lies beyond the limit. Send the error's
-    /// [`reply`](ParseError::reply) if it has one, and close the stream: every later call fails too.
+    /// An error means that the end of a message cannot be found, or lies beyond the limit. Send the
+    /// error's [`reply`](ParseError::reply) if it has one, and close the stream: every later call
+    /// fails too.
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>, ParseError> {
         loop {
             let pending = from(&self.buffer, self.start);
@@ -131,7 +133,8 @@ impl Framer {
 
 /// The size of the message that `pending` starts with, once its head is complete.
 fn measure(pending: &[u8], searched: usize, limits: &Limits) -> Result<Option<usize>, ParseError> {
-    // Only bytes within the limit are looked at, so that the verdict is the same however many more have come.
+    // Only bytes within the limit are looked at, so that the verdict is the same however many more
+    // have come.
     let window = pending.get(..limits.head_size()).unwrap_or(pending);
     let mut ends = memchr::memchr_iter(b'\n', from(window, searched))
         .map(|at| between(window, 0, searched + at + 1));

@@ -1,4 +1,5 @@
-//! Valid values from a fuzzer's bytes. Each is made with the builders, from text that may be anything.
+//! Valid values from a fuzzer's bytes. Each is made with the builders, from text that may be
+//! anything.
 
 use alloc::string::String;
 use alloc::vec::Vec;

@@ -15,11 +15,13 @@ impl Class {
     pub(crate) const SPACE: Self = Self(2);
     /// A host name. The underscore is against the grammar, but common.
     pub(crate) const HOST: Self = Self(4);
-    /// Whatever cannot be mistaken for the end of a URI, whether or not it should have been escaped.
+    /// Whatever cannot be mistaken for the end of a URI, whether or not it should have been
+    /// escaped.
     pub(crate) const URI: Self = Self(8);
     pub(crate) const USERINFO: Self = Self(16);
     pub(crate) const URI_PARAMS: Self = Self(32);
-    /// Whatever cannot be mistaken for the end of a parameter's value, or of a URI without angle brackets.
+    /// Whatever cannot be mistaken for the end of a parameter's value, or of a URI without angle
+    /// brackets.
     pub(crate) const BARE: Self = Self(64);
     pub(crate) const SCHEME: Self = Self(128);
 
@@ -37,7 +39,8 @@ impl Class {
         at
     }
 
-    /// As [`skip`](Self::skip), for runs that tend to be long: it checks the bounds once in eight bytes.
+    /// As [`skip`](Self::skip), for runs that tend to be long: it checks the bounds once in eight
+    /// bytes.
     #[inline(always)]
     pub(crate) fn skip_long(self, bytes: &[u8], mut at: usize) -> usize {
         while let Some(chunk) = bytes.get(at..).and_then(<[u8]>::first_chunk::<8>) {
@@ -55,7 +58,7 @@ impl Class {
     }
 }
 
-static CLASSES: [u8; 256] = {
+const CLASSES: &[u8; 256] = &{
     let mut classes = [0; 256];
     let mut index = 0;
     while index < 256 {
@@ -103,7 +106,8 @@ impl Span {
     }
 }
 
-/// Parsers refuse what is longer than [`MAX_HEAD`]. For builders, what lies beyond it reads as empty.
+/// Parsers refuse what is longer than [`MAX_HEAD`]. For builders, what lies beyond it reads as
+/// empty.
 #[inline(always)]
 pub(crate) fn offset(position: usize) -> u16 {
     u16::try_from(position).unwrap_or(u16::MAX)
@@ -189,7 +193,7 @@ pub(crate) fn number(bytes: &[u8]) -> Option<u32> {
     leading_number(bytes, 0).and_then(|(number, end)| (end == bytes.len()).then_some(number))
 }
 
-/// `delta-seconds`. §10.2.1.1 takes a value above 2³² − 1 as 2³² − 1.
+/// `delta-seconds`. §10.2 takes a value above 2³² − 1 as 2³² − 1.
 pub(crate) fn delta_seconds(bytes: &[u8]) -> Option<u32> {
     number(bytes)
         .or_else(|| (!bytes.is_empty() && bytes.iter().all(u8::is_ascii_digit)).then_some(u32::MAX))
@@ -224,8 +228,8 @@ pub(crate) fn trim(bytes: &[u8]) -> &[u8] {
     trim_end(from(bytes, Class::SPACE.skip(bytes, 0)))
 }
 
-/// Whether any byte passes `test`. With no exit inside a chunk, a simple test becomes a few vector instructions,
-/// which on the length of a header value beats the call to a search routine.
+/// Whether any byte passes `test`. With no exit inside a chunk, a simple test becomes a few vector
+/// instructions, which on the length of a header value beats the call to a search routine.
 #[inline(always)]
 pub(crate) fn any_byte(bytes: &[u8], test: impl Fn(u8) -> bool) -> bool {
     let any = |chunk: &[u8]| chunk.iter().fold(false, |found, &byte| found | test(byte));

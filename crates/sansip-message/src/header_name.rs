@@ -4,7 +4,8 @@ use core::hash::{Hash, Hasher};
 use crate::Cause;
 use crate::grammar::{self, Class};
 
-/// A header's name. Equality ignores case, and a compact form equals its long form (§7.3.1, §7.3.3).
+/// A header's name. Equality ignores case, and a compact form equals its long form (§7.3.1,
+/// §7.3.3).
 #[derive(Clone, Copy, Eq)]
 pub struct HeaderName<'a> {
     id: NameId,
@@ -35,7 +36,8 @@ macro_rules! names {
             )*
         }
 
-        /// The first letter of each name. A match on it leaves a few names to compare, each as a constant.
+        /// The first letter of each name. A match on it leaves a few names to compare, each as a
+        /// constant.
         mod initial {
             $(pub(super) const $id: u8 = $text.as_bytes()[0];)*
         }
@@ -66,8 +68,9 @@ macro_rules! names {
                 }
             }
 
-            /// The name that `line` starts with and the position after it, if it is written the usual way, with a
-            /// colon and a space. Nearly every line is, and takes a jump and a word comparison or two.
+            /// The name that `line` starts with and the position after it, if it is written the
+            /// usual way, with a colon and a space. Nearly every line is, and takes a jump and a
+            /// word comparison or two.
             #[inline(always)]
             pub(crate) fn of_usual_line(line: &[u8]) -> Option<(Self, usize)> {
                 match *line.first()? {
@@ -89,28 +92,36 @@ macro_rules! names {
 }
 
 names! {
+    // The commonest come first, since names with the same initial are tried in this order.
+    VIA "Via" 'v' List "§20.42",
+    FROM "From" 'f' Single "§20.20",
+    TO "To" 't' Single "§20.39",
+    CALL_ID "Call-ID" 'i' Single "§20.8",
+    CSEQ "CSeq" Single "§20.16",
+    CONTENT_LENGTH "Content-Length" 'l' Single "§20.14",
+    MAX_FORWARDS "Max-Forwards" Single "§20.22",
+    CONTACT "Contact" 'm' List "§20.10",
+    CONTENT_TYPE "Content-Type" 'c' Single "§20.15",
+    ROUTE "Route" List "§20.34",
+    RECORD_ROUTE "Record-Route" List "§20.30",
+    ALLOW "Allow" List "§20.5",
+    SUPPORTED "Supported" 'k' List "§20.37",
+    USER_AGENT "User-Agent" Single "§20.41",
+
     ACCEPT "Accept" List "§20.1",
     ACCEPT_ENCODING "Accept-Encoding" List "§20.2",
     ACCEPT_LANGUAGE "Accept-Language" List "§20.3",
     ALERT_INFO "Alert-Info" List "§20.4",
-    ALLOW "Allow" List "§20.5",
     AUTHENTICATION_INFO "Authentication-Info" Single "§20.6",
     AUTHORIZATION "Authorization" Single "§20.7",
-    CALL_ID "Call-ID" 'i' Single "§20.8",
     CALL_INFO "Call-Info" List "§20.9",
-    CONTACT "Contact" 'm' List "§20.10",
     CONTENT_DISPOSITION "Content-Disposition" Single "§20.11",
     CONTENT_ENCODING "Content-Encoding" 'e' List "§20.12",
     CONTENT_LANGUAGE "Content-Language" List "§20.13",
-    CONTENT_LENGTH "Content-Length" 'l' Single "§20.14",
-    CONTENT_TYPE "Content-Type" 'c' Single "§20.15",
-    CSEQ "CSeq" Single "§20.16",
     DATE "Date" Single "§20.17",
     ERROR_INFO "Error-Info" List "§20.18",
     EXPIRES "Expires" Single "§20.19",
-    FROM "From" 'f' Single "§20.20",
     IN_REPLY_TO "In-Reply-To" List "§20.21",
-    MAX_FORWARDS "Max-Forwards" Single "§20.22",
     MIN_EXPIRES "Min-Expires" Single "§20.23",
     MIME_VERSION "MIME-Version" Single "§20.24",
     ORGANIZATION "Organization" Single "§20.25",
@@ -118,19 +129,13 @@ names! {
     PROXY_AUTHENTICATE "Proxy-Authenticate" Single "§20.27",
     PROXY_AUTHORIZATION "Proxy-Authorization" Single "§20.28",
     PROXY_REQUIRE "Proxy-Require" List "§20.29",
-    RECORD_ROUTE "Record-Route" List "§20.30",
     REPLY_TO "Reply-To" Single "§20.31",
     REQUIRE "Require" List "§20.32",
     RETRY_AFTER "Retry-After" Single "§20.33",
-    ROUTE "Route" List "§20.34",
     SERVER "Server" Single "§20.35",
     SUBJECT "Subject" 's' Single "§20.36",
-    SUPPORTED "Supported" 'k' List "§20.37",
     TIMESTAMP "Timestamp" Single "§20.38",
-    TO "To" 't' Single "§20.39",
     UNSUPPORTED "Unsupported" List "§20.40",
-    USER_AGENT "User-Agent" Single "§20.41",
-    VIA "Via" 'v' List "§20.42",
     WARNING "Warning" List "§20.43",
     WWW_AUTHENTICATE "WWW-Authenticate" Single "§20.44",
     RSEQ "RSeq" Single "RFC 3262",
@@ -187,7 +192,8 @@ impl<'a> HeaderName<'a> {
         self.text
     }
 
-    /// Whether this header is known to be a comma-separated list, whose lines may be split and joined (§7.3.1).
+    /// Whether this header is known to be a comma-separated list, whose lines may be split and
+    /// joined (§7.3.1).
     pub const fn is_list(&self) -> bool {
         matches!(self.id.form(), Form::List)
     }

@@ -49,11 +49,6 @@ impl Headers {
         Ok(())
     }
 
-    /// Adds a typed header.
-    pub fn add<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
-        self.field(H::NAME, |value| header.write(value))
-    }
-
     /// Adds a line whose value `write` puts together. Any CR or LF in it becomes a space.
     #[inline]
     pub fn field(
@@ -64,6 +59,11 @@ impl Headers {
         write_field(&mut self.bytes, name, write);
         self.names.insert(name.id());
         self
+    }
+
+    /// Adds a typed header.
+    pub fn add<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
+        self.field(H::NAME, |value| header.write(value))
     }
 
     /// Adds every line of `message` that has this name, in order.

@@ -75,7 +75,8 @@ fn parse_ipv4(mut bytes: &[u8]) -> Option<Ipv4Addr> {
 fn parse_ipv6(bytes: &[u8]) -> Option<Ipv6Addr> {
     let text = core::str::from_utf8(bytes).ok()?;
     text.parse().ok().or_else(|| {
-        // RFC 5118 §4.10: the grammar of RFC 3261 puts a third colon before an embedded IPv4 address.
+        // RFC 5118 §4.10: the grammar of RFC 3261 puts a third colon before an embedded IPv4
+        // address.
         let (prefix, ipv4) = text.split_once(":::")?;
         let (ipv4, prefix) = (parse_ipv4(ipv4.as_bytes())?, alloc::format!("{prefix}::0:0"));
         Some(Ipv6Addr::from_bits(

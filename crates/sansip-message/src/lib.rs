@@ -30,10 +30,11 @@
 //!
 //! # Liberal in, strict out
 //!
-//! [`Message::parse`] checks what every element needs: the start line, the top Via, From, To, Call-ID, CSeq and
-//! Content-Length. Any other header is read when it is asked for, so a broken one spoils nothing. Views such as
-//! [`Uri`] and [`Address`] borrow the bytes that came in, and take what real devices send if its meaning is plain.
-//! Builders such as [`UriBuf`] and [`AddressBuf`] escape and quote, so that text stays text.
+//! [`Message::parse`] checks what every element needs: the start line, the top Via, From, To,
+//! Call-ID, CSeq and Content-Length. Any other header is read when it is asked for, so a broken one
+//! spoils nothing. Views such as [`Uri`] and [`Address`] borrow the bytes that came in, and take
+//! what real devices send if its meaning is plain. Builders such as [`UriBuf`] and [`AddressBuf`]
+//! escape and quote, so that text stays text.
 
 #![no_std]
 

@@ -29,7 +29,8 @@ impl Limits {
         Self { header_count, ..self }
     }
 
-    /// Sets the most levels of multipart bodies, up to 16. A multipart body of plain parts is one level.
+    /// Sets the most levels of multipart bodies, up to 16. A multipart body of plain parts is one
+    /// level.
     #[must_use]
     pub const fn with_multipart_depth(self, depth: u8) -> Self {
         Self {

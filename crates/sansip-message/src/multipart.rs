@@ -37,8 +37,8 @@ fn next_delimiter(bytes: &[u8], mut at: usize, boundary: &[u8]) -> Option<Delimi
     None
 }
 
-/// The parts between the preamble and the epilogue. A body that lacks its closing boundary may have been cut short,
-/// and is refused whole.
+/// The parts between the preamble and the epilogue. A body that lacks its closing boundary may have
+/// been cut short, and is refused whole.
 pub(crate) fn split<'a>(
     bytes: &'a [u8],
     boundary: Cow<'a, [u8]>,
@@ -59,7 +59,8 @@ pub(crate) fn split<'a>(
     Ok(core::iter::from_fn(move || {
         let start = last.next_line;
         last = after(&last)?;
-        // The line break before the delimiter also ends the last header of a part that has no content.
+        // The line break before the delimiter also ends the last header of a part that has no
+        // content.
         let lines = between(bytes, start, last.next_line);
         let lines = between(
             lines,

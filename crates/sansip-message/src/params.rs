@@ -32,7 +32,8 @@ impl<'a> Params<'a> {
         Self { rest: Text::new(bytes), style }
     }
 
-    /// The value of the first parameter of this name, in any case. A flag such as `lr` has an empty value.
+    /// The value of the first parameter of this name, in any case. A flag such as `lr` has an empty
+    /// value.
     pub fn get(&self, name: &str) -> Option<Text<'a>> {
         let mut params = *self;
         params

@@ -169,13 +169,15 @@ impl Reply {
         self.status
     }
 
-    /// The top Via, to route the reply by, if its sent-by can be read. Broken parameters are passed over.
+    /// The top Via, to route the reply by, if its sent-by can be read. Broken parameters are passed
+    /// over.
     pub fn via(&self) -> Option<Via<'_>> {
         let top = self.headers.values(HeaderName::VIA).next()?.as_bytes();
         Via::parse(top).ok().or_else(|| Via::salvage(top))
     }
 
-    /// The Via lines, and the first From, To, Call-ID and CSeq, as far as the request has them. Any may be malformed.
+    /// The Via lines, and the first From, To, Call-ID and CSeq, as far as the request has them. Any
+    /// may be malformed.
     pub fn headers(&self) -> &Headers {
         &self.headers
     }

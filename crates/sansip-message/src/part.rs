@@ -68,7 +68,8 @@ impl<'a> Part<'a> {
             && self.media_type().is_some_and(|found| found.top_level().eq_ignore_case("multipart"))
     }
 
-    /// Whether a receiver that does not understand this may ignore it: `handling=optional` (§20.11).
+    /// Whether a receiver that does not understand this may ignore it: `handling=optional`
+    /// (§20.11).
     pub fn is_optional(&self) -> bool {
         self.disposition().is_some_and(|disposition| disposition.is_optional())
     }
@@ -81,8 +82,8 @@ impl<'a> Part<'a> {
         )
     }
 
-    /// Whether the bytes need decoding: a Content-Encoding other than `identity`, or a Content-Transfer-Encoding
-    /// such as `base64`.
+    /// Whether the bytes need decoding: a Content-Encoding other than `identity`, or a
+    /// Content-Transfer-Encoding such as `base64`.
     pub fn is_encoded(&self) -> bool {
         const TRANSFER_ENCODING: HeaderName<'_> =
             HeaderName::from_static("Content-Transfer-Encoding");
@@ -109,8 +110,8 @@ impl<'a> Part<'a> {
         multipart::split(self.bytes, boundary.unwrap_or_default().unquoted())
     }
 
-    /// The first `application/sdp` content whose disposition is `session` and that is not encoded, looking through
-    /// up to 16 levels of multipart bodies.
+    /// The first `application/sdp` content whose disposition is `session` and that is not encoded,
+    /// looking through up to 16 levels of multipart bodies.
     #[inline]
     pub fn session_description(&self) -> Option<&'a [u8]> {
         self.find_session(MAX_MULTIPART_DEPTH)

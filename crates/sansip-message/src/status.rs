@@ -134,8 +134,8 @@ impl Status {
         self.0 >= 200
     }
 
-    /// The status to act on (§8.1.3.2): an unknown provisional code is 183, and an unknown final code is the x00
-    /// of its class.
+    /// The status to act on (§8.1.3.2): an unknown provisional code is 183, and an unknown final
+    /// code is the x00 of its class.
     pub const fn recognized(self) -> Self {
         match self.phrase() {
             Some(_) => self,

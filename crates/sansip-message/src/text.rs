@@ -7,7 +7,8 @@ use crate::grammar::{self, Class};
 
 /// Text from a peer: bytes that are usually UTF-8, but need not be.
 ///
-/// `Display` replaces what is not UTF-8 and escapes control characters, so it is safe on a terminal.
+/// `Display` replaces what is not UTF-8 and escapes control characters, so it is safe on a
+/// terminal.
 #[derive(Clone, Copy, Default, Eq, PartialOrd, Ord)]
 pub struct Text<'a>(&'a [u8]);
 
@@ -50,7 +51,8 @@ impl<'a> Text<'a> {
         Cow::Owned(lines.join(&b' '))
     }
 
-    /// The value of a quoted-string, without its quotes, backslashes and folds. Any other text is left as it is.
+    /// The value of a quoted-string, without its quotes, backslashes and folds. Any other text is
+    /// left as it is.
     pub fn unquoted(&self) -> Cow<'a, [u8]> {
         let [b'"', inner @ .., b'"'] = self.0 else { return Cow::Borrowed(self.0) };
         if grammar::after_quoted(self.0, 0) != Some(self.0.len()) {

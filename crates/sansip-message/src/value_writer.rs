@@ -69,7 +69,8 @@ impl<'b> ValueWriter<'b> {
         self.enclosed(b'"', text.as_ref(), b'"')
     }
 
-    /// Writes a host, an IPv6 address in brackets. Characters that no host name may have are escaped.
+    /// Writes a host, an IPv6 address in brackets. Characters that no host name may have are
+    /// escaped.
     pub fn host(&mut self, host: Host<'_>) -> &mut Self {
         match host {
             Host::Name(name) => self.escaped(name.as_bytes(), escape::in_host),
@@ -91,8 +92,8 @@ impl<'b> ValueWriter<'b> {
         self.escaped(user.as_ref(), escape::in_user)
     }
 
-    /// Writes `;name` or `;name=value` from plain text. The value is quoted unless it is a token or a host. An empty
-    /// name writes nothing.
+    /// Writes `;name` or `;name=value` from plain text. The value is quoted unless it is a token or
+    /// a host. An empty name writes nothing.
     pub fn param(&mut self, name: &str, value: Option<&str>) -> &mut Self {
         if name.is_empty() {
             return self;
@@ -108,8 +109,8 @@ impl<'b> ValueWriter<'b> {
         }
     }
 
-    /// Writes parameters that are already quoted or escaped, such as those of a [`Params`](crate::Params), each after
-    /// a semicolon.
+    /// Writes parameters that are already quoted or escaped, such as those of a
+    /// [`Params`](crate::Params), each after a semicolon.
     pub fn params<'p>(
         &mut self,
         params: impl IntoIterator<Item = (Text<'p>, Option<Text<'p>>)>,
@@ -189,7 +190,8 @@ impl<'b> ValueWriter<'b> {
         self.text(&text[..length - 1])
     }
 
-    /// The canonical form of RFC 5952, which shortens the first of the longest runs of two or more zero groups.
+    /// The canonical form of RFC 5952, which shortens the first of the longest runs of two or more
+    /// zero groups.
     fn ipv6(&mut self, ip: Ipv6Addr) -> &mut Self {
         if let Some(ipv4) = ip.to_ipv4_mapped() {
             return self.text("::ffff:").ipv4(ipv4);

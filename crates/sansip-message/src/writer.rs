@@ -6,8 +6,9 @@ use crate::{Body, Header, HeaderName, Headers, Message, Method, Status, Uri, Val
 
 /// Appends one message to a buffer. It cannot fail, and allocates only to grow the buffer.
 ///
-/// Every CR or LF in a value becomes a space, so no value can become a second header. Content-Length is written by
-/// [`finish`](Self::finish) alone: any other is left out, so a message never has two.
+/// Every CR or LF in a value becomes a space, so no value can become a second header.
+/// Content-Length is written by [`finish`](Self::finish) alone: any other is left out, so a message
+/// never has two.
 #[derive(Debug)]
 #[must_use = "the message is incomplete until `finish`"]
 pub struct Writer<'b> {
@@ -24,8 +25,8 @@ impl<'b> Writer<'b> {
         Self { out: buf }
     }
 
-    /// Starts a response, with the usual reason phrase unless one is given. Characters that §25.1 forbids in a phrase
-    /// are escaped.
+    /// Starts a response, with the usual reason phrase unless one is given. Characters that §25.1
+    /// forbids in a phrase are escaped.
     pub fn response(buf: &'b mut Vec<u8>, status: Status, reason: Option<&str>) -> Self {
         let digit = |unit: u16| b'0' + (status.code() / unit % 10) as u8;
         ValueWriter::new(buf).text("SIP/2.0 ").text([digit(100), digit(10), digit(1), b' ']);
@@ -82,7 +83,8 @@ impl<'b> Writer<'b> {
         message.lines(name).fold(self, |writer, value| writer.raw(name, value))
     }
 
-    /// Ends the message: the headers that describe the body, Content-Length, the empty line and the body.
+    /// Ends the message: the headers that describe the body, Content-Length, the empty line and the
+    /// body.
     pub fn finish(self, body: Option<&Body>) {
         let Some(body) = body else {
             return self.out.extend_from_slice(b"Content-Length: 0\r\n\r\n");

@@ -9,7 +9,9 @@ macro_rules! addresses {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub struct $type<'a>(pub Address<'a>);
 
-        header!($type<'a>, $name, |value| Address::parse(value).map(Self), |this, out| $write(this.0, out));
+        header!($type<'a>, $name, |value| Address::parse(value).map(Self), |this, out| {
+            $write(this.0, out)
+        });
     )*};
 }
 
@@ -26,7 +28,8 @@ addresses! {
     RecordRoute RECORD_ROUTE in_brackets,
     /// Another ring tone (§20.4). A display name is not written.
     AlertInfo ALERT_INFO without_name,
-    /// More about the caller or callee, as its `purpose` parameter says (§20.9). A display name is not written.
+    /// More about the caller or callee, as its `purpose` parameter says (§20.9). A display name is
+    /// not written.
     CallInfo CALL_INFO without_name,
     /// More about an error (§20.18). A display name is not written.
     ErrorInfo ERROR_INFO without_name,

@@ -74,7 +74,9 @@ macro_rules! auths {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub struct $type<'a>(pub Auth<'a>);
 
-        header!($type<'a>, $name, |value| Auth::parse(value).map(Self), |this, out| out.text(this.0.bytes));
+        header!($type<'a>, $name, |value| Auth::parse(value).map(Self), |this, out| {
+            out.text(this.0.bytes)
+        });
     )*};
 }
 

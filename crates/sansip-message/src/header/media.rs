@@ -143,7 +143,8 @@ impl<'a> Accept<'a> {
         self.0.q()
     }
 
-    /// Whether this range covers a type such as `application/sdp`, and does not refuse it with `q=0`.
+    /// Whether this range covers a type such as `application/sdp`, and does not refuse it with
+    /// `q=0`.
     pub fn admits(&self, media_type: &str) -> bool {
         self.covers(media_type) && self.q() > 0
     }

@@ -1,5 +1,5 @@
-//! Typed views of the headers of §20, to read with [`Message::get`](crate::Message::get) and write with
-//! [`Writer::header`](crate::Writer::header).
+//! Typed views of the headers of §20, to read with [`Message::get`](crate::Message::get) and write
+//! with [`Writer::header`](crate::Writer::header).
 //!
 //! The type of a header that is a list is one item of it.
 

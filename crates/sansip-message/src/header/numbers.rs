@@ -15,14 +15,18 @@ macro_rules! numbers {
         header!(
             $type,
             $name,
-            |value| $read(value).and_then(|number| <$number>::try_from(number).ok()).map(Self).ok_or(Cause::Number),
+            |value| {
+                let number = $read(value).and_then(|number| <$number>::try_from(number).ok());
+                number.map(Self).ok_or(Cause::Number)
+            },
             |this, out| out.number(this.0.into())
         );
     )*};
 }
 
 numbers! {
-    /// The seconds after which the message or its content expires (§20.19). A larger number reads as `u32::MAX`.
+    /// The seconds after which the message or its content expires (§20.19). A larger number reads
+    /// as `u32::MAX`.
     Expires(u32) EXPIRES grammar::delta_seconds,
     /// The shortest refresh interval that a registrar takes, in seconds (§20.23).
     MinExpires(u32) MIN_EXPIRES grammar::delta_seconds,
@@ -47,7 +51,8 @@ header!(
     |this, out| out.number(this.0.into()).text(".").number(this.1.into())
 );
 
-/// When the request was sent, on the sender's own clock, and how long the response was held (§20.38).
+/// When the request was sent, on the sender's own clock, and how long the response was held
+/// (§20.38).
 ///
 /// A time that was read is written back as it came, as §8.2.6.1 asks.
 #[derive(Clone, Copy, Debug)]

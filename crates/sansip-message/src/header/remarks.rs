@@ -127,8 +127,8 @@ pub struct Warning<'a> {
 }
 
 impl<'a> Warning<'a> {
-    /// A warning from `agent`, which is a host with an optional port, or a pseudonym. The text is plain. A code
-    /// that does not have three digits becomes 399, the miscellaneous warning.
+    /// A warning from `agent`, which is a host with an optional port, or a pseudonym. The text is
+    /// plain. A code that does not have three digits becomes 399, the miscellaneous warning.
     pub fn new(code: u16, agent: &'a str, text: &'a str) -> Self {
         let code = if (100..=999).contains(&code) { code } else { 399 };
         Self {

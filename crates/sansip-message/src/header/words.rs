@@ -17,7 +17,8 @@ macro_rules! words {
             /// From a value that follows the header's grammar.
             pub fn new(value: &'a str) -> Result<Self, Cause> {
                 let value = value.as_bytes();
-                check_value(value).and_then(|()| $given(value)).map(|()| Self(Text::new(grammar::trim(value))))
+                check_value(value)?;
+                $given(value).map(|()| Self(Text::new(grammar::trim(value))))
             }
 
             /// The value as it was written.
@@ -26,7 +27,9 @@ macro_rules! words {
             }
         }
 
-        header!($type<'a>, $name, |value| $read(value).map(|()| Self(Text::new(value))), |this, out| out.text(this.0));
+        header!($type<'a>, $name, |value| $read(value).map(|()| Self(Text::new(value))), |this, out| {
+            out.text(this.0)
+        });
     )*};
 }
 
@@ -67,7 +70,8 @@ fn check_token(value: &[u8]) -> Result<(), Cause> {
     if Class::TOKEN.spans(value) { Ok(()) } else { Err(Cause::Token) }
 }
 
-/// A Call-ID is only ever compared and echoed (§20.8), so it may be any text that an echo does not change.
+/// A Call-ID is only ever compared and echoed (§20.8), so it may be any text that an echo does not
+/// change.
 #[inline]
 pub(crate) fn check_call_id(value: &[u8]) -> Result<(), Cause> {
     if value.is_empty() {

@@ -1,5 +1,7 @@
 //! Finding and classifying the lines of a head.
 
+use core::ops::Range;
+
 use crate::grammar::{self, Class, Span, between, from};
 use crate::header_name::NameId;
 use crate::parse_error::Fault;
@@ -13,8 +15,9 @@ pub(super) struct Line {
     pub(super) span: Span,
 }
 
-/// Finds the next CR or LF. Lines are so short that choosing a routine for the processor and filling its
-/// registers costs as much as the search, so where SSE2 is certain that is done once for all lines.
+/// Finds the next CR or LF. Lines are so short that choosing a routine for the processor and
+/// filling its registers costs as much as the search, so where SSE2 is certain that is done once
+/// for all lines.
 pub(super) struct LineEnds {
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     sse2: Option<memchr::arch::x86_64::sse2::memchr::Two>,
@@ -43,22 +46,23 @@ impl LineEnds {
     }
 }
 
-/// The line that `rest` starts with and the position of the next, if it has the usual form: a known name in its
-/// usual spelling, a colon, one space, a value with no folds or padding, and CRLF. `rest` is the head from `at`.
+/// The name of the line that `rest` starts with and where in `rest` its value is, if the line has
+/// the usual form: a known name in its usual spelling, a colon, one space, a value with no folds or
+/// padding, and CRLF.
 #[inline(always)]
-pub(super) fn usual_line(rest: &[u8], at: usize, ends: &LineEnds) -> Option<(Line, usize)> {
-    let (id, skipped) = NameId::of_usual_line(rest)?;
-    let rest = rest.get(skipped..)?;
+pub(super) fn usual_line(rest: &[u8], ends: &LineEnds) -> Option<(NameId, Range<usize>)> {
+    let (id, start) = NameId::of_usual_line(rest)?;
+    let rest = rest.get(start..)?;
     let (value, after) = rest.split_at_checked(ends.find(rest)?)?;
     let (first, last, [b'\r', b'\n', next, ..]) = (*value.first()?, *value.last()?, after) else {
         return None;
     };
-    let (start, end) = (at + skipped, at + skipped + value.len());
-    (first > b' ' && last > b' ' && !matches!(next, b' ' | b'\t'))
-        .then(|| (Line { id, span: Span::new(start, end) }, end + 2))
+    (first > b' ' && last > b' ' && *next != b' ' && *next != b'\t')
+        .then_some((id, start..start + value.len()))
 }
 
-/// The line at `start` and the position of the next. A line that is no header is `None`, and spoils nothing.
+/// The line at `start` and the position of the next. A line that is no header is `None`, and spoils
+/// nothing.
 #[inline]
 pub(super) fn any_line(head: &[u8], start: usize) -> Result<(Option<Line>, usize), Fault> {
     let (mut end, mut next) = line_end(head, start)?;

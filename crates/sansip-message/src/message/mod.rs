@@ -21,8 +21,9 @@ use crate::{
 
 /// A request or a response: its bytes, and where everything in them is.
 ///
-/// Parsing borrows the bytes, and allocates nothing up to 32 header lines. The start line, the top Via, From, To,
-/// Call-ID and CSeq are checked then, so their accessors cannot fail and cost next to nothing.
+/// Parsing borrows the bytes, and allocates nothing up to 32 header lines. The start line, the top
+/// Via, From, To, Call-ID and CSeq are checked then, so their accessors cannot fail and cost next
+/// to nothing.
 #[derive(Clone)]
 pub struct Message<'a> {
     bytes: Cow<'a, [u8]>,
@@ -50,8 +51,9 @@ struct Index {
 impl<'a> Message<'a> {
     /// Reads one datagram, or one frame of a stream, within the default [`Limits`].
     ///
-    /// Bytes after the length that Content-Length gives are dropped, and without that header the body runs to the
-    /// end (§18.3). Line ends before the start line are skipped, and a bare LF counts as a line end.
+    /// Bytes after the length that Content-Length gives are dropped, and without that header the
+    /// body runs to the end (§18.3). Line ends before the start line are skipped, and a bare LF
+    /// counts as a line end.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
         Self::parse_with(bytes, &Limits::new())
@@ -188,7 +190,8 @@ impl<'a> Message<'a> {
             && (name.id() != NameId::Other || self.header(name).is_some())
     }
 
-    /// The whole value of the first line of this name. A folded value keeps its line breaks: see [`Text::unfolded`].
+    /// The whole value of the first line of this name. A folded value keeps its line breaks: see
+    /// [`Text::unfolded`].
     #[inline]
     pub fn header(&self, name: HeaderName<'_>) -> Option<Text<'_>> {
         self.lines(name).next()

@@ -120,9 +120,9 @@ impl Index {
         let ends = LineEnds::new();
         for _ in 0..most.saturating_add(1) {
             let rest = from(head, at);
-            if let Some((line, next)) = usual_line(rest, at, &ends) {
-                self.record(head, line, firsts)?;
-                at = next;
+            if let Some((id, value)) = usual_line(rest, &ends) {
+                self.record(head, id, Span::new(at + value.start, at + value.end), firsts)?;
+                at += value.end + 2;
             } else if matches!(rest, [b'\r', b'\n', ..] | [b'\n', ..]) {
                 self.body = offset(at + 1 + usize::from(is_at(rest, 0, b'\r')));
                 return Ok(());
@@ -142,18 +142,25 @@ impl Index {
         firsts: &mut Firsts,
     ) -> Result<usize, Fault> {
         let (line, next) = any_line(head, at)?;
-        line.map_or(Ok(()), |line| self.record(head, line, firsts)).map(|()| next)
+        line.map_or(Ok(()), |line| self.record(head, line.id, line.span, firsts)).map(|()| next)
     }
 
     #[inline(always)]
-    fn record(&mut self, head: &[u8], line: Line, firsts: &mut Firsts) -> Result<(), Fault> {
-        if !self.names.has(line.id) {
-            self.names.insert(line.id);
-            firsts[line.id as usize] = line.span;
-        } else if is_repeated(head, line, firsts) {
-            return Err(Fault::in_header(line.id, line.span.start, Cause::RepeatedHeader));
+    fn record(
+        &mut self,
+        head: &[u8],
+        id: NameId,
+        span: Span,
+        firsts: &mut Firsts,
+    ) -> Result<(), Fault> {
+        let first = &mut firsts[id as usize];
+        if !self.names.has(id) {
+            self.names.insert(id);
+            *first = span;
+        } else if is_ambiguous(id, first.of(head), span.of(head)) {
+            return Err(Fault::in_header(id, span.start, Cause::RepeatedHeader));
         }
-        self.lines.push(line);
+        self.lines.push(Line { id, span });
         Ok(())
     }
 
@@ -178,7 +185,7 @@ impl Index {
         self.read_cseq(head, cseq, method).map_err(|cause| fault(NameId::CSEQ, cause))
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn read_via(&mut self, head: &[u8], line: Span) -> Result<(), Cause> {
         let (value, start) = (line.of(head), usize::from(line.start));
         let (layout, length) = ViaLayout::scan(value)?;
@@ -239,10 +246,10 @@ fn check_version(version: &[u8]) -> Result<(), Cause> {
 
 /// Whether a second line of a name makes the message ambiguous (RFC 4475 §3.3.8, §3.3.9).
 #[inline(always)]
-fn is_repeated(head: &[u8], line: Line, firsts: &Firsts) -> bool {
-    match line.id {
+fn is_ambiguous(id: NameId, first: &[u8], second: &[u8]) -> bool {
+    match id {
         NameId::FROM | NameId::TO | NameId::CALL_ID | NameId::CSEQ => true,
-        NameId::CONTENT_LENGTH => line.span.of(head) != firsts[line.id as usize].of(head),
+        NameId::CONTENT_LENGTH => first != second,
         _ => false,
     }
 }

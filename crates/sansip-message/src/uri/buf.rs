@@ -11,14 +11,16 @@ use crate::{Host, Text, ValueWriter};
 /// ```
 /// use sansip_message::{Host, UriBuf};
 ///
-/// let uri = UriBuf::sip(Host::Name("example.com")).with_user("*55#").with_param("user", Some("phone"));
+/// let uri = UriBuf::sip(Host::Name("example.com")).with_user("*55#");
+/// let uri = uri.with_param("user", Some("phone"));
 /// assert_eq!(uri.to_string(), "sip:*55%23@example.com;user=phone");
 /// assert_eq!(uri, "sip:*55#@example.com;user=phone".parse()?);
 /// # Ok::<(), sansip_message::Cause>(())
 /// ```
 ///
-/// A method for a component that the scheme lacks, such as the port of a tel URI, changes nothing. A URI that grows
-/// beyond 65,535 bytes fits in no message, and its components beyond that point read as empty.
+/// A method for a component that the scheme lacks, such as the port of a tel URI, changes nothing.
+/// A URI that grows beyond 65,535 bytes fits in no message, and its components beyond that point
+/// read as empty.
 #[derive(Clone)]
 pub struct UriBuf {
     bytes: Vec<u8>,
@@ -37,8 +39,8 @@ enum Component {
 }
 
 impl UriBuf {
-    /// `sip:` and a host. A name should come from [`Host::parse`]: characters that no host may have are escaped,
-    /// which gives a URI that peers refuse.
+    /// `sip:` and a host. A name should come from [`Host::parse`]: characters that no host may have
+    /// are escaped, which gives a URI that peers refuse.
     pub fn sip(host: Host<'_>) -> Self {
         let layout = UriLayout {
             scheme: Scheme::Sip,
@@ -66,8 +68,8 @@ impl UriBuf {
         &self.bytes
     }
 
-    /// Sets the user of a SIP URI and drops any password, or sets the number of a tel URI. An empty user removes
-    /// the user of a SIP URI.
+    /// Sets the user of a SIP URI and drops any password, or sets the number of a tel URI. An empty
+    /// user removes the user of a SIP URI.
     #[must_use]
     pub fn with_user(self, user: impl AsRef<[u8]>) -> Self {
         match (self.layout.scheme, user.as_ref()) {
@@ -103,7 +105,8 @@ impl UriBuf {
         })
     }
 
-    /// Sets a parameter, in place of any of that name. Without a value, or with an empty one, it is a flag.
+    /// Sets a parameter, in place of any of that name. Without a value, or with an empty one, it is
+    /// a flag.
     #[must_use]
     pub fn with_param(self, name: &str, value: Option<&str>) -> Self {
         if name.is_empty() || self.layout.scheme == Scheme::Other {
@@ -150,7 +153,8 @@ impl UriBuf {
         self.replace_in_sip(Component::Scheme, |_, out| out.extend_from_slice(text.as_bytes()))
     }
 
-    /// Writes each `%23` in the user as `#`. That is against §19.1.2, but some peers understand nothing else.
+    /// Writes each `%23` in the user as `#`. That is against §19.1.2, but some peers understand
+    /// nothing else.
     #[must_use]
     pub fn with_raw_hash(self) -> Self {
         self.replace(Component::Userinfo, |old, out| {
@@ -169,7 +173,8 @@ impl UriBuf {
         self.as_uri().for_request_uri()
     }
 
-    /// The URI for To or From: without the port, the headers and the parameters that Table 1 forbids there.
+    /// The URI for To or From: without the port, the headers and the parameters that Table 1
+    /// forbids there.
     #[must_use]
     pub fn for_address(&self) -> Self {
         self.as_uri().for_address()
@@ -223,8 +228,8 @@ impl Uri<'_> {
         self.stripped(&["method", "maddr", "ttl", "transport", "lr"]).with_port(None)
     }
 
-    /// A tel URI as a SIP URI at `host`, folded and ordered so that equivalent numbers stay equivalent (§19.1.6).
-    /// `None` for any other scheme.
+    /// A tel URI as a SIP URI at `host`, folded and ordered so that equivalent numbers stay
+    /// equivalent (§19.1.6). `None` for any other scheme.
     pub fn tel_to_sip(&self, host: Host<'_>) -> Option<UriBuf> {
         let number = self.user().filter(|_| self.is_tel())?;
         let mut params: Vec<_> = self.params().collect();

@@ -12,8 +12,9 @@ use crate::{HeaderName, escape, host};
 const NEVER_IGNORED: [&[u8]; 5] = [b"transport", b"user", b"ttl", b"method", b"maddr"];
 
 impl Uri<'_> {
-    /// Whether two URIs name the same resource: by §19.1.4 for SIP and SIPS, with addresses compared by value
-    /// (RFC 5954), and by RFC 3966 §4 for tel. In any other scheme, only the case of the scheme is ignored.
+    /// Whether two URIs name the same resource: by §19.1.4 for SIP and SIPS, with addresses
+    /// compared by value (RFC 5954), and by RFC 3966 §4 for tel. In any other scheme, only the case
+    /// of the scheme is ignored.
     ///
     /// The relation is not transitive, so it cannot key a table.
     pub fn equivalent(&self, other: Uri<'_>) -> bool {

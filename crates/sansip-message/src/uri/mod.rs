@@ -29,7 +29,8 @@ enum Scheme {
     Other,
 }
 
-/// Where the components of a URI start. In other schemes than SIP, what follows the colon counts as the userinfo.
+/// Where the components of a URI start. In other schemes than SIP, what follows the colon counts as
+/// the userinfo.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct UriLayout {
     scheme: Scheme,
@@ -43,7 +44,8 @@ pub(crate) struct UriLayout {
 }
 
 impl UriLayout {
-    /// Reads the URI that `bytes` start with, and returns its length too. They are no longer than a head.
+    /// Reads the URI that `bytes` start with, and returns its length too. They are no longer than a
+    /// head.
     #[inline(always)]
     pub(crate) fn scan(bytes: &[u8]) -> Result<(Self, usize), Cause> {
         let (scheme, userinfo) = scan_scheme(bytes)?;
@@ -126,7 +128,8 @@ fn scan_scheme(bytes: &[u8]) -> Result<(Scheme, usize), Cause> {
 }
 
 impl<'a> Uri<'a> {
-    /// Reads a URI. Characters that should have been escaped, such as `#`, pass if they cannot end the URI.
+    /// Reads a URI. Characters that should have been escaped, such as `#`, pass if they cannot end
+    /// the URI.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Cause> {
         grammar::check_length(bytes)?;
         let (layout, end) = UriLayout::scan(bytes)?;

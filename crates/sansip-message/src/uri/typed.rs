@@ -9,7 +9,8 @@ use crate::grammar::{self, Class, between, from, split};
 use crate::params::Style;
 use crate::{Cause, Host, Params, host};
 
-/// Reads a URI as a person types it: escapes stay, and characters that the grammar forbids, such as `#`, are escaped.
+/// Reads a URI as a person types it: escapes stay, and characters that the grammar forbids, such as
+/// `#`, are escaped.
 impl FromStr for UriBuf {
     type Err = Cause;
 

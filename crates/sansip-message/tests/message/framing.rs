@@ -99,7 +99,8 @@ proptest! {
         size in 170..500usize,
         read in 1..40usize,
     ) {
-        let (stream, limits) = (pieces.concat().into_bytes(), Limits::new().with_message_size(size));
+        let (stream, limits) =
+            (pieces.concat().into_bytes(), Limits::new().with_message_size(size));
         let whole = frames([&stream[..]], limits);
         prop_assert_eq!(&frames(stream.chunks(read), limits), &whole);
         for at in 0..stream.len() {
@@ -108,9 +109,14 @@ proptest! {
     }
 
     #[test]
-    fn the_parser_ends_a_message_where_the_framer_does(pieces in prop::collection::vec(piece(), 0..6)) {
+    fn the_parser_ends_a_message_where_the_framer_does(
+        pieces in prop::collection::vec(piece(), 0..6),
+    ) {
         let stream = format!("{HEAD}{}l: 2\r\n\r\nabcd", pieces.concat());
-        if let (Ok(message), Some(frame)) = (Message::parse(stream.as_bytes()), frames([stream.as_bytes()], Limits::new()).0.first()) {
+        if let (Ok(message), Some(frame)) = (
+            Message::parse(stream.as_bytes()),
+            frames([stream.as_bytes()], Limits::new()).0.first(),
+        ) {
             prop_assert_eq!(message.as_bytes(), &frame[..]);
         }
     }

@@ -10,7 +10,9 @@ proptest! {
     #![proptest_config(seeded(256))]
 
     #[test]
-    fn generated_values_make_a_message_that_parses_back(noise in prop::collection::vec(any::<u8>(), 0..2000)) {
+    fn generated_values_make_a_message_that_parses_back(
+        noise in prop::collection::vec(any::<u8>(), 0..2000),
+    ) {
         let (status, uri, to, headers, body): (Status, UriBuf, AddressBuf, Headers, Body) =
             Unstructured::new(&noise).arbitrary().unwrap();
         prop_assert_eq!(uri.to_string().parse(), Ok(uri));
@@ -22,7 +24,10 @@ proptest! {
         }
         writer.finish(Some(&body));
         let message = parsed(bytes);
-        prop_assert_eq!((message.status(), message.to(), message.body()), (Some(status), to.as_address(), body.bytes()));
+        prop_assert_eq!(
+            (message.status(), message.to(), message.body()),
+            (Some(status), to.as_address(), body.bytes())
+        );
         prop_assert!(headers.iter().eq(message.headers().take(headers.iter().count())));
     }
 }

@@ -47,7 +47,8 @@ proptest! {
         match Message::parse(&bytes) {
             Ok(message) => {
                 prop_assert_eq!(message.get::<Via>(), Some(Ok(message.via())));
-                let branch = message.via().params().get("branch").filter(|branch| !branch.is_empty());
+                let branch =
+                    message.via().params().get("branch").filter(|branch| !branch.is_empty());
                 prop_assert_eq!(message.via().branch(), branch);
                 prop_assert_eq!(message.get(), Some(Ok(message.cseq())));
                 prop_assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.reply().is_none()));
@@ -58,24 +59,47 @@ proptest! {
                 rewrite::<RetryAfter>(&message);
                 rewrite::<Timestamp>(&message);
                 rewrite::<Warning>(&message);
-                prop_assert!(message.uri().is_none_or(|uri| Uri::parse(uri.as_bytes()).map(components) == Ok(components(uri))));
-                for name in [HeaderName::VIA, HeaderName::FROM, HeaderName::TO, HeaderName::CALL_ID, HeaderName::CSEQ] {
+                if let Some(uri) = message.uri() {
+                    let fresh = Uri::parse(uri.as_bytes());
+                    prop_assert_eq!(fresh.map(components), Ok(components(uri)));
+                }
+                for name in [
+                    HeaderName::VIA,
+                    HeaderName::FROM,
+                    HeaderName::TO,
+                    HeaderName::CALL_ID,
+                    HeaderName::CSEQ,
+                ] {
                     reply.copy(&message, name);
                 }
                 reply.finish(message.content().map(|part| part.to_body()).as_ref());
                 let echo = Message::parse(&out).unwrap();
-                prop_assert_eq!((echo.call_id(), echo.cseq(), echo.body()), (message.call_id(), message.cseq(), message.body()));
+                prop_assert_eq!(
+                    (echo.call_id(), echo.cseq(), echo.body()),
+                    (message.call_id(), message.cseq(), message.body())
+                );
                 prop_assert_eq!(echo.session_description(), message.session_description());
-                for address in message.values(HeaderName::CONTACT).filter_map(|item| Address::parse(item.as_bytes()).ok()) {
+                for address in message
+                    .values(HeaderName::CONTACT)
+                    .filter_map(|item| Address::parse(item.as_bytes()).ok())
+                {
                     let edited = address.to_buf().with_expires(1).with_name("N");
-                    prop_assert_eq!(Address::parse(edited.as_bytes()).map(|read| read.uri()), Ok(address.uri()));
+                    prop_assert_eq!(
+                        Address::parse(edited.as_bytes()).map(|read| read.uri()),
+                        Ok(address.uri())
+                    );
                 }
             }
             Err(error) => {
                 prop_assert!(!error.to_string().contains(char::is_control));
                 if let Some(saved) = error.reply() {
                     prop_assert!(saved.via().is_none_or(|via| !via.sent_by().is_empty()));
-                    let lines = saved.headers().as_bytes().iter().filter(|byte| b"\r\n".contains(byte)).count();
+                    let lines = saved
+                        .headers()
+                        .as_bytes()
+                        .iter()
+                        .filter(|byte| b"\r\n".contains(byte))
+                        .count();
                     prop_assert_eq!(lines, 2 * saved.headers().iter().count());
                 }
             }

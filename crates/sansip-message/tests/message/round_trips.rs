@@ -76,7 +76,9 @@ proptest! {
     #![proptest_config(seeded(192))]
 
     #[test]
-    fn a_built_uri_parses_back_equal(built in uri(), user in vec(any::<u8>(), 1..9), value in TEXT) {
+    fn a_built_uri_parses_back_equal(
+        built in uri(), user in vec(any::<u8>(), 1..9), value in TEXT,
+    ) {
         let built = built.with_user(&user).with_header("last", &value);
         let read = Uri::parse(built.as_bytes()).unwrap();
         prop_assert_eq!(components(read), components(built.as_uri()));
@@ -91,7 +93,10 @@ proptest! {
         params in btree_map("tag|[a-p]{1,3}", TEXT, 0..3),
     ) {
         let built = AddressBuf::new(uri.clone()).with_q(q);
-        let built = params.iter().fold(built, |built, (name, value)| built.with_param(name, Some(value))).with_name(&name);
+        let built = params
+            .iter()
+            .fold(built, |built, (name, value)| built.with_param(name, Some(value)))
+            .with_name(&name);
         let read = Address::parse(built.as_bytes()).unwrap();
         for address in [read, built.as_address()] {
             prop_assert_eq!(address.display_name().unwrap_or_default(), &*name);
@@ -117,30 +122,51 @@ proptest! {
             Some(status) => Writer::response(&mut bytes, status, None),
             None => Writer::request(&mut bytes, cseq.method, uri.as_uri()),
         };
-        writer.field(HeaderName::VIA, |via| _ = via.text("SIP/2.0/UDP ").host(Host::Ip(ip)).text(";received=").ip(ip));
-        writer.raw(HeaderName::FROM, &to).header(&To(to.as_address())).raw(HeaderName::CALL_ID, "c").header(&cseq);
+        writer.field(HeaderName::VIA, |via| {
+            _ = via.text("SIP/2.0/UDP ").host(Host::Ip(ip)).text(";received=").ip(ip)
+        });
+        writer
+            .raw(HeaderName::FROM, &to)
+            .header(&To(to.as_address()))
+            .raw(HeaderName::CALL_ID, "c")
+            .header(&cseq);
         writer.header(&Warning::new(399, "h", &warning));
-        let extra: Vec<_> = extra.iter().map(|(name, value)| (HeaderName::new(name).unwrap(), value)).collect();
+        let extra: Vec<_> =
+            extra.iter().map(|(name, value)| (HeaderName::new(name).unwrap(), value)).collect();
         extra.iter().for_each(|(name, value)| _ = writer.raw(*name, value));
         writer.finish(body.as_ref());
 
         let message = Message::parse(&bytes).unwrap();
         prop_assert_eq!((message.status(), message.cseq()), (status, cseq));
-        prop_assert_eq!(message.uri().map(|uri| uri.to_buf()), status.is_none().then(|| uri.for_request_uri()));
+        prop_assert_eq!(
+            message.uri().map(|uri| uri.to_buf()),
+            status.is_none().then(|| uri.for_request_uri())
+        );
         prop_assert_eq!((message.via().host(), message.via().received()), (Host::Ip(ip), Some(ip)));
         prop_assert_eq!((message.from(), message.to()), (to.as_address(), to.as_address()));
-        prop_assert_eq!(message.all::<Warning>().map(|found| found.unwrap().text()).collect::<Vec<_>>(), [&*warning]);
-        let read = message.headers().skip(6).filter(|(name, _)| !name.as_str().starts_with("Content-"));
+        prop_assert_eq!(
+            message.all::<Warning>().map(|found| found.unwrap().text()).collect::<Vec<_>>(),
+            [&*warning]
+        );
+        let read =
+            message.headers().skip(6).filter(|(name, _)| !name.as_str().starts_with("Content-"));
         let read: Vec<_> = read.map(|(name, value)| (name, value.to_string())).collect();
-        let expected: Vec<_> = extra.iter().map(|(name, value)| (*name, value.replace(['\r', '\n'], " "))).collect();
+        let expected: Vec<_> =
+            extra.iter().map(|(name, value)| (*name, value.replace(['\r', '\n'], " "))).collect();
         prop_assert_eq!(read, expected);
-        prop_assert_eq!(message.content().map(|part| part.to_body()), body.filter(|body| !body.bytes().is_empty()));
+        prop_assert_eq!(
+            message.content().map(|part| part.to_body()),
+            body.filter(|body| !body.bytes().is_empty())
+        );
     }
 
     #[test]
     fn built_parts_parse_back_equal(parts in vec(body(), 1..4)) {
         let body = Body::multipart("mixed", &parts).unwrap();
-        prop_assert_eq!(body.as_part().parts().unwrap().map(|part| part.to_body()).collect::<Vec<_>>(), parts);
+        prop_assert_eq!(
+            body.as_part().parts().unwrap().map(|part| part.to_body()).collect::<Vec<_>>(),
+            parts
+        );
     }
 
     #[test]
@@ -151,11 +177,17 @@ proptest! {
         ),
         body in vec(any::<u8>(), 0..30),
     ) {
-        let head: String = lines.iter().map(|(name, colon, value, end)| format!("{name}{colon}{value}{end}")).collect();
+        let head: String = lines
+            .iter()
+            .map(|(name, colon, value, end)| format!("{name}{colon}{value}{end}"))
+            .collect();
         let bytes = [HEAD.as_bytes(), head.as_bytes(), b"\r\n", &body].concat();
         let message = Message::parse(&bytes).unwrap().to_owned();
         prop_assert_eq!((message.as_bytes(), message.body()), (&bytes[..], &body[..]));
-        let expected: Vec<_> = lines.iter().map(|line| (HeaderName::new(&line.0).unwrap(), Text::from(&*line.2))).collect();
+        let expected: Vec<_> = lines
+            .iter()
+            .map(|line| (HeaderName::new(&line.0).unwrap(), Text::from(&*line.2)))
+            .collect();
         prop_assert_eq!(message.headers().skip(5).collect::<Vec<_>>(), expected);
     }
 
