@@ -12,6 +12,13 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// The highest limits, for reading a message of one's own.
+    pub const MAX: Self = Self {
+        message_size: usize::MAX,
+        header_count: usize::MAX,
+        multipart_depth: MAX_MULTIPART_DEPTH,
+    };
+
     /// The defaults: 65,535 bytes (§18.1.1), 256 header lines, and 4 levels of multipart bodies.
     pub const fn new() -> Self {
         Self { message_size: 65_535, header_count: 256, multipart_depth: 4 }

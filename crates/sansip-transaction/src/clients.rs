@@ -1,0 +1,178 @@
+//! The table of client transactions.
+
+use sansip_message::{Headers, Message};
+use sansip_time::{Instant, Timing};
+use slotmap::DefaultKey;
+
+use crate::invite_client::{self, InviteClient};
+use crate::machine::{Machine, Step, Verdict};
+use crate::non_invite_client::{self, NonInviteClient};
+use crate::table::Table;
+use crate::{Key, Path, hop_by_hop};
+
+/// Names a client transaction. Once that has terminated, it names nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ClientId(DefaultKey);
+
+/// What became of a response.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Delivery<U> {
+    /// It matches no transaction, and is to be dropped (RFC 6026 §7.2).
+    Stray,
+    /// It is a copy, or comes too late; the transaction has dealt with it.
+    Absorbed,
+    /// It is for the user of this transaction, which lives on.
+    Passed(ClientId),
+    /// It is for this user, whose transaction it has terminated.
+    Last(U),
+}
+
+/// Client transactions (RFC 3261 §17.1), each with a path `P` and its user's value `U`.
+#[derive(Clone, Debug)]
+pub struct Clients<P, U> {
+    table: Table<Client, P, U>,
+}
+
+#[derive(Clone, Debug)]
+enum Client {
+    Invite(InviteClient),
+    NonInvite(NonInviteClient),
+}
+
+impl<P: Path, U> Clients<P, U> {
+    /// An empty table. `secret` keys its hash and should be random.
+    pub fn new(timing: Timing, secret: [u8; 16]) -> Self {
+        Self { table: Table::new(timing, secret) }
+    }
+
+    /// Sends a request, which is not an ACK, in a new transaction.
+    pub fn start(
+        &mut self,
+        now: Instant,
+        key: Key,
+        request: &[u8],
+        path: P,
+        user: U,
+        send: &mut impl FnMut(P, &[u8]),
+    ) -> ClientId {
+        let id = self.table.insert(key, Client::Invite(InviteClient::Terminated), path, user);
+        self.table.step(now, id, send, |client, step| {
+            *client = match key.is_invite() {
+                true => Client::Invite(InviteClient::start(request, step)),
+                false => Client::NonInvite(NonInviteClient::start(request, step)),
+            }
+        });
+        ClientId(id)
+    }
+
+    /// Cancels an INVITE (§9.1), with `extra` headers, in a transaction of its own for `user`.
+    ///
+    /// Nothing happens, and `None` says so, before a provisional response, after a final one, or
+    /// a second time. The INVITE times out if no final response follows within 64*T1.
+    pub fn cancel(
+        &mut self,
+        now: Instant,
+        invite: ClientId,
+        extra: &Headers,
+        user: U,
+        send: &mut impl FnMut(P, &[u8]),
+    ) -> Option<ClientId> {
+        let path = self.path(invite)?;
+        let (cancel, _) = self.table.step(now, invite.0, send, |client, step| match client {
+            Client::Invite(invite) => hop_by_hop::cancel(invite.cancel(step)?, extra),
+            Client::NonInvite(_) => None,
+        })?;
+        let (key, cancel) = cancel?;
+        Some(self.start(now, key, &cancel, path, user, send))
+    }
+
+    /// The transaction that sent `message`, or that it is a response to (§17.1.3).
+    pub fn find(&self, message: &Message<'_>) -> Option<ClientId> {
+        let key = Key::client(message.via().branch()?.as_bytes(), message.method());
+        self.table.find(key).map(ClientId)
+    }
+
+    /// Hands a response to its transaction.
+    pub fn receive(
+        &mut self,
+        now: Instant,
+        response: &Message<'_>,
+        send: &mut impl FnMut(P, &[u8]),
+    ) -> Delivery<U> {
+        let (Some(status), Some(id)) = (response.status(), self.find(response)) else {
+            return Delivery::Stray;
+        };
+        let step = |client: &mut Client, step: &mut Step<'_>| match client {
+            Client::Invite(client) => client.step(invite_client::Input::Response(response), step),
+            Client::NonInvite(client) => {
+                client.step(non_invite_client::Input::Response(status), step)
+            }
+        };
+        match self.table.step(now, id.0, send, step) {
+            Some((Verdict::Passed, None)) => Delivery::Passed(id),
+            Some((Verdict::Passed, Some(user))) => Delivery::Last(user),
+            _ => Delivery::Absorbed,
+        }
+    }
+
+    /// Fires the earliest timer if it is due. If that is a timeout, it returns the user.
+    pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(P, &[u8])) -> Option<U> {
+        let id = self.table.deadlines.pop(now)?;
+        let (verdict, user) = self.table.step(now, id, send, |client, step| match client {
+            Client::Invite(client) => client.step(invite_client::Input::Timer, step),
+            Client::NonInvite(client) => client.step(non_invite_client::Input::Timer, step),
+        })?;
+        user.filter(|_| verdict == Verdict::TimedOut)
+    }
+
+    /// Destroys a transaction, as a transport error does (§17.1.4).
+    pub fn remove(&mut self, id: ClientId) -> Option<U> {
+        self.table.remove(id.0)
+    }
+
+    /// The user's value.
+    pub fn user_mut(&mut self, id: ClientId) -> Option<&mut U> {
+        Some(&mut self.table.entries.get_mut(id.0)?.user)
+    }
+
+    /// Where the request went.
+    pub fn path(&self, id: ClientId) -> Option<P> {
+        Some(self.table.entries.get(id.0)?.path)
+    }
+
+    /// When to call [`expire`](Self::expire) next.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.table.deadlines.next()
+    }
+
+    /// How many messages have been sent again.
+    pub fn retransmissions(&self) -> u64 {
+        self.table.retransmissions
+    }
+
+    /// How many transactions exist.
+    pub fn len(&self) -> usize {
+        self.table.entries.len()
+    }
+
+    /// Whether no transaction exists.
+    pub fn is_empty(&self) -> bool {
+        self.table.entries.is_empty()
+    }
+}
+
+impl Machine for Client {
+    fn deadline(&self) -> Option<Instant> {
+        match self {
+            Self::Invite(client) => client.deadline(),
+            Self::NonInvite(client) => client.deadline(),
+        }
+    }
+
+    fn is_terminated(&self) -> bool {
+        match self {
+            Self::Invite(client) => client.is_terminated(),
+            Self::NonInvite(client) => client.is_terminated(),
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Storage for machines: by handle, by key and by deadline.
+
+use hashbrown::HashMap;
+use sansip_time::{Deadlines, Instant, TimerId, Timing};
+use slotmap::{DefaultKey, SlotMap};
+
+use crate::invite_client::timer_d;
+use crate::key::{Key, Spread};
+use crate::machine::{Machine, Path, Step};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Table<M, P, U> {
+    pub(crate) timing: Timing,
+    pub(crate) entries: SlotMap<DefaultKey, Entry<M, P, U>>,
+    pub(crate) deadlines: Deadlines<DefaultKey>,
+    pub(crate) retransmissions: u64,
+    index: HashMap<Key, DefaultKey, Spread>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry<M, P, U> {
+    pub(crate) machine: M,
+    pub(crate) path: P,
+    pub(crate) user: U,
+    key: Key,
+    timer: Option<TimerId>,
+}
+
+impl<M: Machine, P: Path, U> Table<M, P, U> {
+    pub(crate) fn new(timing: Timing, secret: [u8; 16]) -> Self {
+        Self {
+            timing,
+            entries: SlotMap::new(),
+            deadlines: Deadlines::new(timing.durations().chain([timer_d(&timing)])),
+            retransmissions: 0,
+            index: HashMap::with_hasher(Spread::new(secret)),
+        }
+    }
+
+    /// A transaction that had the same key lives on, but no message matches it any more.
+    pub(crate) fn insert(&mut self, key: Key, machine: M, path: P, user: U) -> DefaultKey {
+        let id = self.entries.insert(Entry { machine, path, user, key, timer: None });
+        self.index.insert(key, id);
+        id
+    }
+
+    pub(crate) fn find(&self, key: Key) -> Option<DefaultKey> {
+        self.index.get(&key).copied()
+    }
+
+    /// Runs one step of a machine and rearms its timer. If the step terminates the machine, the
+    /// entry is destroyed at once, as §17 demands, and its user's value is returned too.
+    pub(crate) fn step<T>(
+        &mut self,
+        now: Instant,
+        id: DefaultKey,
+        send: &mut impl FnMut(P, &[u8]),
+        step: impl FnOnce(&mut M, &mut Step<'_>) -> T,
+    ) -> Option<(T, Option<U>)> {
+        let entry = self.entries.get_mut(id)?;
+        let path = entry.path;
+        let result = step(
+            &mut entry.machine,
+            &mut Step {
+                now,
+                timing: &self.timing,
+                reliable: path.is_reliable(),
+                wire: &mut |message| send(path, message),
+                retransmissions: &mut self.retransmissions,
+            },
+        );
+        if entry.machine.is_terminated() {
+            return Some((result, self.remove(id)));
+        }
+        self.deadlines.rearm(&mut entry.timer, now, entry.machine.deadline(), id);
+        Some((result, None))
+    }
+
+    pub(crate) fn remove(&mut self, id: DefaultKey) -> Option<U> {
+        let entry = self.entries.remove(id)?;
+        if let Some(timer) = entry.timer {
+            self.deadlines.cancel(timer);
+        }
+        self.index.entry(entry.key).and_replace_entry_with(|_, at| (at != id).then_some(at));
+        Some(entry.user)
+    }
+}
