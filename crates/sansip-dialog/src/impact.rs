@@ -1,0 +1,28 @@
+//! What a failure inside a dialog destroys: RFC 3261 §12.2.1.2, refined by RFC 5057 §5.
+
+use sansip_message::{Method, Status};
+
+/// How far a failure reaches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Impact {
+    /// The request alone has failed.
+    Transaction,
+    /// The usage that the request belongs to is over: the session, or one subscription.
+    Usage,
+    /// The dialog is over, with all its usages.
+    Dialog,
+}
+
+impl Impact {
+    /// The impact of `status` on a request with `method`. A timeout counts as 408.
+    pub fn of(method: Method<'_>, status: Status) -> Self {
+        match (method, status.code()) {
+            (_, 404 | 410 | 416 | 482..=485 | 502 | 604) => Self::Dialog,
+            (_, 408 | 481) => Self::Usage,
+            // RFC 5057 lets 405, 480 and 501 end a usage that cannot do without the method. A
+            // session can do without a change (RFC 3261 §14.1); a subscription needs its NOTIFY.
+            (Method::NOTIFY, 405 | 480 | 489 | 501) => Self::Usage,
+            _ => Self::Transaction,
+        }
+    }
+}

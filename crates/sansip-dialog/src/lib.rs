@@ -1,0 +1,54 @@
+//! Dialogs (RFC 3261 §12) and the INVITE session inside them (§13 to §15).
+//!
+//! Each type is a small piece of plain data that decides and sends nothing itself:
+//!
+//! - [`Dialog`]: who the peers are, how a request reaches the other one, and in which order.
+//! - [`Session`]: the life of the INVITE usage, and when a BYE may be sent.
+//! - [`Negotiation`]: whether a session description is an offer or an answer (RFC 6337).
+//! - [`ReliableSender`] and [`ReliableReceiver`]: provisional responses with PRACK (RFC 3262).
+//! - [`SessionTimer`]: refreshes and expiry (RFC 4028).
+//! - [`Impact`]: what a failure inside a dialog destroys (RFC 5057).
+//!
+//! A forked INVITE has one of each for every fork.
+//!
+//! ```
+//! use sansip_dialog::Dialog;
+//! use sansip_message::Message;
+//!
+//! let invite = Message::parse(
+//!     b"INVITE sip:bob@192.0.2.2 SIP/2.0\r\n\
+//!       Via: SIP/2.0/UDP 192.0.2.9;branch=z9hG4bK1\r\n\
+//!       Record-Route: <sip:192.0.2.9;lr>\r\n\
+//!       From: <sip:ann@example.com>;tag=a\r\n\
+//!       To: <sip:bob@example.com>\r\n\
+//!       Call-ID: 1\r\n\
+//!       CSeq: 1 INVITE\r\n\
+//!       Contact: <sip:ann@192.0.2.1>\r\n\r\n",
+//! )?;
+//! let dialog = Dialog::accepting(&invite, b"b", false);
+//!
+//! let routing = dialog.routing(None).unwrap();
+//! assert_eq!(routing.request_uri().to_string(), "sip:ann@192.0.2.1");
+//! assert_eq!(routing.next_hop().to_string(), "sip:192.0.2.9;lr");
+//! # Ok::<(), sansip_message::ParseError>(())
+//! ```
+
+#![no_std]
+
+extern crate alloc;
+
+mod dialog;
+mod impact;
+mod negotiation;
+mod reliable;
+mod routing;
+mod session;
+mod session_timer;
+
+pub use dialog::{Dialog, OutOfOrder};
+pub use impact::Impact;
+pub use negotiation::{Carrier, Meaning, Negotiation, Side};
+pub use reliable::{Arrival, ReliableReceiver, ReliableSender};
+pub use routing::Routing;
+pub use session::{Duty, Phase, Role, Session, SessionInput};
+pub use session_timer::{SessionTimer, TimerDuty, TimerGrant, TimerPolicy, TimerRequest};

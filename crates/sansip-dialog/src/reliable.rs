@@ -1,0 +1,125 @@
+//! Reliable provisional responses: RFC 3262.
+
+use alloc::boxed::Box;
+
+use sansip_message::{HeaderName, Message, Status, Text};
+use sansip_time::{Backoff, Due, Instant, Timing};
+
+/// The callee's side in one dialog (§3): one response at a time, repeated until its PRACK.
+#[derive(Clone, Debug)]
+pub struct ReliableSender {
+    invite_sequence: u32,
+    next_rseq: u32,
+    pending: Option<Pending>,
+}
+
+#[derive(Clone, Debug)]
+struct Pending {
+    rseq: u32,
+    status: Status,
+    response: Box<[u8]>,
+    described: bool,
+    /// None once the INVITE has its final response.
+    backoff: Option<Backoff>,
+}
+
+impl ReliableSender {
+    /// For the INVITE with that CSeq number. The first RSeq derives from `random`.
+    pub fn new(invite_sequence: u32, random: u32) -> Self {
+        Self { invite_sequence, next_rseq: (random >> 1).max(1), pending: None }
+    }
+
+    /// The RSeq for a new response, unless the one before it still awaits its PRACK.
+    pub fn next_rseq(&self) -> Option<u32> {
+        self.pending.is_none().then_some(self.next_rseq)
+    }
+
+    /// Records that a response went out with that RSeq, with or without a session description.
+    pub fn sent(
+        &mut self,
+        now: Instant,
+        timing: &Timing,
+        (status, response): (Status, &[u8]),
+        described: bool,
+    ) {
+        let backoff = Some(Backoff::start(now, timing, true));
+        let (rseq, response) = (self.next_rseq, response.into());
+        self.pending = Some(Pending { rseq, status, response, described, backoff });
+        self.next_rseq = rseq.saturating_add(1);
+    }
+
+    /// Whether the 2xx must wait, since a session description is not acknowledged yet (§5).
+    pub fn blocks_success(&self) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.described)
+    }
+
+    /// The INVITE has its final response: stop repeating, but still take the PRACK.
+    pub fn stop(&mut self) {
+        if let Some(pending) = &mut self.pending {
+            (pending.backoff, pending.response) = (None, Box::default());
+        }
+    }
+
+    /// Takes a PRACK, and says whether it matches. One that does not gets a 481.
+    pub fn acknowledge(&mut self, prack: &Message<'_>) -> bool {
+        let rack = prack.header(HeaderName::RACK).unwrap_or_default();
+        let words = rack.as_bytes().split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+        let mut words = words.map(Text::new);
+        let (rseq, sequence) = (words.next(), words.next());
+        let matches = |pending: &mut Pending| {
+            rseq.and_then(|rseq| rseq.number()) == Some(pending.rseq)
+                && sequence.and_then(|number| number.number()) == Some(self.invite_sequence)
+                && words.next().is_some_and(|method| method == "INVITE")
+        };
+        self.pending.take_if(matches).is_some()
+    }
+
+    /// When to [`poll`](Self::poll) next.
+    pub fn deadline(&self) -> Option<Instant> {
+        Some(self.pending.as_ref()?.backoff?.deadline())
+    }
+
+    /// What is due, and for which response. The interval doubles without a cap; at the timeout
+    /// the INVITE is to be rejected with a 5xx.
+    pub fn poll(&mut self, now: Instant, timing: &Timing) -> Option<(Due, Status, &[u8])> {
+        let pending = self.pending.as_mut()?;
+        let due = pending.backoff.as_mut()?.poll(now, timing, None)?;
+        if due == Due::Timeout {
+            pending.backoff = None;
+        }
+        Some((due, pending.status, &pending.response))
+    }
+}
+
+/// The caller's side, for one INVITE in one dialog (§4).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ReliableReceiver {
+    latest: Option<u32>,
+}
+
+/// How a provisional response arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arrival {
+    /// It asks for no PRACK.
+    Unreliable,
+    /// It is the next in order, and is due a PRACK for this RSeq.
+    InOrder(u32),
+    /// It is a copy, or has overtaken another, and is to be discarded.
+    Discard,
+}
+
+impl ReliableReceiver {
+    /// Takes a provisional response other than 100.
+    pub fn receive(&mut self, response: &Message<'_>) -> Arrival {
+        let required = response.values(HeaderName::REQUIRE).any(|tag| tag.eq_ignore_case("100rel"));
+        let rseq = response.header(HeaderName::RSEQ).and_then(|rseq| rseq.number());
+        match rseq.filter(|_| required) {
+            None => Arrival::Unreliable,
+            Some(rseq) if self.latest.is_none_or(|latest| latest.checked_add(1) == Some(rseq)) => {
+                self.latest = Some(rseq);
+                Arrival::InOrder(rseq)
+            }
+            Some(_) => Arrival::Discard,
+        }
+    }
+}

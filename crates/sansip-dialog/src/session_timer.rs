@@ -1,0 +1,261 @@
+//! Session timers: RFC 4028.
+
+use core::time::Duration;
+
+use sansip_message::{HeaderName, Message, Text, Writer};
+use sansip_time::Instant;
+
+use crate::Side;
+
+/// §4: no interval is shorter, in seconds.
+const FLOOR: u32 = 90;
+
+/// The session intervals that we ask for and accept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimerPolicy {
+    interval: u32,
+    minimum: u32,
+}
+
+impl Default for TimerPolicy {
+    /// Half an hour, and no less than 90 s.
+    fn default() -> Self {
+        Self { interval: 1800, minimum: FLOOR }
+    }
+}
+
+impl TimerPolicy {
+    /// Asks for `interval`, and refuses less than `minimum`, which is raised to 90 s if need be.
+    pub fn new(interval: Duration, minimum: Duration) -> Self {
+        let seconds = |duration: Duration| u32::try_from(duration.as_secs()).unwrap_or(u32::MAX);
+        let minimum = seconds(minimum).max(FLOOR);
+        Self { interval: seconds(interval).max(minimum), minimum }
+    }
+
+    /// How long a timer waits under this policy: as the refresher, and as the other side.
+    pub fn durations(&self) -> [Duration; 2] {
+        [until_refresh(self.interval), until_bye(self.interval)]
+    }
+
+    /// What an initial INVITE asks for (§7.1).
+    pub fn request(&self) -> TimerRequest {
+        TimerRequest { interval: self.interval, minimum: self.minimum, refresher: None }
+    }
+
+    /// The Min-SE for a 422, if `request` asks for too short an interval and can take one (§9).
+    pub fn refuses(&self, request: &Message<'_>) -> Option<u32> {
+        let (interval, _) = session_expires(request)?;
+        (interval < self.minimum && supports_timer(request)).then_some(self.minimum)
+    }
+
+    /// What the 2xx to an INVITE or UPDATE grants (§9).
+    pub fn grant(&self, request: &Message<'_>) -> TimerGrant {
+        let (asked, supported) = (session_expires(request), supports_timer(request));
+        let minimum = min_se(request).unwrap_or(FLOOR);
+        // Table 2. Where the choice is ours, the peer refreshes: it knows its own path best.
+        let refresher = match asked {
+            _ if !supported => Side::Local,
+            Some((_, Some(Refresher::Uas))) => Side::Local,
+            _ => Side::Remote,
+        };
+        let interval = match asked {
+            Some((interval, _)) => interval.min(self.interval.max(minimum)),
+            None => self.interval.max(minimum),
+        };
+        TimerGrant { interval, minimum, refresher, supported, agreed: supported || asked.is_some() }
+    }
+}
+
+/// The Session-Expires and Min-SE of a request of ours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimerRequest {
+    interval: u32,
+    minimum: u32,
+    refresher: Option<Side>,
+}
+
+impl TimerRequest {
+    /// Raises the request to the Min-SE of a 422, and says whether that changed it (§7.3).
+    pub fn raise(&mut self, response: &Message<'_>) -> bool {
+        let Some(minimum) = min_se(response).filter(|&minimum| minimum > self.interval) else {
+            return false;
+        };
+        (self.interval, self.minimum) = (minimum, minimum);
+        true
+    }
+
+    /// Writes the headers.
+    pub fn write(&self, request: &mut Writer<'_>) {
+        let refresher = self.refresher.map(|side| match side {
+            Side::Local => Refresher::Uac,
+            Side::Remote => Refresher::Uas,
+        });
+        write_session_expires(request, self.interval, refresher);
+        if self.minimum > FLOOR {
+            request.field(HeaderName::MIN_SE, |value| _ = value.number(self.minimum.into()));
+        }
+    }
+}
+
+/// The Session-Expires of a 2xx of ours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimerGrant {
+    interval: u32,
+    minimum: u32,
+    refresher: Side,
+    supported: bool,
+    /// False if neither the peer nor a proxy knows of timers, and ours only checks on the peer.
+    agreed: bool,
+}
+
+impl TimerGrant {
+    /// Writes the headers.
+    pub fn write(&self, response: &mut Writer<'_>) {
+        if self.agreed {
+            let refresher = match self.refresher {
+                Side::Local => Refresher::Uas,
+                Side::Remote => Refresher::Uac,
+            };
+            write_session_expires(response, self.interval, Some(refresher));
+        }
+        if self.supported {
+            response.raw(HeaderName::REQUIRE, "timer");
+        }
+    }
+}
+
+/// What a [`SessionTimer`] asks for at its deadline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimerDuty {
+    /// Send an UPDATE or a re-INVITE.
+    Refresh,
+    /// The session has expired: send a BYE.
+    Expire,
+}
+
+/// The running timer of one dialog.
+///
+/// With a peer that knows nothing of timers we refresh all the same, to learn if it has vanished.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SessionTimer {
+    started: Instant,
+    interval: u32,
+    minimum: u32,
+    refresher: Side,
+    agreed: bool,
+    refreshes: u8,
+}
+
+impl SessionTimer {
+    /// Starts as our 2xx goes out (§9). `earlier` is the timer that this one replaces.
+    pub fn granted(now: Instant, grant: TimerGrant, earlier: Option<Self>) -> Self {
+        let minimum = grant.minimum.max(earlier.map_or(FLOOR, |timer| timer.minimum));
+        Self::start(now, grant.interval, minimum, grant.refresher, grant.agreed)
+    }
+
+    /// Starts as the 2xx to our `request` arrives (§7.2).
+    pub fn answered(now: Instant, request: TimerRequest, response: &Message<'_>) -> Self {
+        let (interval, refresher, agreed) = match session_expires(response) {
+            Some((interval, Some(Refresher::Uas))) => (interval, Side::Remote, true),
+            Some((interval, _)) => (interval, Side::Local, true),
+            None => (request.interval, Side::Local, false),
+        };
+        Self::start(now, interval, request.minimum, refresher, agreed)
+    }
+
+    /// §11: an interval below the floor would let a peer make us flood the path.
+    fn start(now: Instant, interval: u32, minimum: u32, refresher: Side, agreed: bool) -> Self {
+        let interval = interval.max(FLOOR);
+        Self { started: now, interval, minimum, refresher, agreed, refreshes: 0 }
+    }
+
+    /// What our next INVITE or UPDATE in this dialog asks for (§7.4).
+    pub fn request(&self) -> TimerRequest {
+        let interval = self.interval.max(self.minimum);
+        TimerRequest { interval, minimum: self.minimum, refresher: Some(self.refresher) }
+    }
+
+    /// The peer has refused a refresh. If it never agreed to a timer, that shows it to be there.
+    pub fn refused(&mut self, now: Instant) {
+        if !self.agreed {
+            (self.started, self.refreshes) = (now, 0);
+        }
+    }
+
+    /// When to [`poll`](Self::poll) next.
+    pub fn deadline(&self) -> Instant {
+        let whole = Duration::from_secs(self.interval.into());
+        self.started
+            + match (self.refresher, self.refreshes) {
+                (Side::Remote, _) => until_bye(self.interval),
+                (Side::Local, 0) => until_refresh(self.interval),
+                // §10: a refresh that failed is tried again, but not without end.
+                (Side::Local, 1) => whole * 5 / 8,
+                (Side::Local, _) => whole,
+            }
+    }
+
+    /// What is due, if anything.
+    pub fn poll(&mut self, now: Instant) -> Option<TimerDuty> {
+        if now < self.deadline() {
+            return None;
+        }
+        if self.refresher == Side::Remote || self.refreshes >= 2 {
+            return Some(TimerDuty::Expire);
+        }
+        self.refreshes += 1;
+        Some(TimerDuty::Refresh)
+    }
+}
+
+/// §7.2: half the interval.
+fn until_refresh(interval: u32) -> Duration {
+    Duration::from_millis(u64::from(interval) * 500)
+}
+
+/// §10: a little before the expiry, since a firewall may close on the dot.
+fn until_bye(interval: u32) -> Duration {
+    Duration::from_secs((interval - (interval / 3).min(32)).into())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Refresher {
+    Uac,
+    Uas,
+}
+
+fn write_session_expires(message: &mut Writer<'_>, interval: u32, refresher: Option<Refresher>) {
+    message.field(HeaderName::SESSION_EXPIRES, |value| {
+        value.number(interval.into()).text(match refresher {
+            Some(Refresher::Uac) => ";refresher=uac",
+            Some(Refresher::Uas) => ";refresher=uas",
+            None => "",
+        });
+    });
+}
+
+fn session_expires(message: &Message<'_>) -> Option<(u32, Option<Refresher>)> {
+    let mut parts = parts(message.header(HeaderName::SESSION_EXPIRES)?, b';');
+    let interval = parts.next()?.number()?;
+    let refresher = parts.find_map(|param| {
+        let mut pair = self::parts(param, b'=');
+        match pair.next().filter(|name| name.eq_ignore_case("refresher")).and(pair.next())? {
+            value if value.eq_ignore_case("uas") => Some(Refresher::Uas),
+            _ => Some(Refresher::Uac),
+        }
+    });
+    Some((interval, refresher))
+}
+
+fn min_se(message: &Message<'_>) -> Option<u32> {
+    parts(message.header(HeaderName::MIN_SE)?, b';').next()?.number()
+}
+
+fn parts(text: Text<'_>, separator: u8) -> impl Iterator<Item = Text<'_>> {
+    text.as_bytes().split(move |&byte| byte == separator).map(|part| Text::new(part.trim_ascii()))
+}
+
+fn supports_timer(request: &Message<'_>) -> bool {
+    let mut tags = request.values(HeaderName::SUPPORTED).chain(request.values(HeaderName::REQUIRE));
+    tags.any(|tag| tag.eq_ignore_case("timer"))
+}
