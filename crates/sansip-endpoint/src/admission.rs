@@ -1,0 +1,277 @@
+//! The way of a received request through RFC 3261 §8.2, in its order, to whoever it is for.
+//!
+//! It can wait twice on the way: for a user's secret, and for the application's screening.
+
+use sansip_message::{Message, Method, Status};
+use sansip_transaction::{Key, Match};
+use sansip_transport::Flow;
+
+use crate::agent::Agent;
+use crate::auth::{Claim, Verdict};
+use crate::random::unhex;
+use crate::uas::{Holder, Objection, Overdue, Received, inspect_content, inspect_method};
+use crate::{DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
+
+impl Endpoint {
+    pub(crate) fn take_request(&mut self, flow: Flow, request: Message<'_>) {
+        let stack = &mut self.agent.stack;
+        let matched = stack.servers.receive(stack.now, &request, &mut stack.wire.sender(stack.now));
+        let mut received = match matched {
+            Match::Absorbed => return,
+            Match::Ack => return self.take_ack(flow, &request),
+            Match::New(key) => Received::new(stack.now, request, flow, key),
+        };
+        // §22.1: a CANCEL is never challenged.
+        if received.message.method() == Method::CANCEL {
+            return self.take_cancel(received);
+        }
+        // Nothing is kept for a request that is turned away here (§8.2.7).
+        if let Some((reason, reply)) = self.turn_away(&received.message) {
+            return received.refuse(&mut self.agent.stack, reason, reply);
+        }
+        let Agent { stack, uas, .. } = &mut self.agent;
+        let guarded = |authenticator: &&crate::Authenticator| {
+            authenticator.in_dialogs || received.message.to_tag().is_none()
+        };
+        let Some(authenticator) = stack.config.authenticator.as_ref().filter(guarded) else {
+            return self.inspect(received);
+        };
+        let claim =
+            authenticator.claim(&uas.nonces, &received.message).map(|Claim { user, .. }| user);
+        let secret = claim.as_ref().and_then(|user| authenticator.secret(user)).cloned();
+        match claim {
+            Some(user) if secret.is_none() && authenticator.look_up => {
+                received.open(stack);
+                let inbound = uas.hold(stack, received, Holder::Secret);
+                stack.emit(Event::SecretWanted { inbound, user });
+            }
+            _ => self.authenticate(received, secret.as_ref()),
+        }
+    }
+
+    pub(crate) fn verify(
+        &mut self,
+        inbound: InboundId,
+        secret: Option<&Secret>,
+    ) -> Result<(), Error> {
+        if let Some(received) = self.resume(inbound, Holder::Secret)? {
+            self.authenticate(received, secret);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
+        if let Some(received) = self.resume(inbound, Holder::Screen)? {
+            self.deliver(received);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn respond(&mut self, id: InboundId, reply: &Reply) -> Result<(), Error> {
+        let Self { agent, calls, .. } = self;
+        let inbound = agent.uas.get(id).ok_or(Error::NoSuchRequest)?;
+        let holder = inbound.holder;
+        match holder {
+            Holder::Application(_) => reply.check(Status::is_final)?,
+            Holder::Secret | Holder::Screen => reply.check(Status::is_failure)?,
+            Holder::Call(_) | Holder::Offer(_) | Holder::Transfer(_) => {
+                return Err(Error::NoSuchRequest);
+            }
+        }
+        inbound.received.check(reply)?;
+        if let Some(mut received) = agent.uas.take(&mut agent.stack, id) {
+            received.respond(&mut agent.stack, reply);
+        }
+        if let Holder::Application(Some(fork)) = holder {
+            calls.with(agent, fork.call, |call, _| call.release(fork, id));
+        }
+        Ok(())
+    }
+
+    fn turn_away(&mut self, request: &Message<'_>) -> Option<(Refusal, Reply)> {
+        let (method, outside) = (request.method(), request.to_tag().is_none());
+        // §12.2.2, §15.1.2.
+        if !outside && self.calls.find(request).is_none() {
+            return Some((Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST.into()));
+        }
+        let stack = &mut self.agent.stack;
+        let limits = &stack.config.limits;
+        // §11.2: an OPTIONS gets what an INVITE would.
+        let calling = outside && matches!(method, Method::INVITE | Method::OPTIONS);
+        let full = match method {
+            Method::BYE if !outside => false,
+            _ if !outside => stack.transactions() >= limits.transactions.saturating_mul(2),
+            _ => {
+                stack.transactions() >= limits.transactions
+                    || calling && self.calls.load().live >= limits.calls
+            }
+        };
+        let reason = match full {
+            _ if outside && stack.shutting_down => Refusal::ShuttingDown,
+            true => Refusal::Overloaded,
+            false => return None,
+        };
+        // Spread out, so that those turned away together do not come back together.
+        Some((
+            reason,
+            Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.within(1..=10)),
+        ))
+    }
+
+    /// §22.2.
+    fn authenticate(&mut self, mut received: Received<'_>, secret: Option<&Secret>) {
+        let Agent { stack, uas, .. } = &mut self.agent;
+        let Some(authenticator) = &stack.config.authenticator else { return };
+        let (verdict, user) = match authenticator.claim(&uas.nonces, &received.message) {
+            Some(claim) => {
+                let nonces = (stack.now, &mut uas.nonces, stack.config.limits.nonces);
+                (authenticator.verify(nonces, &received.message, &claim, secret), Some(claim.user))
+            }
+            None => (Verdict::Wrong, None),
+        };
+        if matches!(verdict, Verdict::Valid) {
+            received.user = user;
+            return self.inspect(received);
+        }
+        let nonce = uas.nonces.issue(stack.now, received.stateless_tag(stack));
+        let mut challenge = Reply::new(Status::UNAUTHORIZED).stateless();
+        challenge.extras.headers =
+            authenticator.challenge(&nonce, matches!(verdict, Verdict::Stale));
+        received.refuse(stack, Refusal::Unauthenticated, challenge);
+    }
+
+    /// §8.2.1 and §8.2.2.1.
+    fn inspect(&mut self, mut received: Received<'_>) {
+        let Agent { stack, uas, .. } = &mut self.agent;
+        received.open(stack);
+        if let Err(Objection(reason, reply)) = inspect_method(&stack.config, &received.message) {
+            return received.refuse(stack, reason, *reply);
+        }
+        if !stack.config.screen || received.message.to_tag().is_some() {
+            return self.deliver(received);
+        }
+        let (request, source) = (received.message.to_owned(), received.source(stack));
+        let inbound = uas.hold(stack, received, Holder::Screen);
+        stack.emit(Event::Screen { inbound, request, source });
+    }
+
+    /// §8.2.2.2 to §8.2.5.
+    fn deliver(&mut self, mut received: Received<'_>) {
+        let Self { agent, calls, .. } = self;
+        if let Err(Objection(reason, reply)) = inspect_content(&mut agent.stack, &received) {
+            return received.refuse(&mut agent.stack, reason, *reply);
+        }
+        match (received.message.to_tag(), received.message.method()) {
+            (None, Method::INVITE) => calls.incoming(agent, received),
+            (None, method) if agent.stack.config.inspect && needs_dialog(method) => {
+                received.refuse_as_unknown(&mut agent.stack);
+            }
+            (None, _) => _ = agent.pass_on(received, None),
+            (Some(_), _) => match calls.find(&received.message) {
+                Some(fork) => calls.update(agent, fork.call, |call, agent| {
+                    call.take_request(agent, fork, received)
+                }),
+                None => received.refuse_as_unknown(&mut agent.stack),
+            },
+        }
+    }
+
+    /// Takes a request up again. The endpoint may have filled up or begun to shut down meanwhile.
+    fn resume(
+        &mut self,
+        id: InboundId,
+        holder: Holder,
+    ) -> Result<Option<Received<'static>>, Error> {
+        let Agent { stack, uas, .. } = &mut self.agent;
+        uas.get(id).filter(|inbound| inbound.holder == holder).ok_or(Error::NoSuchRequest)?;
+        let mut received = uas.take(stack, id).ok_or(Error::NoSuchRequest)?;
+        let Some((reason, reply)) = self.turn_away(&received.message) else {
+            return Ok(Some(received));
+        };
+        received.refuse(&mut self.agent.stack, reason, reply);
+        Ok(None)
+    }
+
+    fn take_ack(&mut self, flow: Flow, ack: &Message<'_>) {
+        let Self { agent, calls, .. } = self;
+        if let Some(fork) = calls.find(ack) {
+            return calls.update(agent, fork.call, |call, agent| call.take_ack(agent, fork, ack));
+        }
+        // §8.2.7: the ACK of a stateless response is expected, and ignored.
+        let stateless = agent.stack.random.derive(Key::server(ack));
+        if ack.to_tag().and_then(|tag| unhex(tag.as_bytes())) != Some(stateless) {
+            agent.stack.dropped(DropReason::StrayAck, flow.remote(), None);
+        }
+    }
+
+    /// §9.2.
+    fn take_cancel(&mut self, mut cancel: Received<'_>) {
+        let stack = &mut self.agent.stack;
+        let target = stack.servers.cancelled(&cancel.message, stack.config.all_methods());
+        let Some(&mut original) = target.and_then(|target| stack.servers.user_mut(target)) else {
+            // §8.3: a redirect server agrees to any CANCEL.
+            return match stack.config.inspect {
+                true => cancel.refuse_as_unknown(stack),
+                false => cancel.respond(stack, &Status::OK.into()),
+            };
+        };
+        cancel.tag = Some(original.tag);
+        cancel.open(stack);
+        cancel.respond(stack, &Status::OK.into());
+        let is_invite = |id| {
+            self.agent
+                .uas
+                .get(id)
+                .is_some_and(|inbound| inbound.received.message.method() == Method::INVITE)
+        };
+        if let Some(inbound) = original.inbound.filter(|&id| is_invite(id)) {
+            self.withdraw(inbound, Status::REQUEST_TERMINATED, Some(&cancel.message));
+        }
+    }
+
+    pub(crate) fn inbound_lapsed(&mut self, id: InboundId) {
+        let Self { agent, calls, .. } = self;
+        match agent.uas.poll(&mut agent.stack, id) {
+            Some(Overdue::GiveUp(status)) => self.withdraw(id, status, None),
+            Some(Overdue::Silent(call)) => {
+                calls.with(agent, call, |call, agent| {
+                    call.progress(agent, None, Status::SESSION_PROGRESS.into())
+                });
+            }
+            None => {}
+        }
+    }
+
+    /// Ends a request that was waiting for the application, and tells whoever held it.
+    fn withdraw(&mut self, id: InboundId, status: Status, cancel: Option<&Message<'_>>) {
+        let Self { agent, calls, .. } = self;
+        let fork = match agent.uas.get(id).map(|inbound| inbound.holder) {
+            Some(Holder::Call(call)) => {
+                return calls
+                    .update(agent, call, |call, agent| call.withdrawn(agent, status, cancel));
+            }
+            Some(Holder::Offer(fork)) => {
+                return calls.update(agent, fork.call, |call, agent| {
+                    call.offer_withdrawn(agent, fork, status)
+                });
+            }
+            Some(Holder::Transfer(transfer)) => Some(transfer.fork),
+            Some(Holder::Application(fork)) => fork,
+            Some(Holder::Secret | Holder::Screen) | None => None,
+        };
+        match agent.uas.take(&mut agent.stack, id) {
+            Some(mut received) if cancel.is_some() => {
+                received.respond(&mut agent.stack, &status.into())
+            }
+            Some(mut received) => received.refuse(&mut agent.stack, Refusal::Undecided, status),
+            None => {}
+        }
+        if let Some(fork) = fork {
+            calls.with(agent, fork.call, |call, _| call.release(fork, id));
+        }
+    }
+}
+
+fn needs_dialog(method: Method<'_>) -> bool {
+    matches!(method, Method::BYE | Method::PRACK | Method::UPDATE | Method::INFO)
+}

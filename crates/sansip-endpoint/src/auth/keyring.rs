@@ -1,0 +1,229 @@
+//! Answering challenges, and remembering them for the rest of a Call-ID: RFC 3261 §22.2, §22.3.
+
+use alloc::boxed::Box;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use sansip_message::header::Auth;
+use sansip_message::{HeaderName, Headers, Message, Method, Text, Uri};
+
+use super::digest::{Protection, Signed};
+use super::{Algorithm, Credentials};
+use crate::random::{Random, hex};
+use crate::{Config, RequestId};
+
+/// No path has more proxies with realms of their own; a response's further challenges are ignored.
+const MOST_REALMS: usize = 8;
+
+/// The credentials of one Call-ID. Most never need any, and then it is one empty word.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Keyring(Option<Box<Ring>>);
+
+#[derive(Clone, Debug, Default)]
+struct Ring {
+    credentials: Vec<Credentials>,
+    challenges: Vec<Challenge>,
+    /// A redirect chose the server, which must not get a digest to guess the password from.
+    foreign: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Challenge {
+    from_proxy: bool,
+    realm: Vec<u8>,
+    nonce: Vec<u8>,
+    opaque: Option<Vec<u8>>,
+    algorithm: Algorithm,
+    session: bool,
+    qop: Option<&'static str>,
+    credentials: Credentials,
+    cnonce: u64,
+    count: u32,
+    /// The request that is answering it for the first time, and whose next challenge from this
+    /// realm therefore means that the credentials are wrong.
+    on_trial: Option<RequestId>,
+}
+
+/// What a 401 or 407 leads to.
+pub(crate) enum Answering {
+    Ready { realm: String },
+    Unable { realm: String },
+}
+
+impl Keyring {
+    pub(crate) fn new(credentials: Vec<Credentials>) -> Self {
+        let ring = |credentials| Box::new(Ring { credentials, ..Ring::default() });
+        Self(Some(credentials).filter(|credentials| !credentials.is_empty()).map(ring))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// The request goes to a new target. Only a proxy that it still passes keeps its answer.
+    pub(crate) fn retarget(&mut self, foreign: bool, has_route: bool) {
+        if foreign || self.0.is_some() {
+            let ring = self.0.get_or_insert_default();
+            ring.foreign = foreign;
+            ring.challenges.retain(|challenge| challenge.from_proxy && has_route);
+            ring.challenges.iter_mut().for_each(|challenge| challenge.on_trial = None);
+        }
+    }
+
+    /// Takes the challenges of a response. The application's `given` credentials come first, and
+    /// are used wherever it has chosen to.
+    pub(crate) fn answer(
+        &mut self,
+        config: &Config,
+        (request, response): (RequestId, &Message<'_>),
+        has_route: bool,
+        given: Option<&Credentials>,
+    ) -> Answering {
+        let ring = self.0.get_or_insert_default();
+        let (mut answered, mut first, mut refused) = (Vec::new(), None, false);
+        for (from_proxy, auth) in challenges(response) {
+            let realm = auth.get("realm").unwrap_or_default().unquoted().into_owned();
+            first.get_or_insert_with(|| realm.clone());
+            // RFC 8760 §2.4: of a realm's challenges, the topmost that we can answer.
+            if answered.contains(&(from_proxy, realm.clone())) || answered.len() == MOST_REALMS {
+                continue;
+            }
+            let known = ring.challenges.iter().position(|old| old.is(from_proxy, &realm));
+            let old = known.map(|index| &ring.challenges[index]);
+            let stale = auth
+                .get("stale")
+                .is_some_and(|stale| stale.unquoted().eq_ignore_ascii_case(b"true"));
+            // §22.1: never again with credentials that have just been refused.
+            if given.is_none() && !stale && old.is_some_and(|old| old.on_trial == Some(request)) {
+                (first, refused) = (Some(realm), true);
+                break;
+            }
+            let bound = |credentials: &&Credentials| {
+                credentials.realm.as_ref().is_some_and(|own| own.as_bytes() == realm)
+            };
+            let all = || ring.credentials.iter().chain(&config.credentials);
+            // Behind a redirect, only our own proxy is answered, which is known by its realm.
+            let trusted = !ring.foreign || config.trust_redirects;
+            let mut candidates = (given.into_iter())
+                .chain(old.map(|old| &old.credentials))
+                .chain(all().filter(bound).filter(|_| trusted || from_proxy && has_route))
+                .chain(all().filter(|credentials| trusted && credentials.realm.is_none()));
+            let challenge =
+                candidates.find_map(|own| Challenge::read(from_proxy, auth, &realm, own));
+            let Some(challenge) = challenge else { continue };
+            let challenge = Challenge { on_trial: Some(request), ..challenge };
+            match known {
+                // A server that repeats its nonce expects the count to go on.
+                Some(index) if ring.challenges[index].nonce == challenge.nonce => {
+                    let Challenge { count, cnonce, .. } = ring.challenges[index];
+                    ring.challenges[index] = Challenge { count, cnonce, ..challenge };
+                }
+                Some(index) => ring.challenges[index] = challenge,
+                None if ring.challenges.len() < MOST_REALMS => ring.challenges.push(challenge),
+                None => continue,
+            }
+            answered.push((from_proxy, realm));
+        }
+        let name = |realm: &[u8]| String::from_utf8_lossy(realm).into_owned();
+        match answered.first() {
+            Some((_, realm)) if !refused => {
+                // A realm that has not asked again has taken its answer.
+                for old in &mut ring.challenges {
+                    if !answered.iter().any(|(from_proxy, realm)| old.is(*from_proxy, realm)) {
+                        old.on_trial = None;
+                    }
+                }
+                Answering::Ready { realm: name(realm) }
+            }
+            _ => Answering::Unable { realm: name(&first.unwrap_or_default()) },
+        }
+    }
+
+    /// The Authorization and Proxy-Authorization headers of a request.
+    pub(crate) fn sign(
+        &mut self,
+        random: &mut Random,
+        method: Method<'_>,
+        uri: Uri<'_>,
+        body: &[u8],
+    ) -> Headers {
+        let mut headers = Headers::new();
+        for challenge in self.0.iter_mut().flat_map(|ring| &mut ring.challenges) {
+            if challenge.count == 0 {
+                challenge.cnonce = random.u64();
+            }
+            challenge.count = challenge.count.saturating_add(1);
+            let uri = uri.to_buf().for_request_uri();
+            challenge.write(&mut headers, method, uri.as_uri().as_bytes(), body);
+        }
+        headers
+    }
+}
+
+fn challenges<'a>(response: &'a Message<'_>) -> impl Iterator<Item = (bool, Auth<'a>)> {
+    let of = |name, from_proxy| response.lines(name).map(move |line| (from_proxy, line));
+    (of(HeaderName::WWW_AUTHENTICATE, false).chain(of(HeaderName::PROXY_AUTHENTICATE, true)))
+        .filter_map(|(from_proxy, line)| Some((from_proxy, Auth::parse(line.as_bytes()).ok()?)))
+        .filter(|(_, auth)| auth.scheme().eq_ignore_case("Digest"))
+}
+
+impl Challenge {
+    fn read(from_proxy: bool, auth: Auth<'_>, realm: &[u8], own: &Credentials) -> Option<Self> {
+        let (algorithm, session) = Algorithm::parse(auth.get("algorithm"))?;
+        let offered = auth.get("qop").map(|qop| qop.unquoted());
+        let qop = match offered.as_deref().filter(|list| !list.trim_ascii().is_empty()) {
+            Some(list) => Some(["auth", "auth-int"].into_iter().find(|qop| {
+                list.split(|&byte| byte == b',')
+                    .any(|item| Text::new(item.trim_ascii()).eq_ignore_case(qop))
+            })?),
+            // RFC 8760 §2.6 makes `auth` the default, but a server that says only MD5 predates it.
+            None if algorithm == Algorithm::Md5 && !session => None,
+            None => Some("auth"),
+        };
+        own.secret.serves(algorithm).then_some(())?;
+        Some(Self {
+            from_proxy,
+            realm: realm.to_vec(),
+            nonce: auth.get("nonce")?.unquoted().into_owned(),
+            opaque: auth.get("opaque").map(|opaque| opaque.unquoted().into_owned()),
+            algorithm,
+            session,
+            qop,
+            credentials: own.clone(),
+            cnonce: 0,
+            count: 0,
+            on_trial: None,
+        })
+    }
+
+    fn is(&self, from_proxy: bool, realm: &[u8]) -> bool {
+        self.from_proxy == from_proxy && self.realm == realm
+    }
+
+    fn write(&self, headers: &mut Headers, method: Method<'_>, uri: &[u8], body: &[u8]) {
+        let Self { algorithm, session, ref nonce, ref realm, .. } = *self;
+        let Credentials { user, secret, .. } = &self.credentials;
+        let (count, cnonce) = (&hex(self.count.into())[8..], &hex(self.cnonce));
+        let protection = self.qop.map(|qop| Protection { qop: qop.as_bytes(), count, cnonce });
+        let signed = Signed { algorithm, session, nonce, protection, method, uri, body };
+        let response = signed.response(&secret.digest(algorithm, user.as_bytes(), realm));
+
+        let name = match self.from_proxy {
+            true => HeaderName::PROXY_AUTHORIZATION,
+            false => HeaderName::AUTHORIZATION,
+        };
+        headers.field(name, |value| {
+            value.text("Digest username=").quoted(user).text(", realm=").quoted(realm);
+            value.text(", nonce=").quoted(nonce).text(", uri=").quoted(uri);
+            value.text(", response=").quoted(response).text(", algorithm=").text(algorithm.name());
+            value.text(if session { "-sess" } else { "" });
+            if let Some(qop) = self.qop {
+                value.text(", qop=").text(qop).text(", nc=").text(count);
+                value.text(", cnonce=").quoted(cnonce);
+            }
+            if let Some(opaque) = &self.opaque {
+                value.text(", opaque=").quoted(opaque);
+            }
+        });
+    }
+}

@@ -1,0 +1,47 @@
+use core::time::Duration;
+
+use sansip_message::{AddressBuf, UriBuf};
+
+use super::envelope::with_envelope;
+use super::extras::with_extras;
+use super::{Envelope, Extras};
+
+/// An account to [`register`](crate::Commands::register).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Registration {
+    pub(crate) envelope: Envelope,
+    pub(crate) extras: Extras,
+    pub(crate) expires: u32,
+    pub(crate) keep_alive: bool,
+}
+
+impl Registration {
+    /// Binds our contact to this address of record, at the registrar of its domain, for an hour.
+    pub fn new(address_of_record: UriBuf) -> Self {
+        let address = AddressBuf::new(address_of_record.clone().for_address());
+        let (to, from) = (Some(address.clone()), Some(address));
+        let envelope = Envelope { to, from, ..Envelope::default() };
+        let extras = Extras::default();
+        Self { envelope, extras, expires: 3600, keep_alive: true }.registrar(address_of_record)
+    }
+
+    /// Sets the registrar. Its user part, if any, is left out (RFC 3261 §10.2).
+    pub fn registrar(mut self, registrar: UriBuf) -> Self {
+        self.envelope.target = Some(registrar.with_user(""));
+        self
+    }
+
+    /// How long to ask for. The registrar decides.
+    pub fn expires(self, expires: Duration) -> Self {
+        Self { expires: u32::try_from(expires.as_secs()).unwrap_or(u32::MAX).max(1), ..self }
+    }
+
+    /// Whether to keep the flow to the registrar open with CRLF keep-alives. On by default.
+    pub fn keep_alive(self, keep_alive: bool) -> Self {
+        Self { keep_alive, ..self }
+    }
+}
+
+with_envelope!(Registration);
+with_extras!(Registration);

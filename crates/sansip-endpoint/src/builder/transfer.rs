@@ -1,0 +1,33 @@
+use sansip_message::UriBuf;
+
+use super::Extras;
+use super::extras::with_extras;
+use crate::Within;
+
+/// Where to [`transfer`](crate::Commands::transfer) the peer of a call.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Transfer {
+    pub(crate) target: TransferTarget,
+    pub(crate) extras: Extras,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum TransferTarget {
+    Uri(UriBuf),
+    Call(Within),
+}
+
+impl Transfer {
+    /// A blind transfer: the peer calls `target`.
+    pub fn to(target: UriBuf) -> Self {
+        Self { target: TransferTarget::Uri(target), extras: Extras::default() }
+    }
+
+    /// An attended transfer: the peer takes our place in another call of ours.
+    pub fn into_call(call: impl Into<Within>) -> Self {
+        Self { target: TransferTarget::Call(call.into()), extras: Extras::default() }
+    }
+}
+
+with_extras!(Transfer);

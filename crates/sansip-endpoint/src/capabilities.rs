@@ -1,0 +1,122 @@
+//! What the configuration switches on, as the headers that say so.
+
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use sansip_message::{HeaderName, Headers, Method, Text, Writer};
+
+use crate::Config;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Capabilities {
+    allow: Headers,
+    supported: Headers,
+    supported_without_prack: Headers,
+    accept: Headers,
+}
+
+impl Capabilities {
+    pub(crate) fn new(config: &Config) -> Self {
+        let mut accept = list(HeaderName::ACCEPT, config.all_media_types());
+        let encodings = ["identity"].into_iter().chain(strings(&config.encodings));
+        accept.append(&list(HeaderName::ACCEPT_ENCODING, encodings));
+        let any = config.languages.is_empty().then_some("*");
+        accept.append(&list(HeaderName::ACCEPT_LANGUAGE, strings(&config.languages).chain(any)));
+        let unreliable = config.all_options().filter(|&option| option != "100rel");
+        Self {
+            allow: list(HeaderName::ALLOW, config.all_methods().map(|method| method.as_str())),
+            supported: list(HeaderName::SUPPORTED, config.all_options()),
+            supported_without_prack: list(HeaderName::SUPPORTED, unreliable),
+            accept,
+        }
+    }
+
+    /// Each of these writes nothing where the application's `own` headers say it already.
+    pub(crate) fn write_allow(&self, message: &mut Writer<'_>, own: &Headers) {
+        if !own.has(HeaderName::ALLOW) {
+            message.headers(&self.allow);
+        }
+    }
+
+    pub(crate) fn write_accept(&self, message: &mut Writer<'_>, own: &Headers) {
+        if !own.has(HeaderName::ACCEPT) {
+            message.headers(&self.accept);
+        }
+    }
+
+    pub(crate) fn supported(&self, prack: bool) -> &Headers {
+        if prack { &self.supported } else { &self.supported_without_prack }
+    }
+}
+
+impl Config {
+    pub(crate) fn all_methods(&self) -> impl Iterator<Item = Method<'_>> {
+        const CORE: [Method<'_>; 5] =
+            [Method::INVITE, Method::ACK, Method::CANCEL, Method::BYE, Method::OPTIONS];
+        const TRANSFER: [Method<'_>; 3] = [Method::REFER, Method::NOTIFY, Method::SUBSCRIBE];
+        let own = self.methods.iter().filter_map(|method| Method::new(method).ok());
+        (CORE.into_iter())
+            .chain(self.prack.then_some(Method::PRACK))
+            .chain(self.update.then_some(Method::UPDATE))
+            .chain(TRANSFER.into_iter().filter(|_| self.transfers))
+            .chain(own.filter(|&method| !is_kept(method)))
+    }
+
+    /// Whether the application has asked for requests with this method.
+    pub(crate) fn passes(&self, method: Method<'_>) -> bool {
+        !self.inspect || self.methods.iter().any(|own| own == method.as_str())
+    }
+
+    pub(crate) fn supports(&self, option: Text<'_>) -> bool {
+        self.all_options().any(|ours| option.eq_ignore_case(ours))
+    }
+
+    pub(crate) fn all_media_types(&self) -> impl Iterator<Item = &str> {
+        let built_in = ["application/sdp", "multipart/mixed", "multipart/alternative"];
+        (built_in.into_iter())
+            .chain(self.transfers.then_some("message/sipfrag"))
+            .chain(strings(&self.media_types))
+    }
+
+    fn all_options(&self) -> impl Iterator<Item = &str> {
+        let built_in = [
+            self.prack.then_some("100rel"),
+            self.session_timers.map(|_| "timer"),
+            self.transfers.then_some("replaces"),
+        ];
+        built_in.into_iter().flatten().chain(strings(&self.options))
+    }
+}
+
+/// The methods of the INVITE usage that only the endpoint sends and answers.
+pub(crate) fn is_kept(method: Method<'_>) -> bool {
+    use Method as M;
+    matches!(method, M::INVITE | M::ACK | M::CANCEL | M::BYE | M::PRACK | M::UPDATE)
+}
+
+fn strings(strings: &[String]) -> impl Iterator<Item = &str> {
+    strings.iter().map(String::as_str)
+}
+
+/// One line with each item once, or none if there are no items.
+pub(crate) fn list<T: AsRef<[u8]> + PartialEq>(
+    name: HeaderName<'_>,
+    items: impl Iterator<Item = T>,
+) -> Headers {
+    let mut distinct = Vec::new();
+    for item in items.take(MOST_ITEMS) {
+        if !distinct.contains(&item) {
+            distinct.push(item);
+        }
+    }
+    let mut headers = Headers::new();
+    if let Some((first, rest)) = distinct.split_first() {
+        headers.field(name, |value| {
+            rest.iter().fold(value.text(first), |value, item| value.text(", ").text(item));
+        });
+    }
+    headers
+}
+
+/// A peer's list that we echo, as in Unsupported, is cut after this many.
+const MOST_ITEMS: usize = 64;

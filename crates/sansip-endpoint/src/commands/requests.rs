@@ -1,0 +1,52 @@
+use crate::{Commands, Decision, Error, InboundId, Registration, RegistrationId};
+use crate::{Reply, Request, RequestId, Secret, Within};
+
+/// Requests of any method, and registration.
+impl Commands<'_> {
+    /// Sends a request outside any dialog. It ends with [`Event::Response`](crate::Event::Response).
+    pub fn send(&mut self, request: Request) -> Result<RequestId, Error> {
+        self.run(|endpoint| endpoint.send(request))
+    }
+
+    /// Sends a request inside a call's dialog, which gives it its addresses and its route.
+    /// It ends with [`Event::Response`](crate::Event::Response).
+    pub fn send_in(
+        &mut self,
+        call: impl Into<Within>,
+        request: Request,
+    ) -> Result<RequestId, Error> {
+        let Within { call, fork } = call.into();
+        self.on_call(call, |call, agent| call.send_in(agent, fork, request))
+    }
+
+    /// Decides on a retry that was [proposed](crate::Event::RetryProposed).
+    pub fn decide(&mut self, request: RequestId, decision: Decision) -> Result<(), Error> {
+        self.run(|endpoint| endpoint.decide(request, decision))
+    }
+
+    /// Gives a request its final response. One that is screened or authenticated takes a failure.
+    pub fn respond(&mut self, inbound: InboundId, reply: impl Into<Reply>) -> Result<(), Error> {
+        let reply = reply.into();
+        self.run(|endpoint| endpoint.respond(inbound, &reply))
+    }
+
+    /// Lets a [screened](crate::Event::Screen) request go on to the remaining checks.
+    pub fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
+        self.run(|endpoint| endpoint.admit(inbound))
+    }
+
+    /// Gives the secret that is [wanted](crate::Event::SecretWanted), or `None` for an unknown user.
+    pub fn verify(&mut self, inbound: InboundId, secret: Option<Secret>) -> Result<(), Error> {
+        self.run(|endpoint| endpoint.verify(inbound, secret.as_ref()))
+    }
+
+    /// Registers an account, and keeps it registered through failures and broken connections.
+    pub fn register(&mut self, registration: Registration) -> Result<RegistrationId, Error> {
+        self.run(|endpoint| endpoint.registrations.register(&mut endpoint.agent, registration))
+    }
+
+    /// Removes our contact from an account. It ends with [`Event::Unregistered`](crate::Event::Unregistered).
+    pub fn unregister(&mut self, registration: RegistrationId) -> Result<(), Error> {
+        self.run(|endpoint| endpoint.registrations.unregister(&mut endpoint.agent, registration))
+    }
+}

@@ -1,0 +1,69 @@
+use sansip_message::Status;
+
+use crate::agent::Agent;
+use crate::builder::TransferTarget;
+use crate::call::Call;
+use crate::{CallId, Commands, Error, Invite, Reply, Transfer, TransferId, Within};
+
+/// Transfers, which must be [switched on](crate::Config::transfers).
+impl Commands<'_> {
+    /// Asks the peer of a call to call somebody else. It ends with
+    /// [`Event::TransferEnded`](crate::Event::TransferEnded); the call stays until somebody hangs up.
+    pub fn transfer(
+        &mut self,
+        call: impl Into<Within>,
+        transfer: Transfer,
+    ) -> Result<TransferId, Error> {
+        if !self.endpoint.config().transfers {
+            return Err(Error::Disabled("transfers"));
+        }
+        let Within { call, fork } = call.into();
+        let target = match transfer.target {
+            TransferTarget::Uri(target) => target,
+            TransferTarget::Call(other) => self.endpoint.calls.uri_to_replace(other)?,
+        };
+        self.on_call(call, |call, agent| call.transfer(agent, fork, &target, transfer.extras))
+    }
+
+    /// Accepts a transfer and places its call, whose progress the endpoint reports to the peer.
+    /// Make `invite` from the event's target, which carries the Replaces of an attended transfer.
+    pub fn follow_transfer(
+        &mut self,
+        transfer: TransferId,
+        invite: Invite,
+    ) -> Result<CallId, Error> {
+        self.run(|endpoint| endpoint.calls.follow_transfer(&mut endpoint.agent, transfer, invite))
+    }
+
+    /// Refuses a transfer, usually with 603.
+    pub fn refuse_transfer(
+        &mut self,
+        transfer: TransferId,
+        reply: impl Into<Reply>,
+    ) -> Result<(), Error> {
+        let reply = reply.into();
+        self.on_transfer(transfer, |call, agent| call.refuse_transfer(agent, transfer, &reply))
+    }
+
+    /// Accepts a transfer that the application carries out in its own way, and
+    /// [reports](Self::report_transfer) on.
+    pub fn accept_transfer(&mut self, transfer: TransferId) -> Result<(), Error> {
+        self.on_transfer(transfer, |call, agent| call.accept_transfer(agent, transfer))
+    }
+
+    /// Tells the peer how an accepted transfer is doing. A final status ends it.
+    pub fn report_transfer(&mut self, transfer: TransferId, status: Status) -> Result<(), Error> {
+        self.on_transfer(transfer, |call, agent| call.report_transfer(agent, transfer, status))
+    }
+
+    /// A transfer can outlive its call.
+    fn on_transfer(
+        &mut self,
+        transfer: TransferId,
+        command: impl FnOnce(&mut Call, &mut Agent) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let call = transfer.fork.call;
+        self.run(|endpoint| endpoint.calls.with(&mut endpoint.agent, call, command))
+            .unwrap_or(Err(Error::NoSuchTransfer))
+    }
+}

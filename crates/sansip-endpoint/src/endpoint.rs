@@ -1,0 +1,271 @@
+//! The endpoint: it takes each input to the layer that it is for.
+
+use alloc::vec::Vec;
+
+use sansip_message::{Message, Text};
+use sansip_time::Instant;
+use sansip_transport::{Error as TransportError, Flow, Input, Notice};
+
+use crate::agent::Agent;
+use crate::call::Calls;
+use crate::owners::Standalones;
+use crate::registration::Registrations;
+use crate::stack::{Alarm, Stack, Waiter, Work};
+use crate::uac::{ClientUser, Uac};
+use crate::uas::{Uas, refuse_malformed};
+use crate::{CallId, Commands, Config, Counters, DropReason, Failure, Gauges, Outbox, Within};
+
+/// A SIP user agent.
+///
+/// It is plain data: the same seed and the same inputs give the same bytes. It keeps no output
+/// back, and its methods may be called in any order.
+#[derive(Clone, Debug)]
+pub struct Endpoint {
+    pub(crate) agent: Agent,
+    pub(crate) calls: Calls,
+    pub(crate) registrations: Registrations,
+    pub(crate) standalones: Standalones,
+    notices: Vec<Notice<Waiter>>,
+}
+
+/// One [`Input::Deadline`] fires no more timers than this. The rest stay due.
+const TIMERS_AT_ONCE: usize = 256;
+
+impl Endpoint {
+    /// A new endpoint. Its tags, branches and nonces come from `seed`, which must be secret and
+    /// random for anything but a test.
+    pub fn new(config: Config, seed: [u8; 32]) -> Self {
+        let mut stack = Stack::new(config, seed);
+        let uas = Uas::new(&mut stack);
+        Self {
+            agent: Agent { stack, uac: Uac::default(), uas },
+            calls: Calls::default(),
+            registrations: Registrations::default(),
+            standalones: Standalones::default(),
+            notices: Vec::new(),
+        }
+    }
+
+    /// Takes what the driver has to report. Time that steps back is taken as standing still.
+    pub fn handle(&mut self, now: Instant, input: Input<'_>, out: &mut Outbox) {
+        self.advance(now);
+        self.run(out, |endpoint| match input {
+            Input::Datagram { local, remote, bytes } => {
+                let stack = &mut endpoint.agent.stack;
+                match stack.wire.transports.arrival(local, remote) {
+                    Some(flow) => endpoint.receive(flow, bytes),
+                    None => stack.dropped(DropReason::NoListener, remote, None),
+                }
+            }
+            Input::Undeliverable { bytes } => endpoint.undeliverable(bytes),
+            Input::Deadline => endpoint.expire(),
+            input => endpoint.transport(input),
+        });
+    }
+
+    /// The commands, which write into `out`.
+    pub fn at<'a>(&'a mut self, now: Instant, out: &'a mut Outbox) -> Commands<'a> {
+        self.advance(now);
+        Commands { endpoint: self, out }
+    }
+
+    /// When to give it [`Input::Deadline`] next. It may be in the past.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let Stack { clients, servers, alarms, wire, .. } = &self.agent.stack;
+        let transactions = Instant::earliest(clients.next_deadline(), servers.next_deadline());
+        Instant::earliest(
+            transactions,
+            Instant::earliest(alarms.next(), wire.transports.next_deadline()),
+        )
+    }
+
+    /// Whether it could go now without leaving a peer waiting: it has no call or registration,
+    /// and every message of its own has had its response or ACK.
+    pub fn is_settled(&self) -> bool {
+        let Agent { stack, uac, uas } = &self.agent;
+        self.calls.load().busy
+            + self.registrations.len()
+            + uac.len()
+            + uas.len()
+            + stack.servers.unacknowledged()
+            == 0
+    }
+
+    /// Whether it has been told to [shut down](Commands::shut_down).
+    pub fn is_shutting_down(&self) -> bool {
+        self.agent.stack.shutting_down
+    }
+
+    /// The calls that have not ended.
+    pub fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.calls.ids()
+    }
+
+    /// The Call-ID, our tag and the peer's tag of a dialog, unless it has ended or does not exist yet.
+    pub fn dialog_id(&self, within: impl Into<Within>) -> Option<[Text<'_>; 3]> {
+        let Within { call, fork } = within.into();
+        let dialog = self.calls.live(call).ok()?.dialog(fork).ok()?;
+        Some([dialog.call_id(), dialog.local_tag(), dialog.remote_tag()])
+    }
+
+    /// Its configuration.
+    pub fn config(&self) -> &Config {
+        &self.agent.stack.config
+    }
+
+    /// What it has done so far.
+    pub fn counters(&self) -> Counters {
+        let stack = &self.agent.stack;
+        let mut counters = stack.counters.clone();
+        counters.retransmissions +=
+            stack.clients.retransmissions() + stack.servers.retransmissions();
+        counters
+    }
+
+    /// What it holds now.
+    pub fn gauges(&self) -> Gauges {
+        let (Agent { stack, uac, uas }, load) = (&self.agent, self.calls.load());
+        Gauges {
+            calls: load.live,
+            closing_calls: self.calls.len() - load.live,
+            dialogs: load.dialogs,
+            requests: uac.len(),
+            inbound: uas.len(),
+            transactions: stack.transactions(),
+            registrations: self.registrations.len(),
+            connections: stack.wire.transports.connections(),
+            timers: stack.alarms.len(),
+        }
+    }
+
+    /// Does one thing, and all the work that follows from it, into `out`.
+    pub(crate) fn run<T>(&mut self, out: &mut Outbox, action: impl FnOnce(&mut Self) -> T) -> T {
+        self.agent.stack.swap(out);
+        let result = action(self);
+        self.finish_work();
+        self.agent.stack.swap(out);
+        result
+    }
+
+    fn finish_work(&mut self) {
+        while let Some(work) = self.agent.stack.work.pop_front() {
+            let Self { agent, calls, .. } = self;
+            match work {
+                Work::Transmit(request) => self.transmit(request),
+                Work::Replace(fork) => {
+                    calls.update(agent, fork.call, |call, agent| call.replaced(agent, fork))
+                }
+                Work::Notify(transfer, status) => {
+                    calls.with(agent, transfer.fork.call, |call, agent| {
+                        call.report_transfer(agent, transfer, status)
+                    });
+                }
+            }
+        }
+    }
+
+    fn advance(&mut self, now: Instant) {
+        self.agent.stack.now = self.agent.stack.now.max(now);
+    }
+
+    fn receive(&mut self, flow: Flow, bytes: &[u8]) {
+        // A keep-alive, which many devices send on UDP too.
+        if bytes.iter().all(|byte| matches!(byte, b'\r' | b'\n' | b' ' | 0)) {
+            return;
+        }
+        match Message::parse_with(bytes, &self.agent.stack.config.transport.limits()) {
+            Ok(message) if message.is_request() => self.take_request(flow, message),
+            Ok(response) => self.take_response(flow, &response),
+            Err(error) => refuse_malformed(&mut self.agent.stack, flow, error),
+        }
+    }
+
+    /// §18.4: a request that cannot be delivered fails at once. A response is left to its timers.
+    fn undeliverable(&mut self, bytes: &[u8]) {
+        let clients = &mut self.agent.stack.clients;
+        let request = Message::parse_with(bytes, &sansip_message::Limits::MAX)
+            .ok()
+            .filter(Message::is_request);
+        let transaction = request.and_then(|request| clients.find(&request));
+        if let Some(&mut ClientUser::Request(id)) = transaction.and_then(|id| clients.user_mut(id))
+        {
+            self.break_off(id, Failure::Transport(TransportError::Unreachable));
+        }
+    }
+
+    fn transport(&mut self, input: Input<'_>) {
+        let Stack { now, wire, .. } = &mut self.agent.stack;
+        wire.transports.handle(*now, input, &mut wire.actions, &mut self.notices);
+        // Closing a connection adds notices.
+        while !self.notices.is_empty() {
+            let mut notices = core::mem::take(&mut self.notices);
+            for notice in notices.drain(..) {
+                self.take_notice(notice);
+                self.finish_work();
+            }
+            if self.notices.is_empty() {
+                self.notices = notices;
+            }
+        }
+    }
+
+    fn take_notice(&mut self, notice: Notice<Waiter>) {
+        let Self { agent, calls, registrations, notices, .. } = self;
+        let stack = &mut agent.stack;
+        match notice {
+            Notice::Message { flow, bytes } => self.receive(flow, &bytes),
+            Notice::Malformed { flow, error } => {
+                refuse_malformed(stack, flow, error);
+                stack.wire.transports.close(stack.now, flow, &mut stack.wire.actions, notices);
+            }
+            Notice::Refused { remote, .. } => stack.dropped(DropReason::Connection, remote, None),
+            Notice::Located { waiter: Waiter::Request(id), result } => {
+                if let Err(failure) = agent.uac.located(stack, id, result) {
+                    self.set_back(id, failure.into());
+                }
+            }
+            Notice::Broken { waiter: Waiter::Request(id), error } => {
+                self.break_off(id, Failure::Transport(error))
+            }
+            Notice::Broken { waiter: Waiter::Registration(id), .. } => {
+                registrations.broken(stack, id)
+            }
+            Notice::Broken { waiter: Waiter::Call(id), .. } => {
+                calls.with(agent, id, |call, agent| call.untie(&mut agent.stack));
+            }
+            // §18.2.2: its response will open a new connection. Only requests look names up.
+            Notice::Broken { waiter: Waiter::Inbound(_), .. } | Notice::Located { .. } => {}
+        }
+    }
+
+    fn expire(&mut self) {
+        let now = self.agent.stack.now;
+        if self.agent.stack.wire.transports.next_deadline().is_some_and(|at| at <= now) {
+            self.transport(Input::Deadline);
+        }
+        // The core's timers come first, so that it repeats a 2xx while the transaction still lives.
+        for _ in 0..TIMERS_AT_ONCE {
+            let Self { agent, calls, registrations, .. } = self;
+            let Stack { alarms, clients, servers, wire, .. } = &mut agent.stack;
+            if let Some(alarm) = alarms.pop(now) {
+                match alarm {
+                    Alarm::Request(id) => self.request_lapsed(id),
+                    Alarm::Inbound(id) => self.inbound_lapsed(id),
+                    Alarm::Call(id) => calls.update(agent, id, |call, agent| call.poll(agent)),
+                    Alarm::Registration(id) => registrations.poll(agent, id),
+                }
+            } else if clients.next_deadline().is_some_and(|at| at <= now) {
+                let timed_out = clients.expire(now, &mut wire.sender(now));
+                if let Some(ClientUser::Request(id)) = timed_out {
+                    self.set_back(id, Failure::Timeout.into());
+                }
+            } else if servers.next_deadline().is_some_and(|at| at <= now) {
+                // Timer H concerns nobody: the call ended when its failure was sent.
+                servers.expire(now, &mut wire.sender(now));
+            } else {
+                break;
+            }
+            self.finish_work();
+        }
+    }
+}

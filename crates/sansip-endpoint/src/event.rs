@@ -1,0 +1,407 @@
+//! What the endpoint tells the application.
+
+use alloc::string::String;
+use core::net::SocketAddr;
+use core::time::Duration;
+
+use sansip_message::{Body, Message, ParseError, Status, UriBuf};
+use sansip_transport::Transport;
+
+use crate::{CallId, ForkId, InboundId, OfferId, RegistrationId, RequestId, TransferId};
+use crate::{Credentials, DropReason, EndReason, Failure, Refusal, RetryReason};
+
+/// Something has happened, or needs a decision.
+///
+/// A decision may be given at any later time; one that never comes times out cleanly. Each call
+/// ends with exactly one [`Ended`](Self::Ended), and no event names the call after that.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// Somebody calls. Decide with [`answer`](crate::Commands::answer) or
+    /// [`reject`](crate::Commands::reject), perhaps after [`ring`](crate::Commands::ring).
+    #[non_exhaustive]
+    Incoming {
+        /// The new call.
+        call: CallId,
+        /// The INVITE. Its `session_description()` is the offer; without one, the answer offers.
+        invite: Message<'static>,
+        /// Where it came from.
+        source: Source,
+    },
+    /// As `Incoming`, for a call that asks to take the place of another (RFC 3891).
+    /// Answering it ends the other; check first that the caller is entitled to that.
+    #[non_exhaustive]
+    Replacement {
+        /// The new call.
+        call: CallId,
+        /// The call that it would end.
+        replaces: CallId,
+        /// The INVITE.
+        invite: Message<'static>,
+        /// Where it came from.
+        source: Source,
+    },
+    /// Our call makes progress: a provisional response other than 100 has come.
+    #[non_exhaustive]
+    Progress {
+        /// The call.
+        call: CallId,
+        /// The early dialog, unless the response has no To tag.
+        fork: Option<ForkId>,
+        /// The status, with an unknown one taken as 183 (§8.1.3.2).
+        status: Status,
+        /// The response.
+        response: Message<'static>,
+    },
+    /// Our call has been answered.
+    #[non_exhaustive]
+    Answered {
+        /// The call.
+        call: CallId,
+        /// The dialog that answered.
+        fork: ForkId,
+        /// The 2xx.
+        response: Message<'static>,
+    },
+    /// The caller has acknowledged our answer.
+    #[non_exhaustive]
+    Confirmed {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// The ACK.
+        ack: Message<'static>,
+    },
+    /// One fork has ended, and the call goes on.
+    #[non_exhaustive]
+    ForkEnded {
+        /// The call.
+        call: CallId,
+        /// The fork.
+        fork: ForkId,
+        /// Why.
+        reason: EndReason,
+    },
+    /// The call is over: release its media. The endpoint finishes the signalling by itself.
+    #[non_exhaustive]
+    Ended {
+        /// The call.
+        call: CallId,
+        /// Why.
+        reason: EndReason,
+        /// The BYE, CANCEL or response that ended it, with any Reason header (RFC 3326).
+        message: Option<Message<'static>>,
+    },
+
+    /// The peer makes an offer, in any message but the first INVITE. Decide with
+    /// [`accept_offer`](crate::Commands::accept_offer) and an answer, or
+    /// [`refuse_offer`](crate::Commands::refuse_offer).
+    #[non_exhaustive]
+    OfferReceived {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// What to decide.
+        offer: OfferId,
+        /// The offer.
+        description: Description,
+    },
+    /// An offer of ours is wanted: give it to [`accept_offer`](crate::Commands::accept_offer).
+    ///
+    /// Either a re-INVITE has none, or ours must be made anew: it lost a glare and the session
+    /// has changed since, or a re-INVITE failed after its answer (RFC 6141 §3.4).
+    #[non_exhaustive]
+    OfferWanted {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// What to decide.
+        offer: OfferId,
+        /// The re-INVITE, if it is the peer who asks.
+        request: Option<Message<'static>>,
+    },
+    /// It is too late to decide on an offer. The session stays as it was.
+    #[non_exhaustive]
+    OfferWithdrawn {
+        /// The call.
+        call: CallId,
+        /// The offer.
+        offer: OfferId,
+    },
+    /// The peer has answered an offer of ours. It comes before the `Progress`, `Answered`,
+    /// `Confirmed` or `Updated` of the same message.
+    ///
+    /// Each fork gives its own. If the call has had other forks, the winner's early answer is
+    /// reported again when it wins, so the latest always holds.
+    #[non_exhaustive]
+    AnswerReceived {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// The answer.
+        description: Description,
+    },
+    /// Our offer or [`change`](crate::Commands::change) has failed. The session stays as it was.
+    #[non_exhaustive]
+    ChangeFailed {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// Why.
+        failure: Failure,
+        /// The peer's message, if any.
+        message: Option<Message<'static>>,
+    },
+    /// A re-INVITE or UPDATE of ours has succeeded, or the peer has sent an UPDATE with no offer.
+    #[non_exhaustive]
+    Updated {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// The 2xx, or the UPDATE.
+        message: Message<'static>,
+    },
+
+    /// A request with a method that the application [allows](crate::Config::allow).
+    /// Decide with [`respond`](crate::Commands::respond).
+    #[non_exhaustive]
+    Request {
+        /// What to decide.
+        inbound: InboundId,
+        /// The dialog, if it came in one.
+        fork: Option<ForkId>,
+        /// The request.
+        request: Message<'static>,
+        /// Where it came from.
+        source: Source,
+    },
+    /// The one outcome of a request that the application sent.
+    #[non_exhaustive]
+    Response {
+        /// The request.
+        request: RequestId,
+        /// The dialog, if it went in one.
+        fork: Option<ForkId>,
+        /// The 2xx status, or the failure.
+        result: Result<Status, Failure>,
+        /// The final response, if one came.
+        response: Option<Message<'static>>,
+    },
+    /// A request is to be [screened](crate::Config::screen). Decide with
+    /// [`admit`](crate::Commands::admit), or [`respond`](crate::Commands::respond) with a failure.
+    #[non_exhaustive]
+    Screen {
+        /// What to decide.
+        inbound: InboundId,
+        /// The request.
+        request: Message<'static>,
+        /// Where it came from.
+        source: Source,
+    },
+    /// A request claims to be from a user whom the [`Authenticator`](crate::Authenticator) does
+    /// not know. Look the user up, and call [`verify`](crate::Commands::verify).
+    #[non_exhaustive]
+    SecretWanted {
+        /// What to decide.
+        inbound: InboundId,
+        /// The user name, as the peer gave it.
+        user: String,
+    },
+
+    /// A request is being sent once more.
+    #[non_exhaustive]
+    Retry {
+        /// The request.
+        request: RequestId,
+        /// Its call, if it has one.
+        call: Option<CallId>,
+        /// Why.
+        reason: RetryReason,
+        /// Whom it is for now.
+        target: UriBuf,
+        /// How the attempt before it failed.
+        failure: Failure,
+    },
+    /// A request could be sent once more. Say so with [`decide`](crate::Commands::decide).
+    #[non_exhaustive]
+    RetryProposed {
+        /// What to decide.
+        request: RequestId,
+        /// Its call, if it has one.
+        call: Option<CallId>,
+        /// Why.
+        reason: RetryReason,
+        /// Whom it would be for.
+        target: UriBuf,
+        /// The response to the attempt before it, if one came.
+        response: Option<Message<'static>>,
+    },
+
+    /// The peer asks us to call somebody. Decide with
+    /// [`follow_transfer`](crate::Commands::follow_transfer) or
+    /// [`refuse_transfer`](crate::Commands::refuse_transfer).
+    #[non_exhaustive]
+    TransferRequested {
+        /// The call.
+        call: CallId,
+        /// What to decide.
+        transfer: TransferId,
+        /// Whom to call. In an attended transfer it carries a Replaces header.
+        target: UriBuf,
+        /// The REFER.
+        request: Message<'static>,
+    },
+    /// The peer has accepted a transfer of ours (202), or reports on its call to the target.
+    #[non_exhaustive]
+    TransferProgress {
+        /// The transfer.
+        transfer: TransferId,
+        /// 202, or the provisional status of that call.
+        status: Status,
+    },
+    /// The one outcome of a transfer that we asked for. It may come after the call has ended.
+    #[non_exhaustive]
+    TransferEnded {
+        /// The transfer.
+        transfer: TransferId,
+        /// The 2xx status of the peer's call to the target, or the failure of it or of the REFER.
+        result: Result<Status, Failure>,
+    },
+
+    /// An account is registered, or its registration refreshed.
+    #[non_exhaustive]
+    Registered {
+        /// The account.
+        registration: RegistrationId,
+        /// How long the registrar keeps our contact.
+        expires: Duration,
+        /// The 2xx.
+        response: Message<'static>,
+    },
+    /// Registering has failed, and will be tried again until the account is unregistered.
+    #[non_exhaustive]
+    RegistrationFailed {
+        /// The account.
+        registration: RegistrationId,
+        /// Why.
+        failure: Failure,
+        /// The final response, if one came.
+        response: Option<Message<'static>>,
+        /// When the next try starts.
+        retry_in: Duration,
+    },
+    /// The last event of an account.
+    #[non_exhaustive]
+    Unregistered {
+        /// The account.
+        registration: RegistrationId,
+        /// Whether the registrar has removed our contact.
+        result: Result<(), Failure>,
+    },
+
+    /// The endpoint has refused a request by itself.
+    #[non_exhaustive]
+    Refused {
+        /// Why.
+        reason: Refusal,
+        /// The status that it sent.
+        status: Status,
+        /// Who sent the request.
+        remote: SocketAddr,
+        /// What is wrong with it, if it did not parse.
+        error: Option<ParseError>,
+    },
+    /// The endpoint has dropped something.
+    #[non_exhaustive]
+    Dropped {
+        /// Why.
+        reason: DropReason,
+        /// Who sent it.
+        remote: SocketAddr,
+        /// What is wrong with it, if it did not parse.
+        error: Option<ParseError>,
+    },
+}
+
+impl Event {
+    /// The call that the event belongs to, if any.
+    pub fn call(&self) -> Option<CallId> {
+        match self {
+            Self::Incoming { call, .. }
+            | Self::Replacement { call, .. }
+            | Self::Progress { call, .. }
+            | Self::Answered { call, .. }
+            | Self::Confirmed { call, .. }
+            | Self::ForkEnded { call, .. }
+            | Self::Ended { call, .. }
+            | Self::OfferReceived { call, .. }
+            | Self::OfferWanted { call, .. }
+            | Self::OfferWithdrawn { call, .. }
+            | Self::AnswerReceived { call, .. }
+            | Self::ChangeFailed { call, .. }
+            | Self::Updated { call, .. }
+            | Self::TransferRequested { call, .. } => Some(*call),
+            Self::Request { fork, .. } | Self::Response { fork, .. } => fork.map(ForkId::call),
+            Self::Retry { call, .. } | Self::RetryProposed { call, .. } => *call,
+            Self::Screen { .. }
+            | Self::SecretWanted { .. }
+            | Self::TransferProgress { .. }
+            | Self::TransferEnded { .. }
+            | Self::Registered { .. }
+            | Self::RegistrationFailed { .. }
+            | Self::Unregistered { .. }
+            | Self::Refused { .. }
+            | Self::Dropped { .. } => None,
+        }
+    }
+}
+
+/// The application's reply to [`Event::RetryProposed`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Decision {
+    /// Go to the proposed target.
+    Proceed,
+    /// Do not make this attempt. The next target, if any, is proposed.
+    Skip,
+    /// Answer the challenge with these credentials.
+    Credentials(Credentials),
+    /// Try again with this body, or with none.
+    Body(Option<Body>),
+}
+
+/// A session description, with the message that carried it.
+#[derive(Clone, Debug)]
+pub struct Description(pub(crate) Message<'static>);
+
+impl Description {
+    /// The SDP.
+    pub fn bytes(&self) -> &[u8] {
+        self.0.session_description().unwrap_or_default()
+    }
+
+    /// The message.
+    pub fn message(&self) -> &Message<'static> {
+        &self.0
+    }
+}
+
+/// Where a request came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Source {
+    /// The transport.
+    pub transport: Transport,
+    /// The address of ours that it reached.
+    pub local: SocketAddr,
+    /// The address that sent it.
+    pub remote: SocketAddr,
+    /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
+    pub user: Option<String>,
+}

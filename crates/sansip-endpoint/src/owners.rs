@@ -1,0 +1,203 @@
+//! Our requests: lending each its owner's dialog, and taking its responses back to that owner.
+
+use sansip_dialog::Dialog;
+use sansip_message::{HeaderName, Headers, Message, Status};
+use sansip_transaction::{ClientId, Delivery};
+use sansip_transport::Flow;
+use slotmap::{DefaultKey, SlotMap};
+
+use crate::auth::Keyring;
+use crate::uac::{
+    Acks, ClientUser, Lapse, Outcome, Outgoing, Owner, Repeat, Sender, Setback, Transmitted,
+};
+use crate::{
+    Decision, DropReason, EndReason, Endpoint, Error, Event, Failure, HangUp, Request, RequestId,
+};
+
+/// The owners of the application's requests outside any dialog.
+pub(crate) type Standalones = SlotMap<DefaultKey, (Dialog, Keyring)>;
+
+impl Endpoint {
+    pub(crate) fn send(&mut self, request: Request) -> Result<RequestId, Error> {
+        let (Request { method, envelope, mut extras }, stack) = (request, &mut self.agent.stack);
+        if self.agent.uac.len() >= stack.config.limits.transactions {
+            return Err(Error::Limit("transactions"));
+        }
+        let tag = stack.random.u64();
+        let owner = Owner::Standalone(self.standalones.insert(envelope.open(
+            stack,
+            method.get(),
+            tag,
+            &mut extras,
+        )?));
+        Ok(self.agent.uac.start(stack, Outgoing::new(owner, method, extras)))
+    }
+
+    pub(crate) fn transmit(&mut self, id: RequestId) {
+        let result =
+            self.lend(id, |agent, sender| agent.uac.transmit(&mut agent.stack, id, sender));
+        match result {
+            Some(Ok(Transmitted::Pending)) | None => {}
+            Some(Ok(Transmitted::Done)) => {
+                let owner = self.agent.uac.finish(&mut self.agent.stack, id).map(|ack| ack.owner);
+                if let Some(Owner::Fork(fork, _)) = owner {
+                    self.calls
+                        .with(&mut self.agent, fork.call, |call, _| call.acknowledged(fork, id));
+                }
+            }
+            Some(Err(failure)) => self.set_back(id, failure.into()),
+        }
+    }
+
+    pub(crate) fn take_response(&mut self, flow: Flow, response: &Message<'_>) {
+        let stack = &mut self.agent.stack;
+        // §18.1.2, §8.1.3.3.
+        if !stack.wire.transports.is_own_via(response.via()) {
+            return stack.dropped(DropReason::ForeignVia, flow.remote(), None);
+        }
+        if response.values(HeaderName::VIA).nth(1).is_some() {
+            return stack.dropped(DropReason::ExtraVia, flow.remote(), None);
+        }
+        let delivery =
+            stack.clients.receive(stack.now, response, &mut stack.wire.sender(stack.now));
+        let id = match delivery {
+            Delivery::Stray => {
+                return stack.dropped(DropReason::StrayResponse, flow.remote(), None);
+            }
+            Delivery::Last(ClientUser::Request(id)) => id,
+            Delivery::Absorbed | Delivery::Last(_) => return,
+            Delivery::Passed(transaction) => match stack.clients.user_mut(transaction) {
+                Some(&mut ClientUser::Request(id)) => id,
+                Some(ClientUser::Accepted(_)) => {
+                    return self.accepted_again(transaction, flow, response);
+                }
+                Some(ClientUser::Cancel) | None => return,
+            },
+        };
+        match response.status() {
+            Some(status) if status.is_provisional() => self.proceed(id, status, response),
+            Some(status) if status.is_failure() => {
+                self.set_back(
+                    id,
+                    Setback { failure: Failure::Status(status), response: Some(response) },
+                );
+            }
+            _ => self.conclude(id, Ok(response)),
+        }
+    }
+
+    fn proceed(&mut self, id: RequestId, status: Status, response: &Message<'_>) {
+        let Self { agent, calls, .. } = self;
+        agent.uac.proceed(&mut agent.stack, id);
+        let invite =
+            agent.uac.get(id).filter(|request| request.is_invite() && status != Status::TRYING);
+        match invite.map(|invite| (invite.owner, invite.sequence)) {
+            Some((Owner::Dial(call), _)) => {
+                calls.with(agent, call, |call, agent| call.progressed(agent, response, status));
+            }
+            Some((Owner::Fork(fork, _), sequence)) => {
+                calls.with(agent, fork.call, |call, agent| {
+                    call.change_progressed(agent, fork, response, sequence)
+                });
+            }
+            _ => {}
+        }
+    }
+
+    fn accepted_again(&mut self, transaction: ClientId, flow: Flow, response: &Message<'_>) {
+        match Acks::receive(&mut self.agent.stack, transaction, response) {
+            Repeat::Copy => {}
+            Repeat::TooMany => {
+                self.agent.stack.dropped(DropReason::TooManyForks, flow.remote(), None)
+            }
+            Repeat::Fork(late) => self.calls.answered_again(&mut self.agent, late, response),
+        }
+    }
+
+    /// The attempt in flight cannot go on.
+    pub(crate) fn break_off(&mut self, id: RequestId, failure: Failure) {
+        if self.agent.uac.destroy_transaction(&mut self.agent.stack, id) {
+            self.set_back(id, failure.into());
+        }
+    }
+
+    /// An attempt has failed. The request is tried again, or ends.
+    pub(crate) fn set_back(&mut self, id: RequestId, setback: Setback<'_>) {
+        if self.lend(id, |agent, sender| agent.uac.recover(&mut agent.stack, id, sender, setback))
+            != Some(true)
+        {
+            return self.conclude(id, Err(setback));
+        }
+        if let Some(Owner::Dial(call)) = self.agent.uac.get(id).map(|request| request.owner) {
+            self.calls.with(&mut self.agent, call, |call, agent| {
+                call.attempt_failed(agent, setback.failure, true)
+            });
+        }
+    }
+
+    pub(crate) fn decide(&mut self, id: RequestId, decision: Decision) -> Result<(), Error> {
+        let ended =
+            self.lend(id, |agent, sender| agent.uac.decide(&mut agent.stack, id, sender, decision));
+        if let Some((failure, response)) = ended.unwrap_or(Err(Error::NoSuchRequest))? {
+            self.conclude(id, Err(Setback { failure, response: response.as_ref() }));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn request_lapsed(&mut self, id: RequestId) {
+        let Self { agent, calls, .. } = self;
+        let Some(lapse) = agent.uac.lapse(&mut agent.stack, id) else { return };
+        let reason = match lapse {
+            Lapse::Undecided => return self.decide(id, Decision::Skip).unwrap_or_default(),
+            Lapse::Lost => return self.break_off(id, Failure::Timeout),
+            Lapse::Expired => EndReason::Unanswered,
+            Lapse::Stalled => EndReason::Failed(Failure::Timeout),
+        };
+        match agent.uac.get(id).map(|request| request.owner) {
+            Some(Owner::Dial(call)) => calls
+                .update(agent, call, |call, agent| call.end(agent, reason, None, HangUp::new())),
+            _ => agent.uac.cancel(&mut agent.stack, id, Headers::new()),
+        }
+    }
+
+    fn conclude(&mut self, id: RequestId, result: Result<&Message<'_>, Setback<'_>>) {
+        let Self { agent, calls, registrations, standalones, .. } = self;
+        let Some(request) = agent.uac.finish(&mut agent.stack, id) else { return };
+        let (owner, outcome) = (request.owner, Outcome { id, request, result });
+        match owner {
+            Owner::Dial(call) => {
+                calls.update(agent, call, |call, agent| call.dial_ended(agent, outcome))
+            }
+            Owner::Fork(fork, purpose) => {
+                calls.with(agent, fork.call, |call, agent| {
+                    call.take_outcome(agent, fork, purpose, outcome)
+                });
+            }
+            Owner::Registration(registration) => {
+                registrations.take_outcome(agent, registration, outcome)
+            }
+            Owner::Standalone(key) => {
+                standalones.remove(key);
+                agent.stack.emit(Event::response(id, None, result));
+            }
+        }
+    }
+
+    /// Lends a request what its owner has for it. An owner outlives its requests.
+    fn lend<T>(
+        &mut self,
+        id: RequestId,
+        step: impl FnOnce(&mut crate::agent::Agent, Sender<'_>) -> T,
+    ) -> Option<T> {
+        let sender = match self.agent.uac.get(id)?.owner {
+            owner @ Owner::Dial(call) => self.calls.get_mut(call)?.sender(owner)?,
+            owner @ Owner::Fork(fork, _) => self.calls.get_mut(fork.call)?.sender(owner)?,
+            Owner::Registration(registration) => self.registrations.sender(registration)?,
+            Owner::Standalone(key) => {
+                let (dialog, keyring) = self.standalones.get_mut(key)?;
+                Sender { dialog, keyring, flow: None, contact: None }
+            }
+        };
+        Some(step(&mut self.agent, sender))
+    }
+}

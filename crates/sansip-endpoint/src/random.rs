@@ -1,0 +1,77 @@
+//! The endpoint's one generator, and the identifiers that come from it.
+
+use core::fmt;
+use core::hash::{Hash, Hasher};
+use core::ops::RangeInclusive;
+
+use rand_chacha::ChaCha12Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+use siphasher::sip::SipHasher13;
+
+#[derive(Clone)]
+pub(crate) struct Random {
+    generator: ChaCha12Rng,
+    secret: [u8; 16],
+}
+
+impl Random {
+    pub(crate) fn new(seed: [u8; 32]) -> Self {
+        let mut random = Self { generator: ChaCha12Rng::from_seed(seed), secret: [0; 16] };
+        random.secret = random.secret();
+        random
+    }
+
+    pub(crate) fn u64(&mut self) -> u64 {
+        self.generator.next_u64()
+    }
+
+    pub(crate) fn secret(&mut self) -> [u8; 16] {
+        let mut secret = [0; 16];
+        self.generator.fill_bytes(&mut secret);
+        secret
+    }
+
+    pub(crate) fn within(&mut self, range: RangeInclusive<u32>) -> u32 {
+        let choices = u64::from(range.end() - range.start()) + 1;
+        range.start() + (self.u64() % choices) as u32
+    }
+
+    /// A value that looks random, but is the same whenever `input` is.
+    pub(crate) fn derive(&self, input: impl Hash) -> u64 {
+        let mut hasher = SipHasher13::new_with_key(&self.secret);
+        input.hash(&mut hasher);
+        hasher.finish()
+    }
+
+    /// §8.1.1.4.
+    pub(crate) fn call_id(&mut self) -> [u8; 32] {
+        let mut id = [0; 32];
+        id[..16].copy_from_slice(&hex(self.u64()));
+        id[16..].copy_from_slice(&hex(self.u64()));
+        id
+    }
+
+    /// §8.1.1.7.
+    pub(crate) fn branch(&mut self) -> [u8; 23] {
+        let mut branch = *b"z9hG4bK................";
+        branch[7..].copy_from_slice(&hex(self.u64()));
+        branch
+    }
+}
+
+impl fmt::Debug for Random {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Random").finish_non_exhaustive()
+    }
+}
+
+pub(crate) fn hex(number: u64) -> [u8; 16] {
+    core::array::from_fn(|index| b"0123456789abcdef"[(number >> (60 - 4 * index)) as usize & 15])
+}
+
+/// The inverse of [`hex`].
+pub(crate) fn unhex(digits: &[u8]) -> Option<u64> {
+    let digits: &[u8; 16] = digits.try_into().ok()?;
+    let push = |number: u64, &digit| Some(number << 4 | u64::from(char::from(digit).to_digit(16)?));
+    digits.iter().try_fold(0, push)
+}

@@ -1,0 +1,311 @@
+//! Keeping accounts registered: RFC 3261 §10.2.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sansip_dialog::Dialog;
+use sansip_message::header::{Expires, RetryAfter};
+use sansip_message::{Address, HeaderName, Headers, Message, Method, Status};
+use sansip_time::{Instant, TimerId};
+use sansip_transport::Flow;
+use slotmap::{DefaultKey, SlotMap};
+
+use crate::agent::Agent;
+use crate::auth::Keyring;
+use crate::builder::Extras;
+use crate::stack::{Alarm, Stack, Waiter};
+use crate::uac::{Outcome, Outgoing, Owner, Sender, Setback};
+use crate::{Error, Event, Failure, Registration, RegistrationId, RequestId};
+
+/// The wait after a failure doubles from the first to the last, less up to half for jitter.
+const FIRST_WAIT: Duration = Duration::from_secs(2);
+const LAST_WAIT: Duration = Duration::from_secs(1800);
+
+/// A longer Retry-After would let one response take an account off the air for good.
+const LONGEST_RETRY_AFTER: u32 = 24 * 3600;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Registrations {
+    accounts: SlotMap<DefaultKey, Account>,
+}
+
+#[derive(Clone, Debug)]
+struct Account {
+    /// §10.2.4: one Call-ID for all its requests, with a rising CSeq.
+    dialog: Dialog,
+    keyring: Keyring,
+    extras: Extras,
+    expires: u32,
+    keep_alive: bool,
+    state: State,
+    /// The contact that the registrar has bound.
+    bound: Option<Box<[u8]>>,
+    flow: Option<Flow>,
+    /// Failures and broken flows since a registration last lived to its refresh.
+    setbacks: u8,
+    leaving: bool,
+    alarm: Option<TimerId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum State {
+    Registered { refresh_at: Instant },
+    Waiting { retry_at: Instant },
+    Registering(RequestId),
+    Removing,
+}
+
+impl Registrations {
+    pub(crate) fn register(
+        &mut self,
+        agent: &mut Agent,
+        registration: Registration,
+    ) -> Result<RegistrationId, Error> {
+        let Registration { envelope, mut extras, expires, keep_alive } = registration;
+        let tag = agent.stack.random.u64();
+        let (dialog, keyring) =
+            envelope.open(&mut agent.stack, Method::REGISTER, tag, &mut extras)?;
+        extras.headers.remove(HeaderName::EXPIRES);
+        let id = RegistrationId(self.accounts.insert(Account {
+            dialog,
+            keyring,
+            extras,
+            expires,
+            keep_alive,
+            state: State::Waiting { retry_at: agent.stack.now },
+            bound: None,
+            flow: None,
+            setbacks: 0,
+            leaving: false,
+            alarm: None,
+        }));
+        self.poll(agent, id);
+        Ok(id)
+    }
+
+    pub(crate) fn unregister(
+        &mut self,
+        agent: &mut Agent,
+        id: RegistrationId,
+    ) -> Result<(), Error> {
+        let account = self.accounts.get_mut(id.0).filter(|account| !account.leaving);
+        let account = account.ok_or(Error::NoSuchRegistration)?;
+        account.leaving = true;
+        match account.state {
+            // §10.2: no new REGISTER before the one in flight has ended.
+            State::Registering(request) => agent.uac.abandon(&mut agent.stack, request),
+            _ => self.remove_binding(agent, id),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sender(&mut self, id: RegistrationId) -> Option<Sender<'_>> {
+        let Account { dialog, keyring, state, bound, .. } = self.accounts.get_mut(id.0)?;
+        // §10.2.2: a removal names the contact that was bound, whichever way it goes now.
+        let contact = bound.as_deref().filter(|_| matches!(state, State::Removing));
+        Some(Sender { dialog, keyring, flow: None, contact })
+    }
+
+    /// It is time to register, or to refresh.
+    pub(crate) fn poll(&mut self, agent: &mut Agent, id: RegistrationId) {
+        let Some(account) = self.accounts.get_mut(id.0) else { return };
+        if matches!(account.state, State::Registered { .. }) {
+            account.setbacks = 0;
+        }
+        let request = account.send(agent, id, account.expires);
+        account.enter(&mut agent.stack, id, State::Registering(request));
+    }
+
+    /// The flow to the registrar has broken, so calls no longer reach us (RFC 5626 §4.5).
+    pub(crate) fn broken(&mut self, stack: &mut Stack, id: RegistrationId) {
+        let Some(account) = self.accounts.get_mut(id.0) else { return };
+        account.follow(stack, id, None);
+        if let State::Registered { refresh_at } = account.state {
+            let retry_at = refresh_at.min(stack.now + account.back_off(stack));
+            account.enter(stack, id, State::Waiting { retry_at });
+        }
+    }
+
+    pub(crate) fn take_outcome(
+        &mut self,
+        agent: &mut Agent,
+        id: RegistrationId,
+        outcome: Outcome<'_>,
+    ) {
+        let Some(account) = self.accounts.get_mut(id.0) else { return };
+        let (Outcome { request, result, .. }, stack) = (outcome, &mut agent.stack);
+        if matches!(account.state, State::Removing) {
+            return self.finish(stack, id, result.map(drop).map_err(|setback| setback.failure));
+        }
+        if request.redirected().is_some() {
+            account.keyring.retarget(false, false);
+        }
+        // §10.2.8: what a 423 has raised stays raised.
+        let asked =
+            request.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
+        account.expires = account.expires.max(asked.unwrap_or(0));
+        match result.and_then(|response| account.bind(stack, &request, response)) {
+            _ if account.leaving => self.remove_binding(agent, id),
+            Ok((expires, response)) => {
+                account.follow(stack, id, request.flow());
+                // Early enough for a refresh to time out and fail over, where there is room.
+                let lead = (expires / 2).min((expires / 10).max(stack.config.timing.timeout() * 2));
+                account.enter(
+                    stack,
+                    id,
+                    State::Registered { refresh_at: stack.now + (expires - lead) },
+                );
+                stack.emit(Event::Registered {
+                    registration: id,
+                    expires,
+                    response: response.to_owned(),
+                });
+            }
+            Err(Setback { failure, response }) => {
+                // §22.1: credentials that were just refused are not tried again soon.
+                if matches!(failure.status().code(), 401 | 403 | 407) {
+                    account.setbacks = u8::MAX;
+                }
+                let asked = response.and_then(|response| response.get::<RetryAfter<'_>>()?.ok());
+                let retry_in = match asked.map(|asked| asked.seconds().min(LONGEST_RETRY_AFTER)) {
+                    Some(seconds) => {
+                        Duration::from_secs(seconds.into()) + jitter(stack, FIRST_WAIT)
+                    }
+                    None => account.back_off(stack),
+                };
+                account.enter(stack, id, State::Waiting { retry_at: stack.now + retry_in });
+                let response = response.map(Message::to_owned);
+                stack.emit(Event::RegistrationFailed {
+                    registration: id,
+                    failure,
+                    response,
+                    retry_in,
+                });
+            }
+        }
+    }
+
+    pub(crate) fn ids(&self) -> Vec<RegistrationId> {
+        self.accounts.keys().map(RegistrationId).collect()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.accounts.len()
+    }
+
+    fn remove_binding(&mut self, agent: &mut Agent, id: RegistrationId) {
+        match self.accounts.get_mut(id.0).filter(|account| account.bound.is_some()) {
+            Some(account) => {
+                account.send(agent, id, 0);
+                account.enter(&mut agent.stack, id, State::Removing);
+            }
+            None => self.finish(&mut agent.stack, id, Ok(())),
+        }
+    }
+
+    fn finish(&mut self, stack: &mut Stack, id: RegistrationId, result: Result<(), Failure>) {
+        if let Some(mut account) = self.accounts.remove(id.0) {
+            account.follow(stack, id, None);
+            account.enter(stack, id, State::Removing);
+            stack.emit(Event::Unregistered { registration: id, result });
+        }
+    }
+}
+
+impl Account {
+    fn send(&self, agent: &mut Agent, id: RegistrationId, expires: u32) -> RequestId {
+        let mut extras = self.extras.clone();
+        extras.headers.add(&Expires(expires));
+        agent.uac.start(
+            &mut agent.stack,
+            Outgoing::new(Owner::Registration(id), Method::REGISTER, extras),
+        )
+    }
+
+    fn enter(&mut self, stack: &mut Stack, id: RegistrationId, state: State) {
+        self.state = state;
+        let at = match state {
+            State::Registered { refresh_at: at } | State::Waiting { retry_at: at } => Some(at),
+            State::Registering(_) | State::Removing => None,
+        };
+        stack.rearm(&mut self.alarm, at, Alarm::Registration(id));
+    }
+
+    /// Keeps `flow` open, and lets go of the one before.
+    fn follow(&mut self, stack: &mut Stack, id: RegistrationId, flow: Option<Flow>) {
+        let (transports, waiter) = (&mut stack.wire.transports, Waiter::Registration(id));
+        if let Some(old) = core::mem::replace(&mut self.flow, flow) {
+            transports.release(old, waiter);
+        }
+        match flow {
+            Some(flow) if self.keep_alive => transports.keep_alive(stack.now, flow, waiter),
+            Some(flow) => transports.hold(flow, waiter),
+            None => {}
+        }
+    }
+
+    /// §10.2.4: how long the registrar keeps our own contact, among all that it lists.
+    fn bind<'a>(
+        &mut self,
+        stack: &Stack,
+        request: &Outgoing,
+        response: &'a Message<'a>,
+    ) -> Result<(Duration, &'a Message<'a>), Setback<'a>> {
+        let mut sent = Headers::new();
+        if let Some(flow) = request.contact_flow {
+            let sips = self
+                .dialog
+                .routing(request.redirected())
+                .is_some_and(|routing| routing.wants_sips_contact());
+            let user = self.dialog.local_user();
+            sent.field(HeaderName::CONTACT, |value| {
+                stack.wire.transports.write_contact(flow, user, sips, value)
+            });
+        }
+        let ours = self
+            .extras
+            .headers
+            .values(HeaderName::CONTACT)
+            .chain(sent.values(HeaderName::CONTACT))
+            .next();
+        self.bound = ours.map(|ours| ours.as_bytes().into());
+
+        let ours =
+            ours.and_then(|ours| Address::parse(ours.as_bytes()).ok()).map(|ours| ours.uri());
+        let listed = || {
+            response
+                .values(HeaderName::CONTACT)
+                .filter_map(|value| Address::parse(value.as_bytes()).ok())
+        };
+        let own = listed().find(|listed| ours.is_some_and(|ours| ours.equivalent(listed.uri())));
+        let general = response.header(HeaderName::EXPIRES).and_then(|seconds| seconds.number());
+        let seconds = match own {
+            Some(own) => own.expires().or(general),
+            // A registrar that rewrites contacts behind a NAT: the soonest is safe.
+            None => listed()
+                .filter_map(|listed| listed.expires())
+                .filter(|&seconds| seconds > 0)
+                .min()
+                .or(general),
+        };
+        match seconds.unwrap_or(self.expires) {
+            0 => Err(Setback {
+                failure: Failure::Status(Status::INTERVAL_TOO_BRIEF),
+                response: Some(response),
+            }),
+            seconds => Ok((Duration::from_secs(seconds.into()), response)),
+        }
+    }
+
+    fn back_off(&mut self, stack: &mut Stack) -> Duration {
+        let wait = FIRST_WAIT.saturating_mul(1 << self.setbacks.min(16)).min(LAST_WAIT);
+        self.setbacks = self.setbacks.saturating_add(1);
+        jitter(stack, wait)
+    }
+}
+
+/// Between half and all of `wait`, so that devices that failed together do not return together.
+fn jitter(stack: &mut Stack, wait: Duration) -> Duration {
+    wait * stack.random.within(500..=1000) / 1000
+}

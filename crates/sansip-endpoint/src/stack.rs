@@ -1,0 +1,171 @@
+//! The layers below the user agent core, and what all its parts share.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::net::SocketAddr;
+use core::time::Duration;
+
+use sansip_message::{ParseError, Status};
+use sansip_time::{Deadlines, Instant, TimerId};
+use sansip_transaction::{Clients, Path, Servers};
+use sansip_transport::{Actions, Flow, Transports};
+
+use crate::capabilities::Capabilities;
+use crate::random::Random;
+use crate::uac::ClientUser;
+use crate::uas::{PROGRESS_INTERVAL, ServerUser};
+use crate::{CallId, ForkId, InboundId, RegistrationId, RequestId, TransferId};
+use crate::{Config, Counters, DropReason, Event, Outbox, Refusal};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Stack {
+    pub(crate) now: Instant,
+    pub(crate) config: Config,
+    pub(crate) capabilities: Capabilities,
+    pub(crate) random: Random,
+    pub(crate) wire: Wire,
+    pub(crate) clients: Clients<Hop, ClientUser>,
+    pub(crate) servers: Servers<Hop, ServerUser>,
+    pub(crate) alarms: Deadlines<Alarm>,
+    pub(crate) counters: Counters,
+    pub(crate) shutting_down: bool,
+    /// Where a message is written before it is sent.
+    pub(crate) scratch: Vec<u8>,
+    /// Empty between calls into the endpoint, as are `events` and the wire's actions.
+    pub(crate) work: VecDeque<Work>,
+    events: VecDeque<Event>,
+}
+
+/// The transport layer, with the buffer that it sends into.
+#[derive(Clone, Debug)]
+pub(crate) struct Wire {
+    pub(crate) transports: Transports<Waiter>,
+    pub(crate) actions: Actions,
+}
+
+/// A flow, as a transaction's path.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hop(pub(crate) Flow);
+
+/// Who waits for a look-up, or holds a connection open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Waiter {
+    Request(RequestId),
+    Inbound(InboundId),
+    Call(CallId),
+    Registration(RegistrationId),
+}
+
+/// Whose deadline it is. Each works out from its own state what is due.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Alarm {
+    Request(RequestId),
+    Inbound(InboundId),
+    Call(CallId),
+    Registration(RegistrationId),
+}
+
+/// A step that reaches beyond the object that asks for it. It runs when that object is done, and
+/// before the endpoint returns, so nothing is ever entered twice.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Work {
+    Transmit(RequestId),
+    Notify(TransferId, Status),
+    Replace(ForkId),
+}
+
+impl Stack {
+    pub(crate) fn new(config: Config, seed: [u8; 32]) -> Self {
+        let mut random = Random::new(seed);
+        let (timing, limits) = (config.timing, config.limits);
+        let servers = Servers::new(timing, random.secret());
+        let waits = [servers.trying_delay(sansip_message::Method::INVITE), PROGRESS_INTERVAL];
+        let durations = (waits.into_iter())
+            .chain([limits.stall_timeout, limits.decision_timeout])
+            .chain(config.session_timers.into_iter().flat_map(|policy| policy.durations()))
+            .chain(timing.durations());
+        Self {
+            now: Instant::ZERO,
+            capabilities: Capabilities::new(&config),
+            wire: Wire {
+                transports: Transports::new(config.transport.clone(), random.secret()),
+                actions: Actions::new(),
+            },
+            clients: Clients::new(timing, random.secret()),
+            servers,
+            alarms: Deadlines::new(durations),
+            counters: Counters::default(),
+            shutting_down: false,
+            scratch: Vec::new(),
+            work: VecDeque::new(),
+            events: VecDeque::new(),
+            config,
+            random,
+        }
+    }
+
+    /// Borrows the caller's buffers, or gives them back.
+    pub(crate) fn swap(&mut self, out: &mut Outbox) {
+        core::mem::swap(&mut self.wire.actions, &mut out.actions);
+        core::mem::swap(&mut self.events, &mut out.events);
+    }
+
+    pub(crate) fn emit(&mut self, event: Event) {
+        self.events.push_back(event);
+    }
+
+    pub(crate) fn dropped(
+        &mut self,
+        reason: DropReason,
+        remote: SocketAddr,
+        error: Option<ParseError>,
+    ) {
+        self.counters.count_drop(reason);
+        self.emit(Event::Dropped { reason, remote, error });
+    }
+
+    pub(crate) fn refused(
+        &mut self,
+        reason: Refusal,
+        status: Status,
+        remote: SocketAddr,
+        error: Option<ParseError>,
+    ) {
+        self.counters.count_refusal(reason);
+        self.emit(Event::Refused { reason, status, remote, error });
+    }
+
+    pub(crate) fn rearm(&mut self, slot: &mut Option<TimerId>, at: Option<Instant>, alarm: Alarm) {
+        self.alarms.rearm(slot, self.now, at, alarm);
+    }
+
+    /// When a decision that is asked for now is given up.
+    pub(crate) fn decision_deadline(&self) -> Instant {
+        self.now + self.config.limits.decision_timeout
+    }
+
+    pub(crate) fn after_seconds(&self, seconds: u32) -> Instant {
+        self.now + Duration::from_secs(seconds.into())
+    }
+
+    pub(crate) fn transactions(&self) -> usize {
+        self.clients.len() + self.servers.len()
+    }
+}
+
+impl Wire {
+    pub(crate) fn send(&mut self, now: Instant, flow: Flow, bytes: &[u8]) {
+        self.transports.send(now, flow, bytes, &mut self.actions);
+    }
+
+    /// What the transactions send through.
+    pub(crate) fn sender(&mut self, now: Instant) -> impl FnMut(Hop, &[u8]) {
+        move |Hop(flow), bytes| self.send(now, flow, bytes)
+    }
+}
+
+impl Path for Hop {
+    fn is_reliable(&self) -> bool {
+        self.0.transport().is_reliable()
+    }
+}

@@ -1,0 +1,208 @@
+//! One request of ours, through all its attempts.
+
+use alloc::boxed::Box;
+
+use sansip_dialog::{Carrier, TimerRequest};
+use sansip_message::{HeaderName, Headers, Message, Method, Uri};
+use sansip_time::{Instant, TimerId};
+use sansip_transaction::ClientId;
+use sansip_transport::{Destination, Destinations, Flow};
+use slotmap::DefaultKey;
+
+use super::Ticket;
+use super::target_set::TargetSet;
+use crate::builder::Extras;
+use crate::stack::Stack;
+use crate::{CallId, Failure, ForkId, RegistrationId, RetryReason};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Outgoing {
+    pub(crate) owner: Owner,
+    pub(crate) method: OwnedMethod,
+    pub(crate) extras: Extras,
+    pub(crate) timer: Option<TimerRequest>,
+    pub(crate) prack: bool,
+    /// Whether the application still hears of it. It does not once the call has ended.
+    pub(crate) reported: bool,
+    /// The CSeq number of the latest attempt.
+    pub(crate) sequence: u32,
+    /// The flow that its Contact names, even if its size has moved it to another.
+    pub(crate) contact_flow: Option<Flow>,
+    pub(super) stage: Stage,
+    pub(super) keep_sequence: bool,
+    pub(super) destination: Option<Destination>,
+    pub(super) alternatives: Destinations,
+    pub(super) size: Size,
+    pub(super) targets: Option<Box<TargetSet>>,
+    pub(super) retries: u8,
+    /// The credentials that the latest attempt carried.
+    pub(super) signature: Headers,
+    pub(super) abandoned: Option<Abandoned>,
+    pub(super) expires: Option<Instant>,
+    pub(super) alarm: Option<TimerId>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Owner {
+    /// A call's initial INVITE.
+    Dial(CallId),
+    Fork(ForkId, Purpose),
+    Registration(RegistrationId),
+    /// The application, outside any dialog.
+    Standalone(DefaultKey),
+}
+
+/// What a request inside a dialog is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    Ack(Ticket),
+    /// Whether it is sent before the dialog has its 2xx.
+    Bye {
+        early: bool,
+    },
+    Prack,
+    Change(Carrier),
+    Refer(u32),
+    Notify(u32),
+    Application,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Stage {
+    /// It is queued to be transmitted.
+    Ready,
+    Locating,
+    InFlight {
+        transaction: ClientId,
+        flow: Flow,
+        proceeding: bool,
+        give_up: Option<Instant>,
+    },
+    Asking(Box<Proposal>),
+}
+
+/// A retry that the application is deciding on.
+#[derive(Clone, Debug)]
+pub(super) struct Proposal {
+    pub(super) reason: RetryReason,
+    pub(super) failure: Failure,
+    pub(super) response: Option<Message<'static>>,
+    pub(super) until: Instant,
+}
+
+/// §18.1.1: what has been done about a request that is too large for UDP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Size {
+    Unjudged,
+    MovedToTcp,
+    BackOnUdp,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Abandoned {
+    Quietly,
+    Cancel(Headers),
+}
+
+impl Outgoing {
+    pub(crate) fn new(owner: Owner, method: impl Into<OwnedMethod>, extras: Extras) -> Self {
+        Self {
+            owner,
+            method: method.into(),
+            extras,
+            timer: None,
+            prack: true,
+            reported: true,
+            sequence: 0,
+            contact_flow: None,
+            stage: Stage::Ready,
+            keep_sequence: false,
+            destination: None,
+            alternatives: Destinations::default(),
+            size: Size::Unjudged,
+            targets: None,
+            retries: 0,
+            signature: Headers::new(),
+            abandoned: None,
+            expires: None,
+            alarm: None,
+        }
+    }
+
+    pub(crate) fn is_invite(&self) -> bool {
+        matches!(self.method, OwnedMethod::Known(Method::INVITE))
+    }
+
+    pub(crate) fn is_abandoned(&self) -> bool {
+        self.abandoned.is_some()
+    }
+
+    /// The target that has taken the place of the dialog's.
+    pub(crate) fn redirected(&self) -> Option<Uri<'_>> {
+        self.targets.as_ref()?.current()
+    }
+
+    /// The way that the attempt in flight went.
+    pub(crate) fn flow(&self) -> Option<Flow> {
+        match self.stage {
+            Stage::InFlight { flow, .. } => Some(flow),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn transaction(&self) -> Option<ClientId> {
+        match self.stage {
+            Stage::InFlight { transaction, .. } => Some(transaction),
+            _ => None,
+        }
+    }
+
+    /// The call that events about it name.
+    pub(super) fn call(&self) -> Option<CallId> {
+        match self.owner {
+            Owner::Dial(call) => Some(call),
+            Owner::Fork(fork, _) => Some(fork.call),
+            Owner::Registration(_) | Owner::Standalone(_) => None,
+        }
+    }
+
+    /// §13.2.1: an INVITE with Expires is cancelled when that time is reached.
+    pub(super) fn limit_validity(&mut self, stack: &Stack) {
+        if self.is_invite() {
+            let seconds =
+                self.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
+            self.expires = seconds.map(|seconds| stack.after_seconds(seconds));
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        let stage = match &self.stage {
+            Stage::InFlight { give_up, .. } => *give_up,
+            Stage::Asking(proposal) => Some(proposal.until),
+            Stage::Ready | Stage::Locating => None,
+        };
+        Instant::earliest(self.expires, stage)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum OwnedMethod {
+    Known(Method<'static>),
+    Extension(Box<str>),
+}
+
+impl OwnedMethod {
+    pub(crate) fn get(&self) -> Method<'_> {
+        match self {
+            Self::Known(method) => *method,
+            // It was a method when it was stored, so the fallback is never used.
+            Self::Extension(name) => Method::new(name).unwrap_or(Method::OPTIONS),
+        }
+    }
+}
+
+impl From<Method<'_>> for OwnedMethod {
+    fn from(method: Method<'_>) -> Self {
+        method.known().map_or_else(|| Self::Extension(method.as_str().into()), Self::Known)
+    }
+}

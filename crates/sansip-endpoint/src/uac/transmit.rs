@@ -1,0 +1,200 @@
+//! Making one attempt: choosing the way (§8.1.2) and writing the request (§8.1.1).
+
+use sansip_dialog::{Dialog, Routing};
+use sansip_message::{CSeq, HeaderName, Method, Writer};
+use sansip_transaction::Key;
+use sansip_transport::{Error, Flow};
+
+use super::outgoing::{Size, Stage};
+use super::{ClientUser, Outgoing, Owner, Purpose, Sender, Uac};
+use crate::stack::{Hop, Stack, Waiter};
+use crate::{Failure, RequestId};
+
+pub(crate) enum Transmitted {
+    /// It is in flight, or waits for a look-up.
+    Pending,
+    /// It is an ACK, which has no response to wait for.
+    Done,
+}
+
+/// What differs between the attempts of one request.
+struct Attempt<'a> {
+    dialog: &'a Dialog,
+    routing: Routing<'a>,
+    contact: Option<&'a [u8]>,
+    usual: Flow,
+    branch: [u8; 23],
+}
+
+impl Uac {
+    pub(crate) fn transmit(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        sender: Sender<'_>,
+    ) -> Result<Transmitted, Failure> {
+        let request = self.requests.get_mut(id.0);
+        let Some(request) = request.filter(|request| matches!(request.stage, Stage::Ready)) else {
+            return Ok(Transmitted::Pending);
+        };
+        if request.is_abandoned() {
+            return Err(Failure::Abandoned);
+        }
+        request.transmit(stack, id, sender).map_err(Failure::Transport)
+    }
+}
+
+impl Outgoing {
+    fn transmit(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        sender: Sender<'_>,
+    ) -> Result<Transmitted, Error> {
+        let Sender { dialog, keyring, flow: tied, contact } = sender;
+        let target = self.redirected().map(|target| target.to_buf());
+        let redirected = target.as_ref().map(|target| target.as_uri());
+        let routing = dialog.routing(redirected).ok_or(Error::UnsupportedScheme)?;
+        let tied = tied.filter(|&flow| {
+            stack.wire.transports.is_open(flow)
+                && (flow.transport().is_secure() || !routing.needs_tls())
+        });
+        let Some(usual) =
+            tied.map_or_else(|| self.choose_flow(stack, id, &routing), |flow| Ok(Some(flow)))?
+        else {
+            self.stage = Stage::Locating;
+            return Ok(Transmitted::Pending);
+        };
+
+        // The number is taken this late so that requests leave in the order of their numbers.
+        let ticket = match self.owner {
+            Owner::Fork(_, Purpose::Ack(ticket)) => Some(ticket),
+            _ => None,
+        };
+        let fresh = ticket.is_none() && !core::mem::take(&mut self.keep_sequence);
+        self.sequence = match ticket {
+            Some(ticket) => ticket.sequence,
+            None if fresh => dialog.upcoming_sequence(),
+            None => self.sequence,
+        };
+        if ticket.is_none() {
+            let body = self.extras.body.as_ref().map_or(&[][..], |body| body.bytes());
+            let uri = routing.request_uri();
+            self.signature = keyring.sign(&mut stack.random, self.method.get(), uri, body);
+        }
+
+        let attempt = Attempt { dialog, routing, contact, usual, branch: stack.random.branch() };
+        self.contact_flow = Some(usual);
+        self.write(stack, &attempt, usual);
+        let flow = self.move_to_tcp(stack).unwrap_or(usual);
+        if flow != usual {
+            self.write(stack, &attempt, flow);
+        }
+        let key = Key::client(&attempt.branch, self.method.get());
+        if fresh {
+            dialog.next_sequence();
+        }
+
+        let Stack { now, wire, clients, scratch, .. } = stack;
+        if let Some(ticket) = ticket {
+            wire.send(*now, flow, scratch);
+            let destination = self.destination.take().filter(|_| flow.transport().is_reliable());
+            ticket.keep(clients, flow, destination, scratch);
+            return Ok(Transmitted::Done);
+        }
+        wire.transports.hold(flow, Waiter::Request(id));
+        let user = ClientUser::Request(id);
+        let transaction =
+            clients.start(*now, key, scratch, Hop(flow), user, &mut wire.sender(*now));
+        self.stage = Stage::InFlight { transaction, flow, proceeding: false, give_up: None };
+        Ok(Transmitted::Pending)
+    }
+
+    /// A retry stays with the server that asked for it, since only that one knows its nonce.
+    /// `None` means that a look-up has started.
+    fn choose_flow(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        routing: &Routing<'_>,
+    ) -> Result<Option<Flow>, Error> {
+        let (now, wire) = (stack.now, &mut stack.wire);
+        if self.destination.is_none() && self.alternatives.is_empty() {
+            let (hop, tls, waiter) = (routing.next_hop(), routing.needs_tls(), Waiter::Request(id));
+            match wire.transports.locate(now, hop, tls, waiter, &mut wire.actions)? {
+                Some(destinations) => self.alternatives = destinations,
+                None => return Ok(None),
+            }
+        }
+        let destination = self.destination.take().or_else(|| self.alternatives.next());
+        let destination = self.destination.insert(destination.ok_or(Error::NoSuchHost)?);
+        wire.transports.open(now, destination, &mut wire.actions).map(Some)
+    }
+
+    /// §18.1.1. An ACK stays on UDP, since it has no transaction to tell it that TCP was refused.
+    fn move_to_tcp(&mut self, stack: &mut Stack) -> Option<Flow> {
+        if self.size == Size::BackOnUdp || self.method.get() == Method::ACK {
+            return None;
+        }
+        self.size = Size::Unjudged;
+        let wire = &mut stack.wire;
+        let tcp = wire.transports.for_size(self.destination.as_ref()?, stack.scratch.len())?;
+        let flow = wire.transports.open(stack.now, &tcp, &mut wire.actions).ok()?;
+        self.size = Size::MovedToTcp;
+        Some(flow)
+    }
+
+    fn write(&self, stack: &mut Stack, attempt: &Attempt<'_>, flow: Flow) {
+        let Stack { config, capabilities, wire, scratch, .. } = stack;
+        let Attempt { dialog, routing, .. } = attempt;
+        let (method, own) = (self.method.get(), &self.extras.headers);
+
+        scratch.clear();
+        let mut request = Writer::request(scratch, method, routing.request_uri());
+        request.field(HeaderName::VIA, |via| {
+            wire.transports.write_via(flow, via);
+            via.text(";branch=").text(attempt.branch);
+        });
+        if !own.has(HeaderName::MAX_FORWARDS) {
+            request.raw(HeaderName::MAX_FORWARDS, "70");
+        }
+        dialog.write_headers(&mut request, routing, CSeq { number: self.sequence, method });
+        if has_contact(method) && !own.has(HeaderName::CONTACT) {
+            request.field(HeaderName::CONTACT, |value| match attempt.contact {
+                Some(contact) => _ = value.text(contact),
+                None => {
+                    let (user, sips) = (dialog.local_user(), routing.wants_sips_contact());
+                    wire.transports.write_contact(attempt.usual, user, sips, value);
+                }
+            });
+        }
+        request.headers(&self.signature);
+
+        // §13.2.1, §11.1, §8.1.1.9.
+        if matches!(method, Method::INVITE | Method::OPTIONS | Method::REGISTER) {
+            capabilities.write_allow(&mut request, own);
+        }
+        if method == Method::OPTIONS {
+            capabilities.write_accept(&mut request, own);
+        }
+        if method != Method::ACK {
+            request.headers(capabilities.supported(self.prack));
+        }
+        if let Some(timer) = &self.timer {
+            timer.write(&mut request);
+        }
+        if let Some(product) =
+            config.user_agent.as_ref().filter(|_| !own.has(HeaderName::USER_AGENT))
+        {
+            request.raw(HeaderName::USER_AGENT, product);
+        }
+        request.headers(own);
+        request.finish(self.extras.body.as_ref());
+    }
+}
+
+/// The requests that create a dialog, refresh its target or make a binding.
+fn has_contact(method: Method<'_>) -> bool {
+    use Method as M;
+    matches!(method, M::INVITE | M::UPDATE | M::REFER | M::NOTIFY | M::SUBSCRIBE | M::REGISTER)
+}

@@ -1,0 +1,59 @@
+//! Forming a request from a URI: RFC 3261 §19.1.5.
+
+use sansip_message::{HeaderName, Headers, Method, UriBuf};
+
+use crate::builder::Extras;
+use crate::{Config, Error};
+
+/// Beside those that the endpoint writes, a URI may not set the headers that would misstate where
+/// we are, what we can do or who we are, nor describe a body that is not its own.
+const IGNORED: [&str; 19] = [
+    "Accept",
+    "Accept-Encoding",
+    "Accept-Language",
+    "Allow",
+    "Authorization",
+    "body",
+    "Contact",
+    "Content-Disposition",
+    "Content-Encoding",
+    "Content-Language",
+    "Date",
+    "Max-Forwards",
+    "MIME-Version",
+    "Organization",
+    "P-Asserted-Identity",
+    "Proxy-Authorization",
+    "Supported",
+    "Timestamp",
+    "User-Agent",
+];
+
+/// Moves the URI's headers into `headers`, and gives the Request-URI.
+pub(crate) fn apply_uri(
+    config: &Config,
+    uri: UriBuf,
+    method: Method<'_>,
+    headers: &mut Headers,
+) -> Result<UriBuf, Error> {
+    if uri.as_uri().params().get("method").is_some_and(|asked| asked != method.as_str()) {
+        return Err(Error::UnsuitableUri);
+    }
+    let mut asked = Headers::new();
+    for (name, value) in uri.as_uri().headers() {
+        let name = HeaderName::new(str::from_utf8(&name).map_err(|_| Error::UnsuitableUri)?)?;
+        let ignored = IGNORED.iter().any(|&ignored| HeaderName::new(ignored) == Ok(name));
+        if !ignored && Extras::reserved(name).is_none() {
+            asked.push(name, value)?;
+            // §8.1.3.4: a list gains a value, and any other header is overwritten.
+            if !name.is_list() {
+                headers.remove(name);
+            }
+        }
+    }
+    if !asked.values(HeaderName::REQUIRE).all(|option| config.supports(option)) {
+        return Err(Error::UnsuitableUri);
+    }
+    headers.append(&asked);
+    Ok(uri.for_request_uri())
+}

@@ -1,0 +1,137 @@
+//! A received request, and the sending of its responses.
+
+use alloc::string::String;
+
+use sansip_message::{Message, Status};
+use sansip_time::Instant;
+use sansip_transaction::{Key, ServerId};
+use sansip_transport::Flow;
+
+use super::{DialogHeaders, ServerUser};
+use crate::stack::{Hop, Stack};
+use crate::{Error, Refusal, Reply, Source};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Received<'a> {
+    pub(crate) message: Message<'a>,
+    pub(crate) flow: Flow,
+    pub(crate) at: Instant,
+    /// None while we are a stateless UAS for it (§8.2.7).
+    pub(crate) transaction: Option<ServerId>,
+    /// The To tag of its responses, if it has none itself (§8.2.6.2).
+    pub(crate) tag: Option<u64>,
+    pub(crate) user: Option<String>,
+    pub(super) responded: bool,
+    pub(crate) progressed: bool,
+    key: Key,
+}
+
+impl<'a> Received<'a> {
+    pub(crate) fn new(now: Instant, message: Message<'a>, flow: Flow, key: Key) -> Self {
+        let (transaction, tag, user, responded, progressed) = (None, None, None, false, false);
+        Self { message, flow, at: now, transaction, tag, user, responded, progressed, key }
+    }
+
+    pub(super) fn into_owned(self) -> Received<'static> {
+        let Self { message, flow, at, transaction, tag, user, responded, progressed, key } = self;
+        let message = message.into_owned();
+        Received { message, flow, at, transaction, tag, user, responded, progressed, key }
+    }
+
+    /// Gives it a server transaction, unless it has one.
+    pub(crate) fn open(&mut self, stack: &mut Stack) {
+        if self.transaction.is_none() {
+            let user = ServerUser {
+                inbound: None,
+                tag: *self.tag.get_or_insert_with(|| stack.random.u64()),
+            };
+            let path = Hop(stack.wire.transports.reply_flow(self.flow, self.message.via()));
+            self.transaction = Some(stack.servers.start(stack.now, self.key, path, user));
+        }
+    }
+
+    pub(crate) fn set_tag(&mut self, stack: &mut Stack, tag: u64) {
+        self.tag = Some(tag);
+        if let Some(user) =
+            self.transaction.and_then(|transaction| stack.servers.user_mut(transaction))
+        {
+            user.tag = tag;
+        }
+    }
+
+    /// §8.2.7: the same for every copy of the request, without remembering it.
+    pub(crate) fn stateless_tag(&self, stack: &Stack) -> u64 {
+        stack.random.derive(self.key)
+    }
+
+    pub(crate) fn source(&self, stack: &Stack) -> Source {
+        let (transport, remote) = (self.flow.transport(), self.flow.remote());
+        Source {
+            transport,
+            local: stack.wire.transports.local(self.flow),
+            remote,
+            user: self.user.clone(),
+        }
+    }
+
+    /// Checks that `reply` can be its final response.
+    pub(crate) fn check(&self, reply: &Reply) -> Result<(), Error> {
+        match reply.status {
+            // RFC 4320 §4.2.
+            Status::REQUEST_TIMEOUT if self.message.method() != sansip_message::Method::INVITE => {
+                Err(Error::WrongStatus(reply.status))
+            }
+            _ if reply.stateless && self.responded => Err(Error::NotStateless),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn respond(&mut self, stack: &mut Stack, reply: &Reply) {
+        if reply.stateless && !self.responded {
+            if let Some(transaction) = self.transaction.take() {
+                stack.servers.remove(transaction);
+            }
+            self.tag = None;
+        }
+        self.respond_in_dialog(stack, reply, None);
+    }
+
+    /// Sends a response, which stays in the stack's scratch buffer for whoever must repeat it.
+    pub(crate) fn respond_in_dialog(
+        &mut self,
+        stack: &mut Stack,
+        reply: &Reply,
+        dialog: Option<&DialogHeaders<'_>>,
+    ) {
+        self.write_response(stack, reply, dialog);
+        self.responded = true;
+        let Stack { now, wire, servers, scratch, .. } = stack;
+        match self.transaction {
+            // Each path here has checked the status, and holds a transaction that awaits one.
+            Some(id) => {
+                _ = servers.respond(*now, id, reply.status, scratch, &mut wire.sender(*now))
+            }
+            None => {
+                wire.send(*now, wire.transports.reply_flow(self.flow, self.message.via()), scratch)
+            }
+        }
+    }
+
+    /// Refuses it on the endpoint's own account, and tells the application.
+    pub(crate) fn refuse(&mut self, stack: &mut Stack, reason: Refusal, reply: impl Into<Reply>) {
+        let reply = reply.into();
+        self.respond(stack, &reply);
+        stack.refused(reason, reply.status, self.flow.remote(), None);
+    }
+
+    pub(crate) fn refuse_as_unknown(&mut self, stack: &mut Stack) {
+        self.refuse(stack, Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST);
+    }
+
+    /// §14.2: come again in up to ten seconds.
+    pub(crate) fn refuse_for_now(&mut self, stack: &mut Stack, reason: Refusal) {
+        let reply =
+            Reply::new(Status::SERVER_INTERNAL_ERROR).retry_after(stack.random.within(0..=10));
+        self.refuse(stack, reason, reply);
+    }
+}

@@ -1,0 +1,37 @@
+//! A SIP stack whose protocol logic is pure: events go in, actions come out.
+//!
+//! Write call logic once, as an [`Application`], and run it on a plain thread, under tokio, in a
+//! loop of your own, or in a simulator that tries every race.
+//!
+//! ```
+//! use sansip::sdp::{Capabilities, Session};
+//! use sansip::{Event, Reply, Status};
+//!
+//! let media = Capabilities::telephony("192.0.2.2:4000".parse()?);
+//! let answering_machine = sansip::from_fn(move |event, cx| {
+//!     if let Event::Incoming { call, invite, .. } = event {
+//!         let mut session = Session::new(media.clone(), cx.random());
+//!         let _ = match invite.session_description().map(|offer| session.answer(offer)) {
+//!             Some(Ok(answer)) => cx.answer(call, answer),
+//!             _ => cx.reject(call, Reply::new(Status::NOT_ACCEPTABLE_HERE)),
+//!         };
+//!     }
+//! });
+//! # Ok::<(), std::net::AddrParseError>(())
+//! ```
+//!
+//! The user agent is at the root of this crate, and each layer below it is a module. Without
+//! default features it is `no_std`, and needs only `alloc`.
+
+#![no_std]
+
+pub use sansip_dialog as dialog;
+pub use sansip_endpoint::*;
+pub use sansip_message as message;
+pub use sansip_message::{AddressBuf, Body, HeaderName, Message, Method, Status, Uri, UriBuf};
+pub use sansip_sdp as sdp;
+pub use sansip_time as time;
+#[cfg(feature = "trace")]
+pub use sansip_trace as trace;
+pub use sansip_transaction as transaction;
+pub use sansip_transport as transport;
