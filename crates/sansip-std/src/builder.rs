@@ -1,0 +1,134 @@
+//! From a configuration to bound sockets, and from those to a driver.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use mio::Waker;
+use sansip_endpoint::{Application, Config, Endpoint, Listener};
+
+use crate::network::Network;
+use crate::tap::{Observer, Tap};
+use crate::{Driver, Error, Packet, listen};
+
+/// The options of a [`Driver`].
+#[must_use]
+pub struct Builder {
+    config: Config,
+    certificate: Option<(Vec<u8>, Vec<u8>)>,
+    roots: Vec<Vec<u8>>,
+    require_client_certificate: bool,
+    dns_servers: Vec<SocketAddr>,
+    write_queue: Option<usize>,
+    observer: Option<Observer>,
+    seed: Option<[u8; 32]>,
+    stop_timeout: Duration,
+}
+
+impl Builder {
+    /// The default options, for an endpoint with this configuration.
+    pub fn new(config: Config) -> Self {
+        Self {
+            config,
+            certificate: None,
+            roots: Vec::new(),
+            require_client_certificate: false,
+            dns_servers: Vec::new(),
+            write_queue: None,
+            observer: None,
+            seed: None,
+            stop_timeout: Duration::from_secs(5),
+        }
+    }
+
+    /// Our certificate chain and its private key, in PEM. TLS and secure WebSocket listeners need
+    /// it, and a server that asks for a client certificate gets it too.
+    pub fn certificate(self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
+        Self { certificate: Some((chain.into(), key.into())), ..self }
+    }
+
+    /// Adds trusted root certificates, in PEM. Once any are given, the system's are not used.
+    pub fn roots(mut self, roots: impl Into<Vec<u8>>) -> Self {
+        self.roots.push(roots.into());
+        self
+    }
+
+    /// Refuses TLS clients that show no certificate from a trusted root. Off by default.
+    pub fn require_client_certificate(self, require_client_certificate: bool) -> Self {
+        Self { require_client_certificate, ..self }
+    }
+
+    /// Adds a DNS server. Once any is given, those of `/etc/resolv.conf` are not used.
+    pub fn dns_server(mut self, server: SocketAddr) -> Self {
+        self.dns_servers.push(server);
+        self
+    }
+
+    /// How many bytes may wait for a peer that does not read, beyond what the system buffers,
+    /// before it loses its connection. The default is 1 MiB.
+    pub fn write_queue(self, bytes: usize) -> Self {
+        Self { write_queue: Some(bytes), ..self }
+    }
+
+    /// Shows `tap` every message sent or received. It runs on the driver's thread: keep it quick.
+    pub fn tap(self, tap: impl FnMut(Packet<'_>) + Send + 'static) -> Self {
+        Self { observer: Some(Box::new(tap)), ..self }
+    }
+
+    /// The endpoint's seed, which by default comes from the system. Whoever knows it can predict
+    /// tags and nonces, so fix it only in tests.
+    pub fn seed(self, seed: [u8; 32]) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// How long to wait for peers after a stop or a shutdown. The default is 5 s.
+    pub fn stop_timeout(self, stop_timeout: Duration) -> Self {
+        Self { stop_timeout, ..self }
+    }
+
+    /// Binds every listener. A UDP and a TCP listener that have the same IP address and port 0
+    /// get the same port, as RFC 3261 §18.2.1 asks.
+    pub fn bind(mut self) -> Result<Bound, Error> {
+        let mut seed = self.seed.unwrap_or_default();
+        if self.seed.is_none() {
+            getrandom::fill(&mut seed).map_err(|error| Error::System(error.into()))?;
+        }
+        let sockets = listen::bind_all(self.config.listeners_mut())?;
+        let tap = Tap::new(self.observer);
+        let (network, waker) = Network::new(sockets, tap).map_err(Error::System)?;
+        let endpoint = Endpoint::new(self.config, seed);
+        Ok(Bound { endpoint, network, waker, stop_timeout: self.stop_timeout })
+    }
+}
+
+/// Listeners that are bound, and wait for an application.
+pub struct Bound {
+    pub(crate) endpoint: Endpoint,
+    pub(crate) network: Network,
+    pub(crate) waker: Waker,
+    pub(crate) stop_timeout: Duration,
+}
+
+impl Bound {
+    /// The listeners in the order of the configuration, with the ports that they got.
+    pub fn listeners(&self) -> &[Listener] {
+        self.endpoint.config().listeners()
+    }
+
+    /// Starts the application. Nothing is sent or received until the driver runs.
+    pub fn start<A: Application>(self, application: A) -> Driver<A> {
+        Driver::new(self, application)
+    }
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").field("config", &self.config).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Bound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bound").field("listeners", &self.listeners()).finish_non_exhaustive()
+    }
+}
