@@ -1,15 +1,18 @@
-//! The jobs that sansip is measured on. Two programs run them:
+//! The jobs that sansip is measured on. Three programs run them:
 //!
 //! ```text
 //! cargo run --release -p sansip-benches [FILTER]   # instructions and allocations; needs valgrind
 //! cargo bench -p sansip-benches [FILTER]           # time
+//! cargo run --release -p sansip-benches --bin scale [CALLS]   # memory and pauses with many calls
 //! ```
 //!
 //! To add a job, write a file in `src/jobs/` and name it in `src/jobs/mod.rs`.
 
 mod jobs;
+mod pair;
 
 pub use jobs::all;
+pub use pair::{Pair, Side};
 
 /// One piece of work that can be repeated.
 #[derive(Debug)]
