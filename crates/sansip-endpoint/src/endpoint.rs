@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use sansip_message::{Message, Text};
+use sansip_message::{Message, Text, UriBuf};
 use sansip_time::Instant;
 use sansip_transport::{Error as TransportError, Flow, Input, Notice};
 
@@ -13,7 +13,9 @@ use crate::registration::Registrations;
 use crate::stack::{Alarm, Stack, Waiter, Work};
 use crate::uac::{ClientUser, Uac};
 use crate::uas::{Uas, refuse_malformed};
-use crate::{CallId, Commands, Config, Counters, DropReason, Failure, Gauges, Outbox, Within};
+use crate::{
+    CallId, Commands, Config, Counters, DropReason, Error, Failure, Gauges, Outbox, Within,
+};
 
 /// A SIP user agent.
 ///
@@ -106,6 +108,12 @@ impl Endpoint {
         let Within { call, fork } = within.into();
         let dialog = self.calls.live(call).ok()?.dialog(fork).ok()?;
         Some([dialog.call_id(), dialog.local_tag(), dialog.remote_tag()])
+    }
+
+    /// The URI, with a Replaces header, at which a third party can take our place in a call
+    /// (RFC 3891 §4). The peer must have answered, or be the one who calls.
+    pub fn replacement_uri(&self, within: impl Into<Within>) -> Result<UriBuf, Error> {
+        self.calls.uri_to_replace(within.into())
     }
 
     /// Its configuration.

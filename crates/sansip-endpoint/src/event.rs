@@ -23,6 +23,8 @@ pub enum Event {
     Incoming {
         /// The new call.
         call: CallId,
+        /// Its dialog.
+        fork: ForkId,
         /// The INVITE. Its `session_description()` is the offer; without one, the answer offers.
         invite: Message<'static>,
         /// Where it came from.
@@ -34,6 +36,8 @@ pub enum Event {
     Replacement {
         /// The new call.
         call: CallId,
+        /// Its dialog.
+        fork: ForkId,
         /// The call that it would end.
         replaces: CallId,
         /// The INVITE.
@@ -250,6 +254,8 @@ pub enum Event {
     TransferRequested {
         /// The call.
         call: CallId,
+        /// The dialog.
+        fork: ForkId,
         /// What to decide.
         transfer: TransferId,
         /// Whom to call. In an attended transfer it carries a Replaces header.

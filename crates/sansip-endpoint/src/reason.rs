@@ -72,6 +72,25 @@ pub enum EndReason {
     ShutDown,
 }
 
+impl EndReason {
+    /// The final status that goes with it, for a call that ends before it is answered.
+    pub fn status(self) -> Status {
+        match self {
+            // §13.3.1.3.
+            Self::HungUp => Status::BUSY_HERE,
+            Self::Rejected(status) => status,
+            Self::Failed(failure) => failure.status(),
+            Self::OfferUnacceptable => Status::NOT_ACCEPTABLE_HERE,
+            Self::ShutDown => Status::SERVICE_UNAVAILABLE,
+            Self::Unanswered => Status::TEMPORARILY_UNAVAILABLE,
+            // RFC 3262 §3.
+            Self::NoPrack | Self::DialogLost(_) => Status::SERVER_INTERNAL_ERROR,
+            // §9.2, §15.1.2.
+            _ => Status::REQUEST_TERMINATED,
+        }
+    }
+}
+
 impl fmt::Display for EndReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {

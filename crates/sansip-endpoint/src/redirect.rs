@@ -56,7 +56,7 @@ impl Lookup {
     /// The question that an event raises, for an application that has its own table at hand.
     pub fn of(event: &Event) -> Option<Self> {
         let (asker, request, source) = match event {
-            Event::Incoming { call, invite, source } => (Asker::Call(*call), invite, source),
+            Event::Incoming { call, invite, source, .. } => (Asker::Call(*call), invite, source),
             Event::Request { inbound, fork: None, request, source } => {
                 (Asker::Request(*inbound), request, source)
             }

@@ -32,6 +32,11 @@ impl Reply {
         targets.into_iter().fold(Self::new(Status::MOVED_TEMPORARILY), Self::contact)
     }
 
+    /// Its status.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
     /// Sets the body to this SDP.
     pub fn sdp(self, sdp: impl Into<Vec<u8>>) -> Self {
         self.body(Body::sdp(sdp))

@@ -24,7 +24,8 @@ impl Calls {
         received.set_tag(&mut agent.stack, tag);
         let id = self.insert(tag);
         self.with(agent, id, |call, Agent { stack, uas, .. }| {
-            call.add_callee_fork(&received);
+            let index = call.add_callee_fork(&received);
+            let fork = call.forks[index].id;
             call.tie(stack, received.flow);
             let (invite, source) = (received.message.to_owned(), received.source(stack));
             let reliability = Reliability::of(&stack.config, &invite);
@@ -34,10 +35,10 @@ impl Calls {
             };
             stack.counters.calls_received += 1;
             stack.emit(match replaces {
-                None => Event::Incoming { call: id, invite, source },
-                Some(fork) => {
-                    call.links.get_or_insert_default().replaces = Some(fork);
-                    Event::Replacement { call: id, replaces: fork.call, invite, source }
+                None => Event::Incoming { call: id, fork, invite, source },
+                Some(replaced) => {
+                    call.links.get_or_insert_default().replaces = Some(replaced);
+                    Event::Replacement { call: id, fork, replaces: replaced.call, invite, source }
                 }
             });
         });

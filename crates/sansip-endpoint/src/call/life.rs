@@ -186,7 +186,7 @@ impl Call {
         if core::mem::replace(&mut self.ended, true) {
             return;
         }
-        let status = farewell.status.unwrap_or_else(|| status_for(reason));
+        let status = farewell.status.unwrap_or(reason.status());
         match self.setup {
             Setup::Dialing { request, .. } => {
                 agent.uac.cancel(&mut agent.stack, request, farewell.extras.headers.clone());
@@ -307,21 +307,5 @@ impl Call {
         let before =
             core::mem::replace(&mut self.counted, (!self.ended, busy, self.forks.len() as u16));
         (load(before), load(self.counted))
-    }
-}
-
-/// The final status of a call that ends before it is answered.
-fn status_for(reason: EndReason) -> Status {
-    match reason {
-        // §13.3.1.3.
-        EndReason::HungUp => Status::BUSY_HERE,
-        EndReason::Rejected(status) => status,
-        EndReason::Failed(failure) => failure.status(),
-        EndReason::OfferUnacceptable => Status::NOT_ACCEPTABLE_HERE,
-        EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
-        // RFC 3262 §3.
-        EndReason::NoPrack | EndReason::DialogLost(_) => Status::SERVER_INTERNAL_ERROR,
-        // §9.2, §13.3.1, §15.1.2.
-        _ => Status::REQUEST_TERMINATED,
     }
 }

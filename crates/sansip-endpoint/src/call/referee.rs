@@ -155,7 +155,13 @@ impl Fork {
         let inbound = uas.hold(stack, received, Holder::Transfer(transfer));
         self.rare().inbound.push(inbound);
         self.subscribe(transfer.serial, State::Asked(inbound));
-        stack.emit(Event::TransferRequested { call: self.id.call, transfer, target, request });
+        stack.emit(Event::TransferRequested {
+            call: self.id.call,
+            fork: self.id,
+            transfer,
+            target,
+            request,
+        });
     }
 
     /// §2.4.4: the referrer extends or ends its subscription. The call goes on either way.
