@@ -40,7 +40,12 @@ pub struct Side {
 impl Side {
     fn new(address: SocketAddr, config: Config, seed: u8) -> Self {
         let config = config.listen(Listener::new(Transport::Udp, address));
-        Self { endpoint: Endpoint::new(config, [seed; 32]), established: 0, ended: 0, out: Outbox::new() }
+        Self {
+            endpoint: Endpoint::new(config, [seed; 32]),
+            established: 0,
+            ended: 0,
+            out: Outbox::new(),
+        }
     }
 
     /// Gives `peer` what this side has sent, and says whether there was anything.
@@ -80,7 +85,11 @@ impl Default for Pair {
         let user = |user, host| UriBuf::sip(host).with_user(user);
         let alice = AddressBuf::new(user("alice", Host::Name("atlanta.example.com")));
         Self {
-            caller: Side::new(address(101), Config::default().identity(alice.with_name("Alice Smith")), 1),
+            caller: Side::new(
+                address(101),
+                Config::default().identity(alice.with_name("Alice Smith")),
+                1,
+            ),
             callee: Side::new(address(201), Config::default(), 2),
             offer: body(INVITE).unwrap_or_default(),
             answer: body(OK).unwrap_or_default(),

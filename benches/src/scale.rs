@@ -17,7 +17,11 @@ fn main() -> ExitCode {
         return ExitCode::FAILURE;
     };
     println!("{:<44}{:>16}{:>16}", "heap, bytes a call", "caller", "callee");
-    print_range("established, beyond the SDP that it keeps", &[140_000, 180_000, 220_000, 260_000], established);
+    print_range(
+        "established, beyond the SDP that it keeps",
+        &[140_000, 180_000, 220_000, 260_000],
+        established,
+    );
     print_range("finished, during its last 32 s", &[34_000, 44_000, 54_000, 64_000], finished);
     pauses(calls);
     ExitCode::SUCCESS
@@ -72,8 +76,15 @@ fn pauses(calls: usize) {
         })
         .collect();
     times.sort();
-    let share = |of: f64| times.get((of * times.len().saturating_sub(1) as f64) as usize).copied().unwrap_or_default();
+    let share = |of: f64| {
+        times.get((of * times.len().saturating_sub(1) as f64) as usize).copied().unwrap_or_default()
+    };
     let slow = times.iter().filter(|&&time| time > Duration::from_millis(1)).count();
     println!("\nsetting up {calls} calls that stay up, both ends together");
-    println!("median {:?}, 99.9% {:?}, longest {:?}, {slow} over 1 ms", share(0.5), share(0.999), share(1.0));
+    println!(
+        "median {:?}, 99.9% {:?}, longest {:?}, {slow} over 1 ms",
+        share(0.5),
+        share(0.999),
+        share(1.0)
+    );
 }

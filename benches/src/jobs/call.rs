@@ -5,7 +5,11 @@ use std::time::Duration;
 use crate::{Job, Pair};
 
 pub(super) fn jobs() -> Vec<Job> {
-    vec![Job { instruction_budget: Some(100_000), allocation_budget: Some(24), ..Job::new("call", calls) }]
+    vec![Job {
+        instruction_budget: Some(100_000),
+        allocation_budget: Some(24),
+        ..Job::new("call", calls)
+    }]
 }
 
 /// Calls are 200 ms apart, so each round also pays for the timers of the call 32 s before it.

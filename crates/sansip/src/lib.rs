@@ -25,6 +25,8 @@
 
 #![no_std]
 
+#[cfg(feature = "b2bua")]
+pub use sansip_b2bua as b2bua;
 pub use sansip_dialog as dialog;
 pub use sansip_endpoint::*;
 pub use sansip_message as message;

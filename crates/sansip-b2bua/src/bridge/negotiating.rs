@@ -1,0 +1,229 @@
+//! Relaying offers and answers, each through a rewrite.
+
+use alloc::vec::Vec;
+
+use sansip_endpoint::{Change, Description, Failure, ForkId, OfferId, Reply};
+use sansip_message::{Message, Method, Status};
+
+use super::ringing::Early;
+use super::{Bridge, Scope};
+use crate::{Party, Target, status};
+
+/// What becomes of a description once it is rewritten.
+#[derive(Clone, Debug)]
+pub(super) enum Then {
+    /// The caller's first offer goes to a target.
+    Dial(Target),
+    /// A callee's first description is kept for the response that it came in.
+    Keep { callee: ForkId, answer: Option<Vec<u8>> },
+    /// A later offer goes to the other side.
+    Offer { from: ForkId, offer: OfferId, change: Change },
+    /// The answer goes back to the offer.
+    Answer { from: ForkId, offer: OfferId, reply: Reply },
+}
+
+impl Then {
+    pub(super) fn is_offer(&self) -> bool {
+        matches!(self, Self::Dial(_) | Self::Keep { answer: None, .. } | Self::Offer { .. })
+    }
+}
+
+impl Bridge {
+    pub(super) fn offered(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        offer: OfferId,
+        description: &Description,
+    ) {
+        let message = description.message();
+        if self.search.is_some() && !message.is_request() {
+            return self.describe_early(scope, from, description.bytes(), Some(offer));
+        }
+        let Some((party, pair)) = self.pair(from) else {
+            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+        };
+        // §14.2: glare across the legs. Both ends try again, after their different waits.
+        if pair.offered.is_some() || pair.wanted.is_some() && message.is_request() {
+            return refuse(scope, offer, Status::REQUEST_PENDING);
+        }
+        let branch = pair.branch;
+        let change =
+            scope.settings.headers.copy(message, Change::ask_for_offer(), |change, name, value| {
+                change.header(name, value)
+            });
+        let change = if message.method() == Method::INVITE { change } else { change.by_update() };
+        self.rewrite(
+            scope,
+            party,
+            Some(branch),
+            description.bytes().to_vec(),
+            Then::Offer { from, offer, change },
+        );
+    }
+
+    pub(super) fn offer_wanted(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        offer: OfferId,
+        request: Option<&Message<'_>>,
+    ) {
+        let Some((party, pair)) = self.pair(from) else {
+            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+        };
+        let mut change = Change::ask_for_offer().without_retry();
+        if let Some(request) = request {
+            change = scope
+                .settings
+                .headers
+                .copy(request, change, |change, name, value| change.header(name, value));
+        }
+        let free = pair.offered.is_none() && pair.wanted.is_none();
+        match free && scope.commands.change(pair.opposite(party), change).is_ok() {
+            true => pair.wanted = Some((party, offer)),
+            false => refuse(scope, offer, Status::REQUEST_PENDING),
+        }
+    }
+
+    pub(super) fn answer_received(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        description: &Description,
+    ) {
+        let (message, ringing) =
+            (description.message(), self.search.is_some() && from.call() != self.caller);
+        let pair = self
+            .pair(from)
+            .filter(|(party, pair)| pair.offered.is_some_and(|(by, _)| by != *party));
+        match pair {
+            // The winner's first answer, reported again while a later offer is open.
+            Some(_) if ringing && message.method() == Method::INVITE => {}
+            Some((party, pair)) => {
+                let (Some((_, offer)), branch) = (pair.offered.take(), pair.branch) else { return };
+                let reply = scope.settings.headers.copy(
+                    message,
+                    Reply::new(Status::OK),
+                    |reply, name, value| reply.header(name, value),
+                );
+                self.rewrite(
+                    scope,
+                    party,
+                    Some(branch),
+                    description.bytes().to_vec(),
+                    Then::Answer { from, offer, reply },
+                );
+            }
+            None if ringing => self.describe_early(scope, from, description.bytes(), None),
+            None => {}
+        }
+    }
+
+    pub(super) fn change_failed(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        failure: Failure,
+        message: Option<&Message<'_>>,
+    ) {
+        let Some((party, pair)) = self.pair(from) else { return };
+        let waits = |(by, _): &mut (Party, OfferId)| *by != party;
+        if let Some((_, offer)) = pair.offered.take_if(waits).or_else(|| pair.wanted.take_if(waits))
+        {
+            let reply = match failure {
+                Failure::NoDescription => Status::NOT_ACCEPTABLE_HERE.into(),
+                _ => status::relay(status::in_dialog(failure), message, &scope.settings.headers),
+            };
+            _ = scope.commands.refuse_offer(offer, reply);
+        }
+    }
+
+    /// The pair keeps the offer until the other side has settled its copy, one way or the other.
+    pub(super) fn offer_withdrawn(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId) {
+        for pair in &self.pairs {
+            if let Some((party, _)) =
+                pair.offered.into_iter().chain(pair.wanted).find(|&(_, open)| open == offer)
+            {
+                _ = scope.commands.cancel_change(pair.opposite(party));
+            }
+        }
+    }
+
+    pub(super) fn carry_on(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        then: Then,
+        sdp: Result<Vec<u8>, Status>,
+    ) {
+        match (then, sdp) {
+            (Then::Dial(target), sdp) => self.dial(scope, target, sdp.map(Some)),
+            (Then::Keep { callee, answer }, Ok(rewritten)) => {
+                if let Some(search) = &mut self.search {
+                    search.keep(Early { callee, answer, rewritten });
+                }
+            }
+            (Then::Offer { from, offer, change }, Ok(sdp)) => {
+                self.pass_offer(scope, from, offer, change, sdp)
+            }
+            (Then::Offer { from, offer, .. }, Err(status)) => {
+                if let Some((_, wanted)) = self.pair(from).and_then(|(_, pair)| pair.wanted.take())
+                {
+                    refuse(scope, wanted, status);
+                }
+                refuse(scope, offer, status);
+            }
+            (Then::Answer { from, offer, reply }, Ok(sdp)) => {
+                self.pass_answer(scope, from, offer, reply.sdp(sdp))
+            }
+            // One side has taken the offer, so the two can no longer agree.
+            (Then::Keep { .. } | Then::Answer { .. }, Err(status)) => self.fail(scope, status),
+        }
+    }
+
+    fn pass_offer(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        offer: OfferId,
+        change: Change,
+        sdp: Vec<u8>,
+    ) {
+        let Some((party, pair)) = self.pair(from) else {
+            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+        };
+        // If whoever wanted this offer has given up, it gets it all the same: it must be answered.
+        let taken = pair
+            .wanted
+            .take()
+            .is_some_and(|(_, wanted)| scope.commands.accept_offer(wanted, sdp.as_slice()).is_ok());
+        let change = change.body(sansip_message::Body::sdp(sdp)).without_retry();
+        match taken || scope.commands.change(pair.opposite(party), change).is_ok() {
+            true => pair.offered = Some((party, offer)),
+            false => refuse(scope, offer, Status::REQUEST_PENDING),
+        }
+    }
+
+    fn pass_answer(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        offer: OfferId,
+        reply: Reply,
+    ) {
+        let Some((party, pair)) = self.pair(from) else { return };
+        let (offerer, callee) = (pair.opposite(party), pair.callee);
+        if scope.commands.accept_offer(offer, reply).is_err() {
+            // The offer was taken back, but too late for the side that has answered it. The
+            // offerer is asked for the session as it has it, which brings the other back in step.
+            _ = scope.commands.change(offerer, Change::ask_for_offer());
+        }
+        if let Some(search) = &mut self.search {
+            search.forget(callee);
+        }
+    }
+}
+
+fn refuse(scope: &mut Scope<'_, '_>, offer: OfferId, status: Status) {
+    _ = scope.commands.refuse_offer(offer, status::in_dialog(Failure::Status(status)));
+}

@@ -1,0 +1,56 @@
+//! Relaying INFO, and any other request inside a call that the endpoint passes up.
+
+use sansip_endpoint::{Failure, ForkId, InboundId, Request, RequestId};
+use sansip_message::{Body, Message, Status};
+
+use super::{Bridge, Scope};
+use crate::status;
+
+impl Bridge {
+    pub(super) fn relay_request(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        inbound: InboundId,
+        request: &Message<'_>,
+    ) {
+        let mut copy = scope.settings.headers.copy(
+            request,
+            Request::new(request.method()),
+            |copy, name, value| copy.header(name, value),
+        );
+        if let Some(body) = body_of(request) {
+            copy = copy.body(body);
+        }
+        let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
+        match to.and_then(|to| scope.commands.send_in(to, copy).ok()) {
+            Some(sent) => self.relayed.push((sent, inbound)),
+            None => _ = scope.commands.respond(inbound, Status::SERVICE_UNAVAILABLE),
+        }
+    }
+
+    pub(super) fn relay_response(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        sent: RequestId,
+        result: Result<Status, Failure>,
+        response: Option<&Message<'_>>,
+    ) {
+        let Some(index) = self.relayed.iter().position(|&(own, _)| own == sent) else { return };
+        let (_, inbound) = self.relayed.remove(index);
+        let mut reply = status::relay(
+            result.unwrap_or_else(status::in_dialog),
+            response,
+            &scope.settings.headers,
+        );
+        if let Some(body) = response.and_then(body_of) {
+            reply = reply.body(body);
+        }
+        _ = scope.commands.respond(inbound, reply);
+    }
+}
+
+/// SDP outside an offer or an answer has passed no rewrite, and would show its side's addresses.
+fn body_of(message: &Message<'_>) -> Option<Body> {
+    message.content().filter(|body| body.session_description().is_none()).map(|body| body.to_body())
+}

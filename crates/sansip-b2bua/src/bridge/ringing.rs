@@ -1,0 +1,455 @@
+//! From the caller's INVITE to a callee's answer: trying targets, and relaying how they do.
+
+use alloc::vec::Vec;
+
+use sansip_endpoint::{CallId, EndReason, Error, Event, Failure, ForkId, HangUp, Instant, Reply};
+use sansip_message::header::MaxForwards;
+use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
+
+use super::negotiating::Then;
+use super::{Bridge, Pair, Scope, Step};
+use crate::{HeaderPolicy, Party, Route, Target, status};
+
+/// Early dialogs with the caller. It is below the endpoint's limit, so one is left for the answer.
+const MOST_BRANCHES: u32 = 16;
+
+#[derive(Clone, Debug)]
+pub(super) struct Search {
+    from: AddressBuf,
+    headers: Headers,
+    hops: u8,
+    offer: Option<Vec<u8>>,
+    /// Whether the caller can take an offer before the 2xx.
+    prack: bool,
+    /// None until the logic has answered.
+    route: Option<Route>,
+    legs: Vec<Leg>,
+    /// When the route is overdue, or the targets have rung long enough.
+    pub(super) until: Option<Instant>,
+    best: Option<Setback>,
+    /// The caller's first dialog. It rings for all, and is paired with the first to send SDP.
+    first: ForkId,
+    early: Vec<Early>,
+    /// The callee whose answer was rewritten last.
+    latest: Option<ForkId>,
+}
+
+#[derive(Clone, Debug)]
+struct Leg {
+    call: CallId,
+    target: UriBuf,
+    heard: bool,
+}
+
+/// A callee's session description in its responses to our INVITE.
+#[derive(Clone, Debug)]
+pub(super) struct Early {
+    pub(super) callee: ForkId,
+    /// As it came, if it is an answer.
+    pub(super) answer: Option<Vec<u8>>,
+    pub(super) rewritten: Vec<u8>,
+}
+
+#[derive(Clone, Debug)]
+struct Setback {
+    status: Status,
+    reply: Reply,
+    by: Party,
+    reason: EndReason,
+}
+
+impl Setback {
+    fn own(status: Status) -> Self {
+        Self { status, reply: status.into(), by: Party::B2bua, reason: EndReason::Rejected(status) }
+    }
+
+    /// The lowest is the most telling (RFC 3261 §16.7), and a callee's word beats its silence.
+    fn rank(&self) -> (bool, bool, u16) {
+        let spoken = matches!(self.reason, EndReason::Failed(Failure::Status(_)));
+        (self.status.code() < 600, !spoken, self.status.code() / 100)
+    }
+}
+
+impl Search {
+    pub(super) fn new(
+        first: ForkId,
+        invite: &Message<'_>,
+        policy: &HeaderPolicy,
+        until: Instant,
+    ) -> Self {
+        let headers = policy.copy(invite, Headers::new(), |mut headers, name, value| {
+            _ = HeaderName::new(name).and_then(|name| headers.push(name, value));
+            headers
+        });
+        let offer = invite.session_description().map(<[u8]>::to_vec);
+        let mut options =
+            invite.values(HeaderName::SUPPORTED).chain(invite.values(HeaderName::REQUIRE));
+        Self {
+            from: invite.from().to_buf(),
+            headers,
+            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(70, |hops| hops.0),
+            prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
+            offer,
+            route: None,
+            legs: Vec::new(),
+            until: Some(until),
+            best: None,
+            first,
+            early: Vec::new(),
+            latest: None,
+        }
+    }
+
+    pub(super) fn is_calling(&self, callee: ForkId) -> bool {
+        self.legs.iter().any(|leg| leg.call == callee.call())
+    }
+
+    pub(super) fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.legs.iter().map(|leg| leg.call)
+    }
+
+    pub(super) fn keep(&mut self, early: Early) {
+        self.forget(early.callee);
+        self.latest = Some(early.callee);
+        self.early.push(early);
+    }
+
+    /// An exchange in the early dialog has taken the place of the first.
+    pub(super) fn forget(&mut self, callee: ForkId) {
+        self.early.retain(|early| early.callee != callee);
+    }
+
+    fn early(&self, callee: ForkId) -> Option<&Early> {
+        self.early.iter().find(|early| early.callee == callee)
+    }
+
+    fn note(&mut self, setback: Setback) {
+        if self.best.as_ref().is_none_or(|best| setback.rank() <= best.rank()) {
+            self.best = Some(setback);
+        }
+    }
+
+    /// The caller's name, user and domain, and nothing that shows its network.
+    fn identity_for(&self, target: &UriBuf) -> AddressBuf {
+        let caller = self.from.as_address();
+        let uri = match (caller.uri().host(), target.as_uri().host()) {
+            (Some(Host::Ip(_)), host) => {
+                UriBuf::sip(host.unwrap_or(Host::Name("anonymous.invalid")))
+            }
+            (Some(domain), _) => UriBuf::sip(domain),
+            (None, _) => return named(caller.uri().for_address(), &self.from),
+        };
+        let uri = uri.with_user(caller.uri().unescaped_user().unwrap_or_default());
+        match caller.uri().params().get("user").is_some_and(|kind| kind.eq_ignore_case("phone")) {
+            true => named(uri.with_param("user", Some("phone")), &self.from),
+            false => named(uri, &self.from),
+        }
+    }
+}
+
+fn named(uri: UriBuf, like: &AddressBuf) -> AddressBuf {
+    match like.as_address().display_name() {
+        Some(name) => AddressBuf::new(uri).with_name(&name),
+        None => AddressBuf::new(uri),
+    }
+}
+
+/// Trying targets.
+impl Bridge {
+    /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does.
+    pub(crate) fn has_hops_left(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        let left = self.search.as_ref().is_some_and(|search| search.hops > 0);
+        if !left {
+            self.fail(scope, Status::TOO_MANY_HOPS);
+        }
+        left
+    }
+
+    pub(crate) fn routed(&mut self, scope: &mut Scope<'_, '_>, route: Route) {
+        if let Some(search) = self.search.as_mut().filter(|search| search.route.is_none()) {
+            (search.route, search.until) = (Some(route), None);
+            self.resume(scope);
+        }
+    }
+
+    /// Starts the next stage, or fails the call, if no target is left ringing. Says whether it did.
+    pub(super) fn advance_search(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        let Some(search) = self.search.as_mut().filter(|search| search.legs.is_empty()) else {
+            return false;
+        };
+        let Some(route) = &mut search.route else { return false };
+        let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
+        if let Some(stage) = route.stages.pop_front().filter(|_| !global) {
+            search.until = stage.ring_timeout.map(|timeout| scope.commands.now() + timeout);
+            self.inbox.extend(stage.targets.into_iter().map(Step::Dial));
+            return true;
+        }
+        let Setback { reply, by, reason, .. } = match route.rejection.take().filter(|_| !global) {
+            Some(reply) => Setback { reply: *reply.clone(), ..Setback::own(reply.status()) },
+            None => search.best.take().unwrap_or_else(|| Setback::own(Status::NOT_FOUND)),
+        };
+        self.reject(scope, reply, by, reason);
+        true
+    }
+
+    pub(super) fn poll_search(&mut self, scope: &mut Scope<'_, '_>) {
+        let now = scope.commands.now();
+        let Some(search) =
+            self.search.as_mut().filter(|search| search.until.is_some_and(|at| at <= now))
+        else {
+            return;
+        };
+        if search.route.is_none() {
+            return self.fail(scope, Status::SERVICE_UNAVAILABLE);
+        }
+        search.until = None;
+        let (status, reason) = match search.legs.iter().any(|leg| leg.heard) {
+            true => (Status::TEMPORARILY_UNAVAILABLE, EndReason::Unanswered),
+            false => (Status::REQUEST_TIMEOUT, EndReason::Failed(Failure::Timeout)),
+        };
+        search.note(Setback { status, reply: status.into(), by: Party::Callee, reason });
+        self.drop_targets(scope, None, &HangUp::new());
+    }
+
+    pub(super) fn call_target(&mut self, scope: &mut Scope<'_, '_>, target: Target) {
+        let Some(search) = &mut self.search else { return };
+        match search.offer.clone() {
+            Some(offer) => self.rewrite(scope, Party::Caller, None, offer, Then::Dial(target)),
+            None => self.dial(scope, target, Ok(None)),
+        }
+    }
+
+    pub(super) fn dial(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        Target(target): Target,
+        offer: Result<Option<Vec<u8>>, Status>,
+    ) {
+        let Some(search) = &mut self.search else { return };
+        let from = target.from.unwrap_or_else(|| search.identity_for(&target.uri));
+        let invite =
+            target.invite.from(from).typed_header(&MaxForwards(search.hops.saturating_sub(1)));
+        let invite = search
+            .headers
+            .iter()
+            .fold(invite, |invite, (name, value)| invite.header(name.as_str(), value));
+        let invite = match offer {
+            Ok(Some(offer)) => invite.offer(offer),
+            Ok(None) if search.prack => invite,
+            Ok(None) => invite.without_prack(),
+            Err(status) => return search.note(Setback::own(status)),
+        };
+        match scope.commands.dial(invite) {
+            Ok(call) => {
+                scope.legs.insert(call, self.id);
+                search.legs.push(Leg { call, target: target.uri, heard: false });
+            }
+            Err(Error::Limit(_) | Error::ShuttingDown) => {
+                search.note(Setback::own(Status::SERVICE_UNAVAILABLE))
+            }
+            Err(_) => search.note(Setback::own(Status::SERVER_INTERNAL_ERROR)),
+        }
+    }
+
+    pub(super) fn target_failed(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        call: CallId,
+        reason: EndReason,
+        response: Option<&Message<'_>>,
+    ) {
+        let Some(search) =
+            self.search.as_mut().filter(|search| search.calls().any(|leg| leg == call))
+        else {
+            // It answered and ended while its events waited.
+            if self.partner_of(call).is_some() {
+                self.leg_ended(scope, Party::Callee, reason, response);
+            }
+            return;
+        };
+        let status = match reason {
+            EndReason::Failed(failure) => failure.status(),
+            EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
+            _ => Status::TEMPORARILY_UNAVAILABLE,
+        };
+        let reply = status::relay(status, response, &scope.settings.headers);
+        search.note(Setback { status: reply.status(), reply, by: Party::Callee, reason });
+        search.legs.retain(|leg| leg.call != call);
+        search.early.retain(|early| early.callee.call() != call);
+        self.unpair(scope, |pair| pair.callee.call() == call);
+        if status.code() >= 600 {
+            self.drop_targets(scope, None, &HangUp::new());
+        }
+    }
+
+    /// Cancels every target but the `winner`.
+    fn drop_targets(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        winner: Option<ForkId>,
+        farewell: &HangUp,
+    ) {
+        let Some(search) = &mut self.search else { return };
+        for leg in search.legs.extract_if(.., |leg| Some(leg.call) != winner.map(ForkId::call)) {
+            _ = scope.commands.hang_up_with(leg.call, farewell.clone());
+        }
+        search.early.retain(|early| Some(early.callee) == winner);
+        self.inbox.retain(|step| !matches!(step, Step::Dial(_)));
+        self.unpair(scope, |pair| Some(pair.callee) != winner);
+    }
+}
+
+/// Relaying how they do.
+impl Bridge {
+    pub(super) fn progressed(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        call: CallId,
+        callee: Option<ForkId>,
+        response: &Message<'_>,
+    ) {
+        let (Some(search), Some(status)) = (&mut self.search, response.status()) else { return };
+        let Some(leg) = search.legs.iter_mut().find(|leg| leg.call == call) else { return };
+        leg.heard = true;
+        let mut reply = status::relay(status, Some(response), &scope.settings.headers);
+        let pair = self.pairs.iter().find(|pair| Some(pair.callee) == callee);
+        if let Some(early) = pair
+            .and_then(|pair| search.early(pair.callee))
+            .filter(|_| response.session_description().is_some())
+        {
+            reply = reply.sdp(early.rewritten.clone());
+        }
+        let own = pair.map(|pair| pair.caller).unwrap_or(search.first);
+        if scope.commands.progress(own, reply.clone()) == Err(Error::NoSuchFork) && pair.is_none() {
+            _ = scope.commands.progress(self.caller, reply);
+        }
+    }
+
+    pub(super) fn answered(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
+        let Event::Answered { fork: callee, ref response, .. } = event else { return };
+        let Some(search) = self.search.as_mut().filter(|search| search.is_calling(callee)) else {
+            return;
+        };
+        // A media relay holds the answer that it saw last, and that must be the winner's.
+        if let Some(answer) = search
+            .early(callee)
+            .and_then(|early| early.answer.as_ref())
+            .filter(|_| search.latest != Some(callee))
+        {
+            let answer = answer.clone();
+            self.inbox.push_front(Step::Event(event.into()));
+            return self.describe_early(scope, callee, &answer, None);
+        }
+
+        let mut reply = status::relay(
+            response.status().unwrap_or(Status::OK),
+            Some(response),
+            &scope.settings.headers,
+        );
+        let status = reply.status();
+        if let Some(early) = search.early.iter_mut().find(|early| early.callee == callee) {
+            reply = reply.sdp(core::mem::take(&mut early.rewritten));
+        }
+        let others = search.legs.len() > 1;
+        let farewell = if others {
+            HangUp::new().reason("SIP", 200, "Call completed elsewhere")
+        } else {
+            HangUp::new()
+        };
+        self.drop_targets(scope, Some(callee), &farewell);
+        match self.answer_caller(scope, callee, reply) {
+            Ok(()) => {
+                let target = self
+                    .search
+                    .take()
+                    .and_then(|mut search| search.legs.pop())
+                    .map(|leg| leg.target);
+                if let Some(record) = &mut self.record {
+                    (record.target, record.answered, record.status) =
+                        (target, Some(scope.commands.now()), status);
+                }
+            }
+            // The caller has gone, and its `Ended` is on its way.
+            Err(Error::NoSuchCall) => {}
+            Err(_) => self.fail(scope, Status::BAD_GATEWAY),
+        }
+    }
+
+    fn answer_caller(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        callee: ForkId,
+        reply: Reply,
+    ) -> Result<(), Error> {
+        let index = self.pair_with(scope, callee, u32::MAX)?;
+        // Only after early media can the dialog have had another description.
+        let again = self
+            .search
+            .as_ref()
+            .is_some_and(|search| search.legs.iter().any(|leg| leg.heard))
+            .then(|| reply.clone());
+        match (scope.commands.answer(self.pairs[index].caller, reply), again) {
+            (Err(Error::DescriptionChanged | Error::NoSuchFork), Some(reply)) => {
+                self.pairs[index].caller = scope.commands.fork(self.caller)?;
+                scope.commands.answer(self.pairs[index].caller, reply)
+            }
+            (result, _) => result,
+        }
+    }
+
+    /// Takes a callee's answer to the caller's first offer, or its `offer` if the caller made none.
+    pub(super) fn describe_early(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        callee: ForkId,
+        sdp: &[u8],
+        offer: Option<sansip_endpoint::OfferId>,
+    ) {
+        if !self.search.as_ref().is_some_and(|search| search.is_calling(callee)) {
+            return;
+        }
+        // Beyond the limit a callee's early media is not relayed, but its answer still counts.
+        let branch = match self.pair_with(scope, callee, MOST_BRANCHES) {
+            Ok(index) => {
+                self.pairs[index].offered =
+                    offer.map(|offer| (Party::Callee, offer)).or(self.pairs[index].offered);
+                self.pairs[index].branch
+            }
+            Err(_) => MOST_BRANCHES,
+        };
+        let answer = offer.is_none().then(|| sdp.to_vec());
+        self.rewrite(
+            scope,
+            Party::Callee,
+            Some(branch),
+            sdp.to_vec(),
+            Then::Keep { callee, answer },
+        );
+    }
+
+    /// Finds a callee's pair, or gives it a dialog of its own with the caller.
+    fn pair_with(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        callee: ForkId,
+        limit: u32,
+    ) -> Result<usize, Error> {
+        if let Some(index) = self.pairs.iter().position(|pair| pair.callee == callee) {
+            return Ok(index);
+        }
+        let caller = match (&self.search, self.branches) {
+            (Some(search), 0) => search.first,
+            (_, branches) if branches < limit => scope.commands.fork(self.caller)?,
+            _ => return Err(Error::Limit("forks")),
+        };
+        self.pairs.push(Pair {
+            caller,
+            callee,
+            branch: self.branches,
+            offered: None,
+            wanted: None,
+        });
+        self.branches += 1;
+        Ok(self.pairs.len() - 1)
+    }
+}

@@ -1,0 +1,128 @@
+//! The user's part of a B2BUA.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::ops::{Deref, DerefMut};
+use core::time::Duration;
+
+use sansip_endpoint::{Commands, Context, Event, TimerId};
+use sansip_message::Status;
+
+use crate::b2bua::{Alarm, Task};
+use crate::{B2bua, BridgeId, Incoming, Record, Rewrite, RewriteId, Route, Timer};
+
+/// What a [`B2bua`] asks its user. Each question may be answered later, from
+/// [`input`](Self::input) or [`timer`](Self::timer); one that never is fails its call cleanly.
+pub trait Logic: Sized {
+    /// What its timers carry.
+    type Timer: 'static;
+    /// What it tells or asks the outside world.
+    type Output: 'static;
+    /// What the outside world tells it.
+    type Input;
+
+    /// Where does this call go? Answer with [`Control::route`].
+    fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>);
+
+    /// An offer or an answer is about to cross. Answer with [`Control::rewritten`]; until then,
+    /// all else in that call waits. By default it crosses as it is.
+    fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {
+        cx.rewritten(rewrite.id(), Ok(rewrite.into_sdp()));
+    }
+
+    /// Whatever was set up for a call's media can go. This comes once for each call that has had
+    /// a rewrite, after its last rewrite is answered or has timed out.
+    fn release(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+        _ = (bridge, cx);
+    }
+
+    /// A call is over. This comes once for each call, also for one that was never routed.
+    fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
+        _ = (record, cx);
+    }
+
+    /// Runs once, before anything else.
+    fn start(&mut self, cx: &mut Control<'_, Self>) {
+        _ = cx;
+    }
+
+    /// Takes an event that belongs to no bridged call. By default a request gets a 501.
+    fn event(&mut self, event: Event, cx: &mut Control<'_, Self>) {
+        if let Event::Request { inbound, .. } = event {
+            _ = cx.respond(inbound, Status::NOT_IMPLEMENTED);
+        }
+    }
+
+    /// Takes a timer that it has set.
+    fn timer(&mut self, timer: Self::Timer, cx: &mut Control<'_, Self>) {
+        _ = (timer, cx);
+    }
+
+    /// Takes an input from the outside world.
+    fn input(&mut self, input: Self::Input, cx: &mut Control<'_, Self>) {
+        _ = (input, cx);
+    }
+
+    /// It is asked to stop. By default the endpoint shuts down, which ends both legs of every call.
+    fn stop(&mut self, cx: &mut Control<'_, Self>) {
+        cx.shut_down();
+    }
+}
+
+/// What a [`Logic`] can do. It also gives the endpoint's [`Commands`], to register for instance.
+///
+/// An answer that comes after its call has ended is ignored.
+#[derive(Debug)]
+pub struct Control<'a, L: Logic> {
+    pub(crate) cx: Context<'a, B2bua<L>>,
+    pub(crate) tasks: &'a mut VecDeque<Task>,
+}
+
+impl<L: Logic> Control<'_, L> {
+    /// Says where a call goes. Only the first route for a call counts.
+    pub fn route(&mut self, bridge: BridgeId, route: Route) {
+        self.tasks.push_back(Task::Routed(bridge, route));
+    }
+
+    /// Gives the SDP that crosses, or the status with which the rewrite fails.
+    ///
+    /// A failure fails the target if it is the first offer, and refuses the change if it is a
+    /// later one. An answer that cannot cross ends the call.
+    pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
+        self.tasks.push_back(Task::Rewritten(rewrite, result));
+    }
+
+    /// Ends both legs of a call.
+    pub fn end(&mut self, bridge: BridgeId) {
+        self.tasks.push_back(Task::End(bridge));
+    }
+
+    /// Has [`Logic::timer`] called with `timer` after that time.
+    pub fn set_timer(&mut self, after: Duration, timer: L::Timer) -> TimerId {
+        self.cx.set_timer(after, Timer(Alarm::Logic(timer)))
+    }
+
+    /// Cancels a timer, unless it has fired.
+    pub fn cancel_timer(&mut self, timer: TimerId) {
+        self.cx.cancel_timer(timer);
+    }
+
+    /// Sends a value to the outside world.
+    pub fn emit(&mut self, output: L::Output) {
+        self.cx.emit(output);
+    }
+}
+
+impl<'a, L: Logic> Deref for Control<'a, L> {
+    type Target = Commands<'a>;
+
+    fn deref(&self) -> &Commands<'a> {
+        &self.cx
+    }
+}
+
+impl<'a, L: Logic> DerefMut for Control<'a, L> {
+    fn deref_mut(&mut self) -> &mut Commands<'a> {
+        &mut self.cx
+    }
+}

@@ -1,0 +1,65 @@
+use core::fmt;
+use core::time::Duration;
+
+use alloc::string::String;
+
+use sansip_endpoint::{EndReason, Instant};
+use sansip_message::{Status, UriBuf};
+
+use crate::BridgeId;
+
+/// One of the three in a bridged call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Party {
+    /// Who called us.
+    Caller,
+    /// Whom we called.
+    Callee,
+    /// We ourselves.
+    B2bua,
+}
+
+impl fmt::Display for Party {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Caller => "caller",
+            Self::Callee => "callee",
+            Self::B2bua => "b2bua",
+        })
+    }
+}
+
+/// The account of one call.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Record {
+    /// The call.
+    pub bridge: BridgeId,
+    /// The Call-ID of the caller's leg, with any control characters escaped.
+    pub call_id: String,
+    /// The URI in the caller's From.
+    pub from: UriBuf,
+    /// The URI that the caller asked for.
+    pub to: UriBuf,
+    /// The target that answered.
+    pub target: Option<UriBuf>,
+    /// When the INVITE came.
+    pub started: Instant,
+    /// When we answered it.
+    pub answered: Option<Instant>,
+    /// When the call ended.
+    pub ended: Instant,
+    /// The final status that the caller got.
+    pub status: Status,
+    /// Who ended it, or on whose leg it broke.
+    pub ended_by: Party,
+    /// Why, as that leg saw it.
+    pub reason: EndReason,
+}
+
+impl Record {
+    /// How long the call was up, if it was answered.
+    pub fn duration(&self) -> Option<Duration> {
+        self.answered.map(|answered| self.ended - answered)
+    }
+}

@@ -1,0 +1,62 @@
+use alloc::vec::Vec;
+
+use crate::{BridgeId, Party};
+
+/// Names one [`Rewrite`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RewriteId {
+    pub(crate) bridge: BridgeId,
+    pub(crate) serial: u32,
+}
+
+impl RewriteId {
+    /// The call that it belongs to.
+    pub fn bridge(self) -> BridgeId {
+        self.bridge
+    }
+}
+
+/// An offer or an answer on its way from one leg to the other.
+///
+/// The caller's first offer comes once for each target. If several callees have answered it with
+/// early media, the winner's answer comes again when it wins, so the latest always holds.
+#[derive(Clone, Debug)]
+pub struct Rewrite {
+    pub(crate) id: RewriteId,
+    pub(crate) is_offer: bool,
+    pub(crate) from: Party,
+    pub(crate) branch: Option<u32>,
+    pub(crate) sdp: Vec<u8>,
+}
+
+impl Rewrite {
+    /// What to answer by.
+    pub fn id(&self) -> RewriteId {
+        self.id
+    }
+
+    /// Whether it is an offer, and not an answer.
+    pub fn is_offer(&self) -> bool {
+        self.is_offer
+    }
+
+    /// Who wrote it: the caller or a callee.
+    pub fn from(&self) -> Party {
+        self.from
+    }
+
+    /// Which of this call's callees it concerns, counting each fork. The first offer concerns none yet.
+    pub fn branch(&self) -> Option<u32> {
+        self.branch
+    }
+
+    /// The SDP as it came.
+    pub fn sdp(&self) -> &[u8] {
+        &self.sdp
+    }
+
+    /// Takes the SDP.
+    pub fn into_sdp(self) -> Vec<u8> {
+        self.sdp
+    }
+}

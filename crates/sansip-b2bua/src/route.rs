@@ -1,0 +1,167 @@
+//! The question where a call goes, and its answer.
+
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sansip_endpoint::{Credentials, Invite, Reply, Source};
+use sansip_message::{AddressBuf, Message, UriBuf};
+
+use crate::BridgeId;
+
+/// A call that needs a [`Route`].
+#[derive(Clone, Debug)]
+pub struct Incoming {
+    pub(crate) bridge: BridgeId,
+    pub(crate) invite: Message<'static>,
+    pub(crate) source: Source,
+    pub(crate) replacement: Option<UriBuf>,
+}
+
+impl Incoming {
+    /// The call, by which to answer.
+    pub fn bridge(&self) -> BridgeId {
+        self.bridge
+    }
+
+    /// The caller's INVITE.
+    pub fn invite(&self) -> &Message<'static> {
+        &self.invite
+    }
+
+    /// The user part of the Request-URI, or the number of a `tel:` URI, unescaped.
+    pub fn called_user(&self) -> Option<Vec<u8>> {
+        Some(self.invite.uri()?.unescaped_user()?.into_owned())
+    }
+
+    /// Where the INVITE came from, and who has authenticated it.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// In an attended transfer, the caller asks to replace a leg of another bridged call. Routing
+    /// it to this URI lets it, and takes that call's other leg over. Any route but a rejection
+    /// ends the other call once this one is answered.
+    pub fn replacement(&self) -> Option<&UriBuf> {
+        self.replacement.as_ref()
+    }
+}
+
+/// Where a call goes.
+///
+/// A 6xx ends the search. If every target fails, the caller gets the most telling failure: one
+/// that a callee sent before a timeout, and a 4xx before a 5xx.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Route {
+    pub(crate) stages: VecDeque<Stage>,
+    pub(crate) rejection: Option<Box<Reply>>,
+}
+
+/// Targets that ring together.
+#[derive(Clone, Debug)]
+pub(crate) struct Stage {
+    pub(crate) targets: Vec<Target>,
+    pub(crate) ring_timeout: Option<Duration>,
+}
+
+impl Route {
+    /// Rejects or redirects the call. A status below 300 counts as 500.
+    pub fn reject(reply: impl Into<Reply>) -> Self {
+        Self { stages: VecDeque::new(), rejection: Some(Box::new(reply.into())) }
+    }
+
+    /// One target.
+    pub fn to(target: impl Into<Target>) -> Self {
+        Self::at_once([target])
+    }
+
+    /// All at once. The first answer wins, and the rest are cancelled. None at all is a 404.
+    pub fn at_once(targets: impl IntoIterator<Item = impl Into<Target>>) -> Self {
+        let targets = targets.into_iter().map(Into::into).collect();
+        Self { stages: [Stage { targets, ring_timeout: None }].into(), rejection: None }
+    }
+
+    /// One after the other, each until it fails or has rung for `ring_timeout`.
+    pub fn in_turn(
+        targets: impl IntoIterator<Item = impl Into<Target>>,
+        ring_timeout: Duration,
+    ) -> Self {
+        let stage =
+            |target: Target| Stage { targets: [target].into(), ring_timeout: Some(ring_timeout) };
+        Self {
+            stages: targets.into_iter().map(|target| stage(target.into())).collect(),
+            rejection: None,
+        }
+    }
+
+    /// Limits how long the targets named last may ring.
+    pub fn ring_timeout(mut self, ring_timeout: Duration) -> Self {
+        if let Some(last) = self.stages.back_mut() {
+            last.ring_timeout = Some(ring_timeout);
+        }
+        self
+    }
+
+    /// Goes on with `next` if this route fails.
+    pub fn then(mut self, next: Self) -> Self {
+        if self.rejection.is_none() {
+            self.stages.extend(next.stages);
+            self.rejection = next.rejection;
+        }
+        self
+    }
+}
+
+/// Somebody to call. A [`UriBuf`] converts into one.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Target(pub(crate) Box<Call>);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    pub(crate) uri: UriBuf,
+    pub(crate) from: Option<AddressBuf>,
+    pub(crate) invite: Invite,
+}
+
+impl Target {
+    /// A call to `uri`.
+    pub fn new(uri: UriBuf) -> Self {
+        Self(Box::new(Call { invite: Invite::to(uri.clone()), uri, from: None }))
+    }
+
+    /// Sets the From. By default it is the caller's name, user and domain; where the caller gave
+    /// an IP address, which would show its network, the target's host takes its place.
+    pub fn from(mut self, from: AddressBuf) -> Self {
+        self.0.from = Some(from);
+        self
+    }
+
+    /// Adds credentials for this target's challenges.
+    pub fn credentials(self, credentials: Credentials) -> Self {
+        self.change(|invite| invite.credentials(credentials))
+    }
+
+    /// Adds an outbound proxy.
+    pub fn proxy(self, proxy: UriBuf) -> Self {
+        self.change(|invite| invite.proxy(proxy))
+    }
+
+    /// Adds a header. One that cannot be sent fails this target with a 500.
+    pub fn header(self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        self.change(|invite| invite.header(name, value))
+    }
+
+    fn change(mut self, change: impl FnOnce(Invite) -> Invite) -> Self {
+        self.0.invite = change(self.0.invite);
+        self
+    }
+}
+
+impl From<UriBuf> for Target {
+    fn from(uri: UriBuf) -> Self {
+        Self::new(uri)
+    }
+}
