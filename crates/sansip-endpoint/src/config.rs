@@ -112,6 +112,11 @@ impl Config {
         Self { timing, ..self }
     }
 
+    /// T1, T2 and T4.
+    pub fn timing_config(&self) -> Timing {
+        self.timing
+    }
+
     /// Changes the limits.
     pub fn limits(mut self, change: impl FnOnce(&mut Limits)) -> Self {
         change(&mut self.limits);

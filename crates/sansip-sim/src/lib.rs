@@ -1,0 +1,68 @@
+//! A deterministic simulator for SIP: any number of hosts on a virtual network and clock.
+//!
+//! A [`Sim`] runs [`Host`]s, which are sansip endpoints with an application on top, beside
+//! scripted [`Peer`]s that speak literal text, and forking [`Proxy`]s. It checks each
+//! [`Invariant`] after every step, and a failure shows the seed and the ladder.
+//!
+//! ```
+//! use sansip_endpoint::{Config, Invite};
+//! use sansip_sim::{Sim, sdp};
+//!
+//! let sim = Sim::new(7);
+//! let alice = sim.manual("alice", Config::default());
+//! let bob = sim.manual("bob", Config::default());
+//!
+//! alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
+//! sim.settle();
+//! bob.ring();
+//! sim.settle();
+//!
+//! // The 200 crosses the CANCEL.
+//! alice.hang_up();
+//! let cancel = sim.hold("CANCEL");
+//! bob.answer(sdp("bob", 1));
+//! sim.settle();
+//! sim.release(cancel);
+//! sim.finish();
+//!
+//! assert_eq!(alice.sent(), ["INVITE", "CANCEL", "ACK", "BYE"]);
+//! println!("{}", sim.ladder());
+//! ```
+//!
+//! Nothing moves until the test lets it, by [`settle`](Sim::settle), [`advance`](Sim::advance),
+//! [`finish`](Sim::finish) or a peer's [`expect`](Peer::expect). A message takes 10 ms. Stations
+//! get the addresses `192.0.2.1:5060`, `192.0.2.2:5060` and so on, in the order of their making.
+
+// A simulation is a test, and a test fails by panicking.
+#![allow(clippy::panic)]
+
+mod chooser;
+mod dns;
+mod endings;
+mod failure;
+mod faults;
+mod host;
+mod hosted;
+mod judge;
+mod manual;
+mod nat;
+mod packet;
+mod pattern;
+mod peer;
+mod proxy;
+mod sim;
+mod station;
+mod world;
+
+pub use chooser::{Choice, Chooser, Dice, Schedule};
+pub use endings::Endings;
+pub use failure::{Failure, Invariant};
+pub use faults::Faults;
+pub use host::Host;
+pub use manual::{Manual, sdp};
+pub use packet::Packet;
+pub use pattern::Pattern;
+pub use peer::Peer;
+pub use proxy::Proxy;
+pub use sim::{Held, Sim};
+pub use station::Station;
