@@ -69,6 +69,7 @@ impl<P: Path, U> Clients<P, U> {
     ///
     /// Nothing happens, and `None` says so, before a provisional response, after a final one, or
     /// a second time. The INVITE times out if no final response follows within 64*T1.
+    /// Require, Proxy-Require and the headers that come from the INVITE are left out of `extra`.
     pub fn cancel(
         &mut self,
         now: Instant,

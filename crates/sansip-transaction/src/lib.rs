@@ -38,6 +38,8 @@
 extern crate alloc;
 
 mod clients;
+#[cfg(test)]
+mod diagrams;
 mod hop_by_hop;
 mod invite_client;
 mod invite_server;

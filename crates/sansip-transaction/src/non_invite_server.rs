@@ -26,10 +26,11 @@ pub(crate) enum Input<'a> {
     Timer,
 }
 
-/// RFC 4320 §4.1: the time that the client's Timer E takes to reach T2.
+/// RFC 4320 §4.1: the time that the client's Timer E takes to be reset to T2. Even where T2
+/// equals T1, it must fire once for that.
 pub(crate) fn trying_delay(timing: &Timing) -> Duration {
     let intervals = (0..6).map(|doublings| timing.t1().saturating_mul(1 << doublings));
-    intervals.take_while(|&interval| interval < timing.t2()).sum()
+    intervals.take_while(|&interval| interval < timing.t2()).sum::<Duration>().max(timing.t1())
 }
 
 impl NonInviteServer {
