@@ -70,11 +70,14 @@ impl Dialog {
             Some(top) => Address::parse(top).is_ok_and(|top| top.uri().is_sips()),
             None => target.is_sips(),
         };
+        // §12.2.2: a request that revives a lost dialog has our tag in it already.
+        let untagged = request.to_tag().map(|_| request.to().to_buf().without_param("tag"));
+        let local = untagged.as_ref().map_or(request.to(), |to| to.as_address());
         let fields = [
             request.call_id().as_bytes(),
-            request.to().as_bytes(),
+            local.as_bytes(),
             local_tag,
-            contact_user(request.to()),
+            contact_user(local),
             request.from().as_bytes(),
             request.from_tag().unwrap_or_default().as_bytes(),
             target.as_bytes(),
@@ -175,7 +178,10 @@ impl Dialog {
         routing.write_routes(request);
         request
             .field(HeaderName::FROM, |from| {
-                from.text(self.field(Field::Local)).text(";tag=").text(self.field(Field::LocalTag));
+                from.text(self.field(Field::Local));
+                if !self.local_tag().is_empty() {
+                    from.text(";tag=").text(self.local_tag().as_bytes());
+                }
             })
             .raw(HeaderName::TO, self.field(Field::Remote))
             .raw(HeaderName::CALL_ID, self.field(Field::CallId))

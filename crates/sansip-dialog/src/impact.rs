@@ -18,10 +18,13 @@ impl Impact {
     pub fn of(method: Method<'_>, status: Status) -> Self {
         match (method, status.code()) {
             (_, 404 | 410 | 416 | 482..=485 | 502 | 604) => Self::Dialog,
+            // RFC 5057 §5.1, note 8: it only says that the INVITE's transaction is over.
+            (Method::CANCEL, 481) => Self::Transaction,
+            // RFC 5057 §5.3 exempts OPTIONS and MESSAGE; RFC 3261, the standard, does not.
             (_, 408 | 481) => Self::Usage,
             // RFC 5057 lets 405, 480 and 501 end a usage that cannot do without the method. A
-            // session can do without a change (RFC 3261 §14.1); a subscription needs its NOTIFY.
-            (Method::NOTIFY, 405 | 480 | 489 | 501) => Self::Usage,
+            // session can do without a change (RFC 3261 §14.1); a subscription needs its methods.
+            (Method::NOTIFY | Method::SUBSCRIBE, 405 | 480 | 489 | 501) => Self::Usage,
             _ => Self::Transaction,
         }
     }

@@ -37,6 +37,8 @@
 
 extern crate alloc;
 
+#[cfg(test)]
+mod diagram;
 mod dialog;
 mod impact;
 mod negotiation;

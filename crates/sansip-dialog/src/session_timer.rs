@@ -10,6 +10,9 @@ use crate::Side;
 /// §4: no interval is shorter, in seconds.
 const FLOOR: u32 = 90;
 
+/// In place of a Min-SE that nobody has stated. One that was is always repeated (§7.4).
+const UNSTATED: u32 = 0;
+
 /// The session intervals that we ask for and accept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimerPolicy {
@@ -39,7 +42,8 @@ impl TimerPolicy {
 
     /// What an initial INVITE asks for (§7.1).
     pub fn request(&self) -> TimerRequest {
-        TimerRequest { interval: self.interval, minimum: self.minimum, refresher: None }
+        let minimum = if self.minimum > FLOOR { self.minimum } else { UNSTATED };
+        TimerRequest { interval: self.interval, minimum, refresher: None }
     }
 
     /// The Min-SE for a 422, if `request` asks for too short an interval and can take one (§9).
@@ -51,7 +55,7 @@ impl TimerPolicy {
     /// What the 2xx to an INVITE or UPDATE grants (§9).
     pub fn grant(&self, request: &Message<'_>) -> TimerGrant {
         let (asked, supported) = (session_expires(request), supports_timer(request));
-        let minimum = min_se(request).unwrap_or(FLOOR);
+        let minimum = min_se(request).map_or(UNSTATED, |minimum| minimum.max(FLOOR));
         // Table 2. Where the choice is ours, the peer refreshes: it knows its own path best.
         let refresher = match asked {
             _ if !supported => Side::Local,
@@ -91,7 +95,7 @@ impl TimerRequest {
             Side::Remote => Refresher::Uas,
         });
         write_session_expires(request, self.interval, refresher);
-        if self.minimum > FLOOR {
+        if self.minimum != UNSTATED {
             request.field(HeaderName::MIN_SE, |value| _ = value.number(self.minimum.into()));
         }
     }
@@ -149,7 +153,7 @@ pub struct SessionTimer {
 impl SessionTimer {
     /// Starts as our 2xx goes out (§9). `earlier` is the timer that this one replaces.
     pub fn granted(now: Instant, grant: TimerGrant, earlier: Option<Self>) -> Self {
-        let minimum = grant.minimum.max(earlier.map_or(FLOOR, |timer| timer.minimum));
+        let minimum = grant.minimum.max(earlier.map_or(UNSTATED, |timer| timer.minimum));
         Self::start(now, grant.interval, minimum, grant.refresher, grant.agreed)
     }
 
