@@ -1,13 +1,16 @@
 //! From a configuration to bound sockets, and from those to a driver.
 
-use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
+use std::{fmt, io};
 
 use mio::Waker;
 use sansip_endpoint::{Application, Config, Endpoint, Listener};
+use sansip_link::{Options, SetupError};
 
+use crate::names::Names;
 use crate::network::Network;
+use crate::streams::Streams;
 use crate::tap::{Observer, Tap};
 use crate::{Driver, Error, Packet, listen};
 
@@ -15,11 +18,8 @@ use crate::{Driver, Error, Packet, listen};
 #[must_use]
 pub struct Builder {
     config: Config,
-    certificate: Option<(Vec<u8>, Vec<u8>)>,
-    roots: Vec<Vec<u8>>,
-    require_client_certificate: bool,
+    links: Options,
     dns_servers: Vec<SocketAddr>,
-    write_queue: Option<usize>,
     observer: Option<Observer>,
     seed: Option<[u8; 32]>,
     stop_timeout: Duration,
@@ -30,11 +30,8 @@ impl Builder {
     pub fn new(config: Config) -> Self {
         Self {
             config,
-            certificate: None,
-            roots: Vec::new(),
-            require_client_certificate: false,
+            links: Options::default(),
             dns_servers: Vec::new(),
-            write_queue: None,
             observer: None,
             seed: None,
             stop_timeout: Duration::from_secs(5),
@@ -44,18 +41,23 @@ impl Builder {
     /// Our certificate chain and its private key, in PEM. TLS and secure WebSocket listeners need
     /// it, and a server that asks for a client certificate gets it too.
     pub fn certificate(self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
-        Self { certificate: Some((chain.into(), key.into())), ..self }
+        Self { links: self.links.certificate(chain.into(), key.into()), ..self }
     }
 
     /// Adds trusted root certificates, in PEM. Once any are given, the system's are not used.
-    pub fn roots(mut self, roots: impl Into<Vec<u8>>) -> Self {
-        self.roots.push(roots.into());
-        self
+    pub fn roots(self, roots: impl Into<Vec<u8>>) -> Self {
+        Self { links: self.links.roots(roots.into()), ..self }
     }
 
     /// Refuses TLS clients that show no certificate from a trusted root. Off by default.
-    pub fn require_client_certificate(self, require_client_certificate: bool) -> Self {
-        Self { require_client_certificate, ..self }
+    pub fn require_client_certificate(self, require: bool) -> Self {
+        Self { links: self.links.require_client_certificate(require), ..self }
+    }
+
+    /// Lets a certificate for `*.example.com` stand for `sip.example.com` on TLS, as some carriers
+    /// need. Off by default, since RFC 5922 §7.2 forbids it. Secure WebSocket always allows it.
+    pub fn accept_wildcards(self, accept: bool) -> Self {
+        Self { links: self.links.accept_wildcards(accept), ..self }
     }
 
     /// Adds a DNS server. Once any is given, those of `/etc/resolv.conf` are not used.
@@ -67,7 +69,7 @@ impl Builder {
     /// How many bytes may wait for a peer that does not read, beyond what the system buffers,
     /// before it loses its connection. The default is 1 MiB.
     pub fn write_queue(self, bytes: usize) -> Self {
-        Self { write_queue: Some(bytes), ..self }
+        Self { links: self.links.write_queue(bytes), ..self }
     }
 
     /// Shows `tap` every message sent or received. It runs on the driver's thread: keep it quick.
@@ -93,9 +95,22 @@ impl Builder {
         if self.seed.is_none() {
             getrandom::fill(&mut seed).map_err(|error| Error::System(error.into()))?;
         }
+        if !cfg!(feature = "dns") && !self.dns_servers.is_empty() {
+            return Err(SetupError::Feature("dns").into());
+        }
+        let limits = self.config.transport_config().limits();
+        // With room to spare, a message that is a little too large gets its 513.
+        let links = self.links.message_size(limits.message_size().saturating_mul(2)).build()?;
+        for listener in self.config.listeners() {
+            links.check_listener(listener.transport()).map_err(|why| Error::Listen {
+                listener: listener.clone(),
+                error: io::Error::other(why),
+            })?;
+        }
         let sockets = listen::bind_all(self.config.listeners_mut())?;
-        let tap = Tap::new(self.observer);
-        let (network, waker) = Network::new(sockets, tap).map_err(Error::System)?;
+        let (streams, names) = (Streams::new(links, limits), Names::new(self.dns_servers));
+        let network = Network::new(sockets, streams, names, Tap::new(self.observer));
+        let (network, waker) = network.map_err(Error::System)?;
         let endpoint = Endpoint::new(self.config, seed);
         Ok(Bound { endpoint, network, waker, stop_timeout: self.stop_timeout })
     }

@@ -59,7 +59,7 @@ impl<A: Application> Driver<A> {
             if self.is_finished() {
                 return Ok(());
             }
-            self.round(self.wait(self.network.now)).map_err(Error::System)?;
+            self.round(self.wait(self.network.system.now)).map_err(Error::System)?;
         }
     }
 
@@ -81,7 +81,7 @@ impl<A: Application> Driver<A> {
     /// [wait for that](Builder::stop_timeout) is over.
     pub fn is_finished(&self) -> bool {
         self.give_up_at.is_some_and(|at| {
-            at <= self.network.now
+            at <= self.network.system.now
                 || (!self.acted && self.node.is_finished() && self.network.is_flushed())
         })
     }
@@ -161,7 +161,7 @@ impl<A: Application> Driver<A> {
 #[cfg(unix)]
 impl<A: Application> std::os::fd::AsRawFd for Driver<A> {
     fn as_raw_fd(&self) -> std::os::fd::RawFd {
-        self.network.poll.as_raw_fd()
+        self.network.system.poll.as_raw_fd()
     }
 }
 

@@ -3,6 +3,7 @@
 use std::{fmt, io};
 
 use sansip_endpoint::Listener;
+use sansip_link::SetupError;
 
 /// Why a driver cannot start or go on. What goes wrong with one peer is an event, not an error.
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +21,9 @@ pub enum Error {
         /// The cause.
         error: io::Error,
     },
+    /// A certificate, a key or another option cannot be used.
+    #[error(transparent)]
+    Setup(#[from] SetupError),
     /// A system call that the whole driver depends on failed.
     #[error("the driver cannot wait for its sockets or get a seed: {0}")]
     System(io::Error),

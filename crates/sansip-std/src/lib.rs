@@ -29,7 +29,13 @@ mod driver;
 mod error;
 mod handle;
 mod listen;
+#[cfg(feature = "dns")]
+mod lookups;
+mod names;
 mod network;
+mod source;
+mod stream;
+mod streams;
 mod tap;
 mod udp;
 
@@ -38,6 +44,7 @@ pub use driver::Driver;
 pub use error::{Error, InputError};
 pub use handle::Handle;
 use sansip_endpoint::{Application, Config};
+pub use sansip_link::SetupError;
 pub use tap::Packet;
 
 /// Binds the listeners, and runs `application` until it shuts down. Its outputs are dropped.

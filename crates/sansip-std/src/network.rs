@@ -1,48 +1,72 @@
 //! All the sockets: what they have to report, and the actions that they carry out.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::io;
 use std::time::Duration;
 
-use mio::{Events, Interest, Poll, Token, Waker};
+use mio::net::TcpListener;
+use mio::{Events, Interest, Poll, Waker};
 use sansip_endpoint::{Action, Application, Input, Instant, Node, Transport};
-use sansip_transport::{Answer, Error, Query};
 
 use crate::listen::Sockets;
+use crate::names::Names;
+use crate::source::{Source, System, WAKER, must_wait};
+use crate::streams::Streams;
 use crate::tap::Tap;
-use crate::udp::{self, Udp};
+use crate::udp::Udp;
+
+/// Sockets served between two looks at the timers.
+const SOCKETS_AT_ONCE: usize = 64;
+/// Datagrams or connections taken from one listener before the next socket has its turn.
+const BATCH: usize = 64;
+/// How long a listener rests when the process is out of file descriptors.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Network {
-    pub(crate) poll: Poll,
-    pub(crate) now: Instant,
+    pub(crate) system: System,
     events: Events,
     origin: std::time::Instant,
     udp: Vec<Udp>,
-    busy: bool,
-    buffer: Box<[u8]>,
-    tap: Tap,
-    reports: VecDeque<Input<'static>>,
+    listeners: Vec<(Transport, TcpListener, Option<Instant>)>,
+    streams: Streams,
+    names: Names,
+    /// Sockets that have more to give: an event comes only when that changes.
+    ready: VecDeque<Source>,
+    queued: BTreeSet<Source>,
     undeliverable: Vec<Vec<u8>>,
 }
 
 impl Network {
-    pub(crate) fn new(sockets: Sockets, tap: Tap) -> io::Result<(Self, Waker)> {
-        let (poll, mut udp) = (Poll::new()?, sockets.udp);
+    pub(crate) fn new(
+        Sockets { mut udp, tcp }: Sockets,
+        streams: Streams,
+        names: Names,
+        tap: Tap,
+    ) -> io::Result<(Self, Waker)> {
+        let (reports, alarms, ready, queued, undeliverable) = Default::default();
+        let (poll, buffer) = (Poll::new()?, vec![0; 1 << 16].into());
+        let waker = Waker::new(poll.registry(), WAKER)?;
+        let system = System { poll, now: Instant::ZERO, buffer, tap, reports, alarms };
         for (index, udp) in udp.iter_mut().enumerate() {
-            poll.registry().register(&mut udp.socket, Token(index), Interest::READABLE)?;
+            system.watch(&mut udp.socket, Source::Udp(index), Interest::READABLE)?;
         }
-        let waker = Waker::new(poll.registry(), Token(usize::MAX))?;
+        let mut listeners = Vec::new();
+        for (transport, mut socket) in tcp {
+            system.watch(&mut socket, Source::Listener(listeners.len()), Interest::READABLE)?;
+            listeners.push((transport, socket, None));
+        }
+        let (events, origin) = (Events::with_capacity(SOCKETS_AT_ONCE), std::time::Instant::now());
         let network = Self {
-            poll,
-            now: Instant::ZERO,
-            events: Events::with_capacity(256),
-            origin: std::time::Instant::now(),
+            system,
+            events,
+            origin,
             udp,
-            busy: false,
-            buffer: vec![0; 1 << 16].into(),
-            tap,
-            reports: VecDeque::new(),
-            undeliverable: Vec::new(),
+            listeners,
+            streams,
+            names,
+            ready,
+            queued,
+            undeliverable,
         };
         Ok((network, waker))
     }
@@ -52,81 +76,119 @@ impl Network {
     }
 
     pub(crate) fn tick(&mut self) -> Instant {
-        self.now = self.clock();
-        self.now
+        self.system.now = self.clock();
+        self.system.now
     }
 
+    /// Whether a round would find work without a new event.
     pub(crate) fn is_busy(&self) -> bool {
-        self.busy || !self.reports.is_empty() || !self.undeliverable.is_empty()
+        !(self.ready.is_empty() && self.system.reports.is_empty() && self.undeliverable.is_empty())
+            || self.events.iter().count() == SOCKETS_AT_ONCE
     }
 
     pub(crate) fn is_flushed(&self) -> bool {
-        true
+        self.streams.is_flushed()
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        None
+        self.system.alarms.first().map(|&(at, _)| at)
     }
 
+    /// Waits for events, and gives the time of the round that they begin.
     pub(crate) fn wait(&mut self, timeout: Option<Duration>) -> io::Result<Instant> {
-        match self.poll.poll(&mut self.events, timeout) {
+        match self.system.poll.poll(&mut self.events, timeout) {
             Err(error) if error.kind() != io::ErrorKind::Interrupted => Err(error),
             _ => Ok(self.tick()),
         }
     }
 
+    /// Tells the node what has happened.
     pub(crate) fn receive<A: Application>(&mut self, node: &mut Node<A>) {
-        let now = self.now;
-        self.reports.drain(..).for_each(|input| node.handle(now, input));
+        let now = self.system.now;
+        self.system.reports.drain(..).for_each(|input| node.handle(now, input));
         for bytes in self.undeliverable.drain(..) {
             node.handle(now, Input::Undeliverable { bytes: &bytes });
         }
-        self.busy = false;
-        for udp in &self.udp {
-            while let Some(length) = udp.bounced(&mut self.buffer) {
-                node.handle(now, Input::Undeliverable { bytes: &self.buffer[..length] });
+        self.note_events();
+        for _ in 0..self.ready.len().min(SOCKETS_AT_ONCE) {
+            let Some(source) = self.ready.pop_front() else { break };
+            let report = &mut |input: Input<'_>| node.handle(now, input);
+            let has_more = match source {
+                Source::Udp(index) => self.udp[index].serve(BATCH, &mut self.system, report),
+                Source::Listener(index) => self.accept(index, report),
+                Source::Stream(number) => self.streams.serve(number, &mut self.system, report),
+                Source::Lookup(number) => self.names.serve(number, &mut self.system),
+            };
+            if has_more {
+                self.ready.push_back(source);
+            } else {
+                self.queued.remove(&source);
             }
-            self.busy |= (0..64).all(|_| match udp.receive(&mut self.buffer) {
-                Ok((length, local, remote)) => {
-                    let bytes = &self.buffer[..length];
-                    self.tap.received(now, (Transport::Udp, local, remote), bytes);
-                    node.handle(now, Input::Datagram { local, remote, bytes });
-                    true
-                }
-                Err(error) => error.kind() != io::ErrorKind::WouldBlock,
-            });
+            self.send(node);
         }
     }
 
+    /// Carries out the node's actions.
     pub(crate) fn send<A: Application>(&mut self, node: &mut Node<A>) {
+        let system = &mut self.system;
         for action in node.actions() {
             match action {
                 Action::SendDatagram { local, remote, bytes } => {
                     let udp = self.udp.iter().find(|udp| udp.serves(local));
                     if udp.is_some_and(|udp| udp.send(local, remote, bytes)) {
-                        self.tap.sent(self.now, (Transport::Udp, local, remote), bytes);
+                        system.tap.sent(system.now, (Transport::Udp, local, remote), bytes);
                     } else {
                         self.undeliverable.push(bytes.to_vec());
                     }
                 }
-                Action::Connect { connection, .. } => {
-                    let error = Some(Error::UnsupportedTransport);
-                    self.reports.push_back(Input::Closed { connection, error });
+                Action::Send { connection, bytes } => self.streams.send(connection, bytes, system),
+                Action::Connect { connection, transport, local, remote, name } => {
+                    self.streams.connect(connection, (transport, local, remote), name, system);
                 }
-                Action::Send { .. } | Action::Close { .. } => {}
-                Action::Resolve { query } => {
-                    let ttl = Duration::from_secs(5);
-                    let answer = match query {
-                        Query::Source(ip) => {
-                            udp::source_for(ip).map_or(Answer::None { ttl }, |ip| {
-                                Answer::Addresses { records: vec![ip], ttl }
-                            })
-                        }
-                        _ => Answer::Failed,
-                    };
-                    self.reports.push_back(Input::Resolved { query, answer });
+                Action::Close { connection } => self.streams.close(connection, system),
+                Action::Resolve { query } => self.names.resolve(query, system),
+            }
+        }
+        self.streams.flush(system);
+    }
+
+    fn note_events(&mut self) {
+        let mut add = |source| {
+            if self.queued.insert(source) {
+                self.ready.push_back(source);
+            }
+        };
+        for event in &self.events {
+            let Some(source) = Source::of(event.token()) else { continue };
+            if let (Source::Udp(index), true) = (source, event.is_error()) {
+                self.udp[index].has_errors = true;
+            }
+            add(source);
+        }
+        let alarms = &mut self.system.alarms;
+        while let Some(&(_, source)) = alarms.first().filter(|(at, _)| *at <= self.system.now) {
+            alarms.pop_first();
+            add(source);
+        }
+    }
+
+    /// Gives whether more connections may wait.
+    fn accept(&mut self, index: usize, report: &mut impl FnMut(Input<'_>)) -> bool {
+        let (transport, listener, alarm) = &mut self.listeners[index];
+        for _ in 0..BATCH {
+            match listener.accept() {
+                Ok((socket, remote)) => {
+                    self.streams.accept(socket, *transport, remote, &mut self.system, report);
+                }
+                Err(error) if must_wait(&error) => return false,
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(_) => {
+                    let at = self.system.now + ACCEPT_PAUSE;
+                    self.system.set_alarm(Source::Listener(index), alarm, Some(at));
+                    return false;
                 }
             }
         }
+        true
     }
 }

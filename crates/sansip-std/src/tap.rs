@@ -41,6 +41,10 @@ impl Tap {
         Self { observer, origin: SystemTime::now() }
     }
 
+    pub(crate) fn is_set(&self) -> bool {
+        self.observer.is_some()
+    }
+
     #[inline]
     pub(crate) fn sent(&mut self, at: Instant, path: Path, bytes: &[u8]) {
         self.show(at, true, path, bytes);
@@ -53,7 +57,7 @@ impl Tap {
 
     /// Takes any piece of a stream.
     pub(crate) fn streamed(&mut self, at: Instant, path: Path, framer: &mut Framer, bytes: &[u8]) {
-        if self.observer.is_none() {
+        if !self.is_set() {
             return;
         }
         framer.push(bytes);

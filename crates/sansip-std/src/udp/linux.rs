@@ -39,6 +39,8 @@ pub(super) fn receive(udp: &Udp, buffer: &mut [u8]) -> io::Result<Arrival> {
     Ok((length, SocketAddr::new(ip, udp.address.port()), remote))
 }
 
+/// Takes the next ICMP error, and gives the length of the datagram's start that it quotes: 0 if
+/// it is not fatal (RFC 3261 §18.4).
 pub(super) fn bounced(udp: &Udp, buffer: &mut [u8]) -> Option<usize> {
     // Destination unreachable, but not "fragmentation needed"; and parameter problem.
     let is_fatal = |control| match control {

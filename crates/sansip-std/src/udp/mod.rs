@@ -8,9 +8,11 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use mio::net::UdpSocket;
+use sansip_endpoint::{Input, Transport};
 use socket2::Type;
 
 use crate::listen;
+use crate::source::{System, must_wait};
 
 /// Bursts fit into these while the application is busy. The system may grant less.
 const BUFFER_SIZES: [usize; 3] = [4 << 20, 1 << 20, 256 << 10];
@@ -18,6 +20,8 @@ const BUFFER_SIZES: [usize; 3] = [4 << 20, 1 << 20, 256 << 10];
 pub(crate) struct Udp {
     pub(crate) socket: UdpSocket,
     pub(crate) address: SocketAddr,
+    /// ICMP errors may be queued.
+    pub(crate) has_errors: bool,
 }
 
 /// A datagram's length, our address and the peer's.
@@ -31,7 +35,7 @@ impl Udp {
         system::prepare(&socket, address)?;
         socket.bind(&address.into())?;
         let socket = UdpSocket::from_std(socket.into());
-        Ok(Self { address: socket.local_addr()?, socket })
+        Ok(Self { address: socket.local_addr()?, socket, has_errors: false })
     }
 
     /// Whether it can send from `local`.
@@ -40,8 +44,36 @@ impl Udp {
             && (self.address.ip() == local.ip() || self.address.ip() == wildcard(local.ip()))
     }
 
+    /// Reports `batch` datagrams and as many errors at most, and gives whether more may wait.
+    pub(crate) fn serve(
+        &mut self,
+        batch: usize,
+        System { buffer, tap, now, .. }: &mut System,
+        report: &mut impl FnMut(Input<'_>),
+    ) -> bool {
+        self.has_errors = self.has_errors
+            && (0..batch).all(|_| {
+                let Some(length) = system::bounced(self, buffer) else { return false };
+                if length > 0 {
+                    report(Input::Undeliverable { bytes: &buffer[..length] });
+                }
+                true
+            });
+        let has_datagrams = (0..batch).all(|_| match self.receive(buffer) {
+            Ok((length, local, remote)) => {
+                let bytes = &buffer[..length];
+                tap.received(*now, (Transport::Udp, local, remote), bytes);
+                report(Input::Datagram { local, remote, bytes });
+                true
+            }
+            // Any other error is about one datagram, or echoes an ICMP error.
+            Err(error) => !must_wait(&error),
+        });
+        has_datagrams || self.has_errors
+    }
+
     #[inline]
-    pub(crate) fn receive(&self, buffer: &mut [u8]) -> io::Result<Arrival> {
+    fn receive(&self, buffer: &mut [u8]) -> io::Result<Arrival> {
         if self.address.ip().is_unspecified() {
             return system::receive(self, buffer);
         }
@@ -61,12 +93,6 @@ impl Udp {
             };
             sent.err().is_none_or(|error| system::is_congestion(&error))
         })
-    }
-
-    /// Takes the next ICMP error, and gives the length of the datagram's start that it quotes: 0
-    /// if it is not fatal (RFC 3261 §18.4).
-    pub(crate) fn bounced(&self, buffer: &mut [u8]) -> Option<usize> {
-        system::bounced(self, buffer)
     }
 }
 

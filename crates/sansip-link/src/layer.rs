@@ -1,0 +1,29 @@
+//! What TLS and WebSocket have in common.
+
+use sansip_transport::Error;
+
+/// A protocol between the socket and SIP. What it has for the peer, it appends to `out`.
+pub(crate) trait Layer: Send {
+    /// Takes bytes from the peer, and gives what they carry to `up`.
+    fn receive(
+        &mut self,
+        bytes: &[u8],
+        out: &mut Vec<u8>,
+        up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<(), Error>;
+
+    fn send(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), Error>;
+
+    fn close(&mut self, out: &mut Vec<u8>);
+
+    fn stage(&self) -> Stage;
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(any(feature = "tls", feature = "websocket")), expect(dead_code))]
+pub(crate) enum Stage {
+    Handshake,
+    Open,
+    /// The peer has said goodbye.
+    Closed,
+}
