@@ -1,0 +1,95 @@
+//! `sansip call`.
+
+use std::time::Duration;
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use sansip_message::UriBuf;
+
+use crate::error::Verdict;
+use crate::options::{CommonOptions, ScriptOptions, value};
+use crate::report::{CallReport, Report};
+use crate::role::{Caller, Campaign, Ending};
+use crate::run::{Part, Runner};
+
+const EXAMPLES: &str = "\
+A single call stays up until the peer hangs up, --hangup-after runs out, or you press Ctrl-C.
+
+Examples:
+  sansip call sip:bob@127.0.0.1 --hangup-after 2s --ladder
+  sansip call 'sip:bob@example.com;transport=tcp' --user ann --password ...
+  sansip call sip:load@127.0.0.1 --calls 10000 --rate 1000";
+
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Call {
+    /// Whom to call
+    #[arg(value_name = "URI", value_parser = value::uri)]
+    target: UriBuf,
+    /// Cancel a call that is not answered in this time
+    #[arg(long, value_name = "D", value_parser = value::duration)]
+    give_up_after: Option<Duration>,
+    /// Leave the offer to the callee, and answer it in the ACK
+    #[arg(long)]
+    late_offer: bool,
+    /// Place this many calls, and without --hangup-after hang each up at once
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    calls: Option<u64>,
+    /// How fast to place them
+    #[arg(long, value_name = "PER_SECOND", value_parser = value::rate, default_value = "10")]
+    rate: f64,
+    /// Stay this long after the last call, to answer what the peer sends late or again
+    #[arg(long, value_name = "D", value_parser = value::duration, default_value = "0s")]
+    linger: Duration,
+    #[command(flatten)]
+    script: ScriptOptions,
+    #[command(flatten)]
+    common: CommonOptions,
+}
+
+impl Call {
+    pub(super) fn run(self) -> Verdict {
+        let Self { target, give_up_after, late_offer, calls, rate, linger, script, common } = self;
+        let config = common.config(Some(&target))?;
+        let local = common.network.media_ip(&config, Some(&target));
+        let phone = script.phone(&common, calls.map_or(Ending::Never, |_| Ending::WhenDone));
+        let calls = calls.unwrap_or(1);
+        let campaign = Campaign { target, local, calls, rate, late_offer, give_up_after, linger };
+        let caller = Caller::new(phone, campaign);
+
+        let mut runner = Runner::bind(&common, caller.configure(config), Part::Client)?;
+        let in_bulk = calls > 1 && !common.output.json && !common.output.quiet;
+        runner.console.quiet |= in_bulk;
+        let mut progress = in_bulk.then(|| Progress::new(calls)).flatten();
+        runner.run(caller, |report| progress.iter_mut().for_each(|bar| bar.watch(report)))
+    }
+}
+
+#[derive(Debug)]
+struct Progress {
+    bar: ProgressBar,
+    failed: u64,
+}
+
+impl Progress {
+    /// There is none unless standard error is a terminal.
+    fn new(calls: u64) -> Option<Self> {
+        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} calls{msg}, {eta} left");
+        let bar = ProgressBar::new(calls).with_style(style.ok()?);
+        (!bar.is_hidden()).then_some(Self { bar, failed: 0 })
+    }
+
+    fn watch(&mut self, report: &Report) {
+        match report {
+            Report::Call { what: CallReport::Ended { fault, .. }, .. } => {
+                if fault.is_some() {
+                    self.failed += 1;
+                    self.bar.set_message(format!(", {} failed", self.failed));
+                }
+                self.bar.inc(1);
+            }
+            Report::Summary(_) => self.bar.finish_and_clear(),
+            _ => {}
+        }
+    }
+}

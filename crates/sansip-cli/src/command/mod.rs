@@ -1,0 +1,45 @@
+//! The commands. Each module has its options, and a `run` that joins them to a role.
+
+mod answer;
+mod call;
+mod check;
+mod demo;
+mod ping;
+mod redirect;
+mod register;
+
+use clap::Subcommand;
+
+use crate::error::Verdict;
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Place a call between two endpoints on loopback, and draw its ladder
+    Demo(demo::Demo),
+    /// Answer calls to any user
+    Answer(answer::Answer),
+    /// Place a call, or many
+    Call(call::Call),
+    /// Send OPTIONS, and show the reply and the round trip
+    Ping(ping::Ping),
+    /// Register an address of record, and keep it fresh
+    Register(register::Register),
+    /// Redirect requests by a table
+    Redirect(redirect::Redirect),
+    /// Explain saved messages and what is wrong with them, with no socket
+    Check(check::Check),
+}
+
+impl Command {
+    pub(crate) fn run(self) -> Verdict {
+        match self {
+            Self::Demo(command) => command.run(),
+            Self::Answer(command) => command.run(),
+            Self::Call(command) => command.run(),
+            Self::Ping(command) => command.run(),
+            Self::Register(command) => command.run(),
+            Self::Redirect(command) => command.run(),
+            Self::Check(command) => command.run(),
+        }
+    }
+}

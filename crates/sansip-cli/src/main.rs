@@ -1,0 +1,5 @@
+//! The `sansip` program.
+
+fn main() -> std::process::ExitCode {
+    sansip_cli::main()
+}
