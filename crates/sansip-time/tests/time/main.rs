@@ -1,0 +1,6 @@
+//! Deadlines, and the timers of SIP.
+
+#![cfg(test)]
+
+mod deadlines;
+mod timing;
