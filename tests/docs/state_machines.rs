@@ -1,0 +1,43 @@
+//! `docs/state-machines.md` against the diagrams that the crates' unit tests draw.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+const SNAPSHOTS: [&str; 2] =
+    ["crates/sansip-transaction/src/snapshots", "crates/sansip-dialog/src/snapshots"];
+
+fn in_workspace(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
+}
+
+fn read(path: &Path) -> String {
+    let text = fs::read_to_string(path).unwrap_or_else(|e| panic!("{}: {e}", path.display()));
+    text.replace("\r\n", "\n")
+}
+
+/// Each snapshot, without insta's front matter.
+fn drawn() -> Vec<(PathBuf, String)> {
+    let files =
+        SNAPSHOTS.into_iter().flat_map(|folder| fs::read_dir(in_workspace(folder)).unwrap());
+    files
+        .map(|file| file.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|extension| extension == "snap"))
+        .map(|path| {
+            let diagram = read(&path).split_once("\n---\n").unwrap().1.trim().to_owned();
+            (path, diagram)
+        })
+        .collect()
+}
+
+#[test]
+fn page_shows_exactly_the_diagrams_that_the_machines_draw() {
+    let page = read(&in_workspace("docs/state-machines.md"));
+    let blocks = page.split("```mermaid\n").skip(1);
+    let shown = Vec::from_iter(blocks.map(|block| block.split_once("\n```").unwrap().0));
+
+    let drawn = drawn();
+    for (path, diagram) in &drawn {
+        assert!(shown.contains(&diagram.as_str()), "copy {} into the page", path.display());
+    }
+    assert_eq!((drawn.len(), shown.len()), (5, 5), "four transaction machines and the session");
+}
