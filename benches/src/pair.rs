@@ -3,10 +3,12 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
+use sansip_b2bua::B2bua;
 use sansip_endpoint::{Action, CallId, Config, Endpoint, Event, Input, Instant, Invite};
-use sansip_endpoint::{Listener, Outbox, Transport};
+use sansip_endpoint::{Listener, Node, Outbox, Transport};
 use sansip_message::{AddressBuf, Host, Message, UriBuf};
 
+use crate::jobs::bridge::NextHop;
 use crate::jobs::{INVITE, OK};
 
 /// Two endpoints on a virtual clock. The callee rings and answers each call at once.
@@ -23,6 +25,7 @@ pub struct Pair {
     /// The time.
     pub now: Instant,
     target: UriBuf,
+    between: Option<Box<Node<B2bua<NextHop>>>>,
 }
 
 /// One endpoint, and a count of the events that show its calls to have run their course.
@@ -48,18 +51,14 @@ impl Side {
         }
     }
 
-    /// Gives `peer` what this side has sent, and says whether there was anything.
-    fn deliver(&mut self, peer: &mut Self, now: Instant, answer: &[u8]) -> bool {
-        let mut sent = false;
-        for action in self.out.actions() {
-            if let Action::SendDatagram { local, remote, bytes } = action {
-                let input = Input::Datagram { local: remote, remote: local, bytes };
-                peer.endpoint.handle(now, input, &mut peer.out);
-                peer.react(now, answer);
-                sent = true;
-            }
-        }
-        sent
+    /// Gives `to` each datagram that this side has sent, and says whether there was any.
+    fn deliver(&mut self, mut to: impl FnMut(Input<'_>)) -> bool {
+        self.out.actions().filter_map(arrival).map(|(_, input)| to(input)).count() > 0
+    }
+
+    fn take(&mut self, now: Instant, input: Input<'_>, answer: &[u8]) {
+        self.endpoint.handle(now, input, &mut self.out);
+        self.react(now, answer);
     }
 
     fn react(&mut self, now: Instant, answer: &[u8]) {
@@ -78,12 +77,25 @@ impl Side {
     }
 }
 
+/// Where a datagram goes, and what it is to whoever gets it.
+fn arrival(action: Action<'_>) -> Option<(SocketAddr, Input<'_>)> {
+    let Action::SendDatagram { local, remote, bytes } = action else { return None };
+    Some((remote, Input::Datagram { local: remote, remote: local, bytes }))
+}
+
+pub(crate) fn address(host: u8) -> SocketAddr {
+    SocketAddr::from((Ipv4Addr::new(192, 0, 2, host), 5060))
+}
+
+pub(crate) fn user_at(user: &str, host: u8) -> UriBuf {
+    UriBuf::sip(Host::Ip(address(host).ip())).with_user(user)
+}
+
 impl Default for Pair {
     fn default() -> Self {
         let body = |message| Message::parse(message).map(|message| message.body().to_vec());
-        let address = |host| SocketAddr::from((Ipv4Addr::new(192, 0, 2, host), 5060));
-        let user = |user, host| UriBuf::sip(host).with_user(user);
-        let alice = AddressBuf::new(user("alice", Host::Name("atlanta.example.com")));
+        let alice =
+            AddressBuf::new(UriBuf::sip(Host::Name("atlanta.example.com")).with_user("alice"));
         Self {
             caller: Side::new(
                 address(101),
@@ -94,12 +106,18 @@ impl Default for Pair {
             offer: body(INVITE).unwrap_or_default(),
             answer: body(OK).unwrap_or_default(),
             now: Instant::ZERO,
-            target: user("bob", Host::Ip(address(201).ip())),
+            target: user_at("bob", 201),
+            between: None,
         }
     }
 }
 
 impl Pair {
+    /// A pair whose calls go to `target`, where a B2BUA listens.
+    pub(crate) fn through(b2bua: Node<B2bua<NextHop>>, target: UriBuf) -> Self {
+        Self { between: Some(Box::new(b2bua)), target, ..Self::default() }
+    }
+
     /// INVITE, 180, 200 and ACK.
     pub fn establish(&mut self) -> Option<CallId> {
         let invite = Invite::to(self.target.clone()).offer(self.offer.as_slice());
@@ -127,11 +145,29 @@ impl Pair {
                 side.endpoint.handle(self.now, Input::Deadline, &mut side.out);
             }
         }
+        if let Some(b2bua) = &mut self.between {
+            while b2bua.next_deadline().is_some_and(|at| at <= self.now) {
+                b2bua.handle(self.now, Input::Deadline);
+            }
+        }
     }
 
     fn exchange(&mut self) {
-        let Self { caller, callee, answer, now, .. } = self;
+        let Self { caller, callee, answer, now, between, .. } = self;
         caller.react(*now, answer);
-        while caller.deliver(callee, *now, answer) | callee.deliver(caller, *now, answer) {}
+        let Some(b2bua) = between else {
+            while caller.deliver(|input| callee.take(*now, input, answer))
+                | callee.deliver(|input| caller.take(*now, input, answer))
+            {}
+            return;
+        };
+        while caller.deliver(|input| b2bua.handle(*now, input))
+            | callee.deliver(|input| b2bua.handle(*now, input))
+        {
+            for (to, input) in b2bua.actions().filter_map(arrival) {
+                let side = if to == address(101) { &mut *caller } else { &mut *callee };
+                side.take(*now, input, answer);
+            }
+        }
     }
 }

@@ -1,3 +1,4 @@
+pub(crate) mod bridge;
 mod call;
 mod frame;
 mod parse;
@@ -12,5 +13,8 @@ const BYE: &[u8] = include_bytes!("../../messages/bye.sip");
 
 /// Every job.
 pub fn all() -> Vec<Job> {
-    [parse::jobs(), frame::jobs(), respond::jobs(), call::jobs()].into_iter().flatten().collect()
+    [parse::jobs(), frame::jobs(), respond::jobs(), call::jobs(), bridge::jobs()]
+        .into_iter()
+        .flatten()
+        .collect()
 }
