@@ -1,15 +1,14 @@
 //! The application: it takes each event to its bridge, and each question to the logic.
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
+use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
-use core::hash::BuildHasherDefault;
+
 use core::time::Duration;
 
-use hashbrown::HashMap;
 use sansip_endpoint::{Application, CallId, Config, Context, Event, Instant, TimerId};
 use sansip_message::{Method, Status};
-use siphasher::sip::SipHasher13;
+
 use slotmap::{DefaultKey, Key, SlotMap};
 
 use crate::bridge::{Bridge, Scope};
@@ -53,9 +52,8 @@ pub struct B2bua<L> {
     touched: Vec<BridgeId>,
 }
 
-/// Each call of ours until its `Ended`, which may come after its bridge has gone. The keys are
-/// the endpoint's, not a peer's, so the hash needs no secret.
-pub(crate) type Legs = HashMap<CallId, BridgeId, BuildHasherDefault<SipHasher13>>;
+/// Each call of ours until its `Ended`, which may come after its bridge has gone.
+pub(crate) type Legs = BTreeMap<CallId, BridgeId>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {

@@ -72,6 +72,7 @@ pub(crate) fn hex(number: u64) -> [u8; 16] {
 /// The inverse of [`hex`].
 pub(crate) fn unhex(digits: &[u8]) -> Option<u64> {
     let digits: &[u8; 16] = digits.try_into().ok()?;
-    let push = |number: u64, &digit| Some(number << 4 | u64::from(char::from(digit).to_digit(16)?));
-    digits.iter().try_fold(0, push)
+    let value = |digit: u8| u64::from((digit & 15) + 9 * (digit >> 6));
+    let valid = digits.iter().fold(true, |valid, digit| valid & digit.is_ascii_hexdigit());
+    valid.then(|| digits.iter().fold(0, |number, &digit| number << 4 | value(digit)))
 }

@@ -110,6 +110,7 @@ impl Stack {
         core::mem::swap(&mut self.events, &mut out.events);
     }
 
+    #[inline]
     pub(crate) fn emit(&mut self, event: Event) {
         self.events.push_back(event);
     }
@@ -135,6 +136,7 @@ impl Stack {
         self.emit(Event::Refused { reason, status, remote, error });
     }
 
+    #[inline]
     pub(crate) fn rearm(&mut self, slot: &mut Option<TimerId>, at: Option<Instant>, alarm: Alarm) {
         self.alarms.rearm(slot, self.now, at, alarm);
     }

@@ -89,9 +89,13 @@ impl<T> Deadlines<T> {
         at: Option<Instant>,
         value: T,
     ) {
-        if slot.and_then(|id| self.timers.get(id.0)).map(|timer| timer.at) == at {
-            return;
+        if slot.and_then(|id| self.timers.get(id.0)).map(|timer| timer.at) != at {
+            self.replace(slot, now, at, value);
         }
+    }
+
+    #[inline(never)]
+    fn replace(&mut self, slot: &mut Option<TimerId>, now: Instant, at: Option<Instant>, value: T) {
         if let Some(id) = slot.take() {
             self.cancel(id);
         }

@@ -1,17 +1,17 @@
 //! Matching messages to transactions: RFC 3261 §17.1.3 and §17.2.3.
 
-use core::hash::{BuildHasher, Hash, Hasher};
+use core::hash::Hasher;
+use core::net::IpAddr;
 
 use sansip_message::{Host, Message, Method, Text};
-use siphasher::sip128::SipHasher13;
-use smallvec::SmallVec;
+use siphasher::sip128::{Hasher128, SipHasher13};
 
 const MAGIC_COOKIE: &[u8] = b"z9hG4bK";
 
 /// What identifies a transaction: a 128-bit digest of the fields that the RFC compares.
 ///
 /// A finished transaction keeps these 16 bytes instead of the peer's text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Key {
     digest: [u64; 2],
 }
@@ -60,6 +60,10 @@ impl Key {
         Fields::default().request(request).key(request.method())
     }
 
+    pub(crate) fn half(self) -> u64 {
+        self.digest[0]
+    }
+
     pub(crate) fn is_invite(self) -> bool {
         self.digest[1] & 1 == 1
     }
@@ -74,89 +78,73 @@ pub(crate) fn is_rfc_2543(request: &Message<'_>) -> bool {
     }
 }
 
-/// The compared fields, each followed by its length so that no two lists read the same.
-#[derive(Default)]
-struct Fields(SmallVec<[u8; 128]>);
+/// The compared fields, each followed by its length so that no two lists read the same. They are
+/// gathered first, because the hash takes one long piece much faster than many short ones.
+struct Fields {
+    hasher: SipHasher13,
+    gathered: [u8; 128],
+    length: usize,
+}
+
+/// The most that is copied in one step. A fixed size lets the copy change case in a few vectors.
+const PIECE: usize = 32;
+
+impl Default for Fields {
+    /// The digest has a fixed key, so that a transaction is the same in every process. To make
+    /// it collide, a peer must know the other request, which it could then simply repeat.
+    fn default() -> Self {
+        Self { hasher: SipHasher13::new(), gathered: [0; 128], length: 0 }
+    }
+}
 
 impl Fields {
-    fn exact(&mut self, bytes: &[u8]) -> &mut Self {
-        self.0.extend_from_slice(bytes);
-        self.0.extend_from_slice(&(bytes.len() as u16).to_le_bytes());
+    #[inline(always)]
+    fn push(&mut self, bytes: &[u8], fold_case: bool) -> &mut Self {
+        for piece in bytes.chunks(PIECE) {
+            if self.length > self.gathered.len() - PIECE {
+                self.flush();
+            }
+            let room = &mut self.gathered[self.length..][..PIECE];
+            room[..piece.len()].copy_from_slice(piece);
+            if fold_case {
+                room.make_ascii_lowercase();
+            }
+            self.length += piece.len();
+        }
         self
+    }
+
+    fn flush(&mut self) {
+        self.hasher.write(&self.gathered[..core::mem::take(&mut self.length)]);
+    }
+
+    fn exact(&mut self, bytes: &[u8]) -> &mut Self {
+        self.push(bytes, false).push(&(bytes.len() as u16).to_le_bytes(), false)
     }
 
     /// §7.3.1: tokens compare without regard to case.
     fn token(&mut self, token: &[u8]) -> &mut Self {
-        let start = self.0.len();
-        self.exact(token);
-        self.0[start..start + token.len()].make_ascii_lowercase();
-        self
+        self.push(token, true).push(&(token.len() as u16).to_le_bytes(), false)
     }
 
     fn place(&mut self, host: Host<'_>, port: Option<u16>) -> &mut Self {
         match host {
             Host::Name(name) => self.token(name.as_bytes()),
-            Host::Ip(core::net::IpAddr::V4(ip)) => self.exact(&ip.octets()),
-            Host::Ip(core::net::IpAddr::V6(ip)) => self.exact(&ip.octets()),
+            Host::Ip(IpAddr::V4(ip)) => self.exact(&ip.octets()),
+            Host::Ip(IpAddr::V6(ip)) => self.exact(&ip.octets()),
         };
-        self.0.extend_from_slice(&port.unwrap_or(0).to_le_bytes());
-        self
+        self.push(&port.unwrap_or(0).to_le_bytes(), false)
     }
 
     fn request(&mut self, request: &Message<'_>) -> &mut Self {
         self.token(request.from_tag().unwrap_or_default().as_bytes())
             .exact(request.call_id().as_bytes())
-            .exact(&request.cseq().number.to_le_bytes())
+            .push(&request.cseq().number.to_le_bytes(), false)
     }
 
-    /// The digest has a fixed key, so that a transaction is the same in every process. To make
-    /// it collide, a peer must know the other request, which it could then simply repeat.
     fn key(&mut self, method: Method<'_>) -> Key {
-        self.exact(method.as_str().as_bytes());
-        let digest = SipHasher13::new().hash(&self.0);
+        self.push(method.as_str().as_bytes(), false).flush();
+        let digest = self.hasher.finish128();
         Key { digest: [digest.h1, digest.h2 & !1 | u64::from(method == Method::INVITE)] }
-    }
-}
-
-impl Hash for Key {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.digest[0]);
-    }
-}
-
-/// Spreads digests over a table's buckets by a secret, so that no peer can crowd one of them.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Spread {
-    state: u64,
-    multiplier: u64,
-}
-
-impl Spread {
-    pub(crate) fn new(secret: [u8; 16]) -> Self {
-        let secret = SipHasher13::new_with_key(&secret).hash(&[]);
-        Self { state: secret.h1, multiplier: secret.h2 | 1 }
-    }
-}
-
-impl BuildHasher for Spread {
-    type Hasher = Self;
-
-    fn build_hasher(&self) -> Self {
-        *self
-    }
-}
-
-impl Hasher for Spread {
-    fn write_u64(&mut self, digest: u64) {
-        let product = u128::from(self.state ^ digest) * u128::from(self.multiplier);
-        self.state = (product >> 64) as u64 ^ product as u64;
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    fn finish(&self) -> u64 {
-        self.state
     }
 }

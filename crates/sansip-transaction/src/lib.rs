@@ -41,6 +41,7 @@ mod clients;
 #[cfg(test)]
 mod diagrams;
 mod hop_by_hop;
+mod index;
 mod invite_client;
 mod invite_server;
 mod key;

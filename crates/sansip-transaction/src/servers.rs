@@ -2,13 +2,13 @@
 
 use core::time::Duration;
 
-use hashbrown::HashSet;
 use sansip_message::{Message, Method, Status};
 use sansip_time::{Instant, Timing};
 use slotmap::DefaultKey;
 
+use crate::index::Index;
 use crate::invite_server::{self, InviteServer};
-use crate::key::{Spread, is_rfc_2543};
+use crate::key::is_rfc_2543;
 use crate::machine::{Machine, Step, Verdict};
 use crate::non_invite_server::{self, NonInviteServer};
 use crate::table::Table;
@@ -47,7 +47,7 @@ pub enum RespondError {
 #[derive(Clone, Debug)]
 pub struct Servers<P, U> {
     table: Table<Server, P, Owned<U>>,
-    origins: HashSet<Key, Spread>,
+    origins: Index<()>,
     unacknowledged: usize,
 }
 
@@ -75,8 +75,7 @@ enum Input<'a> {
 impl<P: Path, U> Servers<P, U> {
     /// An empty table. `secret` keys its hash and should be random.
     pub fn new(timing: Timing, secret: [u8; 16]) -> Self {
-        let origins = HashSet::with_hasher(Spread::new(secret));
-        Self { table: Table::new(timing, secret), origins, unacknowledged: 0 }
+        Self { table: Table::new(timing, secret), origins: Index::new(secret), unacknowledged: 0 }
     }
 
     /// Hands a request to its transaction, if it has one (§17.2.3).
@@ -114,7 +113,7 @@ impl<P: Path, U> Servers<P, U> {
         let Some(entry) = self.table.entries.get_mut(id.0) else { return false };
         if entry.user.origin.is_none() {
             let origin = Key::origin(request);
-            entry.user.origin = self.origins.insert(origin).then_some(origin);
+            entry.user.origin = self.origins.insert(origin, ()).then_some(origin);
         }
         entry.user.origin.is_none()
     }
@@ -246,7 +245,7 @@ impl<P: Path, U> Servers<P, U> {
 
     fn release(&mut self, owned: Owned<U>) -> U {
         if let Some(origin) = owned.origin {
-            self.origins.remove(&origin);
+            self.origins.remove(origin, ());
         }
         owned.user
     }

@@ -1,11 +1,11 @@
 //! Storage for machines: by handle, by key and by deadline.
 
-use hashbrown::HashMap;
 use sansip_time::{Deadlines, Instant, TimerId, Timing};
 use slotmap::{DefaultKey, SlotMap};
 
+use crate::Key;
+use crate::index::Index;
 use crate::invite_client::timer_d;
-use crate::key::{Key, Spread};
 use crate::machine::{Machine, Path, Step};
 
 #[derive(Clone, Debug)]
@@ -14,7 +14,7 @@ pub(crate) struct Table<M, P, U> {
     pub(crate) entries: SlotMap<DefaultKey, Entry<M, P, U>>,
     pub(crate) deadlines: Deadlines<DefaultKey>,
     pub(crate) retransmissions: u64,
-    index: HashMap<Key, DefaultKey, Spread>,
+    index: Index<DefaultKey>,
 }
 
 #[derive(Clone, Debug)]
@@ -33,7 +33,7 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
             entries: SlotMap::new(),
             deadlines: Deadlines::new(timing.durations().chain([timer_d(&timing)])),
             retransmissions: 0,
-            index: HashMap::with_hasher(Spread::new(secret)),
+            index: Index::new(secret),
         }
     }
 
@@ -45,7 +45,7 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
     }
 
     pub(crate) fn find(&self, key: Key) -> Option<DefaultKey> {
-        self.index.get(&key).copied()
+        self.index.get(key)
     }
 
     /// Runs one step of a machine and rearms its timer. If the step terminates the machine, the
@@ -81,7 +81,7 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
         if let Some(timer) = entry.timer {
             self.deadlines.cancel(timer);
         }
-        self.index.entry(entry.key).and_replace_entry_with(|_, at| (at != id).then_some(at));
+        self.index.remove(entry.key, id);
         Some(entry.user)
     }
 }

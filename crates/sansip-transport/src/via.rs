@@ -35,6 +35,24 @@ impl<W: Copy + Ord> Transports<W> {
             out.text(via);
             return;
         }
+        // Nearly every request has just a branch and an empty rport.
+        let params = top.params().as_bytes();
+        let usual = top
+            .branch()
+            .is_some_and(|branch| params.len() == ";rport;branch=".len() + branch.as_bytes().len());
+        let bare = match params {
+            _ if !usual => None,
+            [b';', b'r', b'p', b'o', b'r', b't', b';', ..] => {
+                via.len().checked_sub(params.len() - 6)
+            }
+            [.., b';', b'r', b'p', b'o', b'r', b't'] => Some(via.len()),
+            _ => None,
+        };
+        if let Some((before, after)) = bare.and_then(|end| via.split_at_checked(end)) {
+            out.text(before).text("=").number(arrival.port.into()).text(after);
+            out.text(";received=").ip(source);
+            return;
+        }
         let mut rport = wants_rport.then_some(arrival.port);
         let mut params = top.params();
         // The parameters run to the end of the value, so what is left of them gives an offset.

@@ -49,7 +49,7 @@ impl Envelope {
         // §8.1.1.2: no To tag outside a dialog; and the From tag is new.
         let to = match self.to {
             Some(to) => to.without_param("tag"),
-            None => AddressBuf::new(target.clone().for_address()),
+            None => AddressBuf::new(target.for_address()),
         };
         let untagged;
         let from = match self.from.as_ref().or(config.identity.as_ref()).filter(|_| !self.anonymous)

@@ -100,7 +100,11 @@ impl Fork {
     /// Notes what the peer says that it can do (§13.2.2.1).
     pub(super) fn learn(&mut self, message: &Message<'_>) {
         if message.has(HeaderName::ALLOW) {
-            self.allows_update = message.values(HeaderName::ALLOW).any(|method| method == "UPDATE");
+            // A method that only contains the word costs a 405, after which we use a re-INVITE.
+            self.allows_update =
+                message.lines(HeaderName::ALLOW).map(|line| line.as_bytes()).any(|line| {
+                    memchr::memchr_iter(b'U', line).any(|at| line[at..].starts_with(b"UPDATE"))
+                });
         }
     }
 

@@ -283,7 +283,9 @@ impl Call {
             next = Instant::earliest(next, fork.deadline());
             session = Instant::earliest(session, fork.timer.map(|timer| timer.deadline()));
         }
-        self.forks.retain(|fork| !fork.is_finished(may_answer));
+        while let Some(index) = self.forks.iter().position(|fork| fork.is_finished(may_answer)) {
+            self.forks.remove(index);
+        }
         if self.is_finished() {
             next = None;
             self.untie(&mut agent.stack);

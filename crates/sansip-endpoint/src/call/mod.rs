@@ -17,8 +17,8 @@ mod subscription;
 mod success;
 
 use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
 
-use hashbrown::HashTable;
 use sansip_message::{Message, Text};
 use slotmap::{DefaultKey, SlotMap};
 
@@ -34,8 +34,8 @@ const FORK_BITS: u32 = 8;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Calls {
     calls: SlotMap<DefaultKey, Box<Call>>,
-    /// By the part of our tag that all forks share. We drew it, so no peer can skew the table.
-    by_tag: HashTable<(u64, CallId)>,
+    /// By the part of our tag that all forks share. A tree never stops to rehash a million calls.
+    by_tag: BTreeMap<u64, CallId>,
     load: Load,
 }
 
@@ -66,10 +66,7 @@ impl Calls {
             dialogs: self.load.dialogs + after.dialogs - before.dialogs,
         };
         if call.is_finished() {
-            let stem = call.tag >> FORK_BITS;
-            if let Ok(entry) = self.by_tag.find_entry(spread(stem), |&entry| entry == (stem, id)) {
-                entry.remove();
-            }
+            self.by_tag.remove(&(call.tag >> FORK_BITS));
             self.calls.remove(id.0);
         }
         Some(result)
@@ -138,8 +135,7 @@ impl Calls {
     }
 
     fn call_with_tag(&self, tag: u64) -> Option<CallId> {
-        let stem = tag >> FORK_BITS;
-        self.by_tag.find(spread(stem), |entry| entry.0 == stem).map(|entry| entry.1)
+        self.by_tag.get(&(tag >> FORK_BITS)).copied()
     }
 
     /// §19.3: a random tag that no other call has.
@@ -155,13 +151,7 @@ impl Calls {
     /// Adds a call, which the next [`with`](Self::with) counts.
     fn insert(&mut self, tag: u64) -> CallId {
         let id = CallId(self.calls.insert_with_key(|key| Box::new(Call::new(CallId(key), tag))));
-        let stem = tag >> FORK_BITS;
-        self.by_tag.insert_unique(spread(stem), (stem, id), |entry| spread(entry.0));
+        self.by_tag.insert(tag >> FORK_BITS, id);
         id
     }
-}
-
-/// The table reads the top bits of a hash too, which a stem does not fill.
-fn spread(stem: u64) -> u64 {
-    stem.wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }

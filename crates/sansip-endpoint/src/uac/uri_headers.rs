@@ -36,8 +36,10 @@ pub(crate) fn apply_uri(
     method: Method<'_>,
     headers: &mut Headers,
 ) -> Result<UriBuf, Error> {
-    if uri.as_uri().params().get("method").is_some_and(|asked| asked != method.as_str()) {
-        return Err(Error::UnsuitableUri);
+    match uri.as_uri().params().get("method") {
+        Some(asked) if asked != method.as_str() => return Err(Error::UnsuitableUri),
+        None if !uri.as_bytes().contains(&b'?') => return Ok(uri),
+        _ => {}
     }
     let mut asked = Headers::new();
     for (name, value) in uri.as_uri().headers() {

@@ -72,7 +72,8 @@ impl<'a> Message<'a> {
 
     /// A message that owns its bytes: one copy of exactly their size, and no second parse.
     pub fn to_owned(&self) -> Message<'static> {
-        Message { bytes: Cow::Owned(self.bytes.to_vec()), index: self.index.clone() }
+        let index = Index { lines: SmallVec::from_slice(&self.index.lines), ..self.index };
+        Message { bytes: Cow::Owned(self.bytes.to_vec()), index }
     }
 
     /// As [`to_owned`](Self::to_owned), without a copy if the bytes are owned already.
