@@ -159,9 +159,9 @@ impl<A: Application> Driver<A> {
 }
 
 #[cfg(unix)]
-impl<A: Application> std::os::fd::AsRawFd for Driver<A> {
-    fn as_raw_fd(&self) -> std::os::fd::RawFd {
-        self.network.system.poll.as_raw_fd()
+impl<A: Application> std::os::fd::AsFd for Driver<A> {
+    fn as_fd(&self) -> std::os::fd::BorrowedFd<'_> {
+        self.network.system.poll.registry().as_fd()
     }
 }
 

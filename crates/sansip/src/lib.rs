@@ -35,6 +35,10 @@ pub use sansip_sdp as sdp;
 #[cfg(feature = "std")]
 pub use sansip_std as blocking;
 pub use sansip_time as time;
+#[cfg(feature = "tokio")]
+pub use sansip_tokio as tokio;
+#[cfg(feature = "tokio")]
+pub use sansip_tokio::Agent;
 #[cfg(feature = "trace")]
 pub use sansip_trace as trace;
 pub use sansip_transaction as transaction;

@@ -28,6 +28,8 @@ pub(crate) struct Configs {
 
 impl Configs {
     pub(crate) fn new(options: &Options) -> Result<Self, SetupError> {
+        // It lacks post-quantum key exchange, but builds with nothing more than a C compiler.
+        #[allow(deprecated)]
         let provider = Arc::new(ring::default_provider());
         let ours = options.certificate.as_ref().map(|(chain, key)| own(chain, key, &provider));
         let mut configs = Self {

@@ -1,0 +1,149 @@
+//! A user agent for straight-line code.
+
+use std::fmt;
+use std::sync::Arc;
+
+use sansip_endpoint::{Commands, Event, Invite, Listener, Registration, Request};
+use sansip_message::Message;
+use sansip_std::Bound;
+use tokio::sync::{Mutex, mpsc};
+
+use crate::line::{Job, Line};
+use crate::switchboard::{Queues, Switchboard};
+use crate::{Account, AgentBuilder, Call, Dialing, Driver, Error, Handle, Inbound, Incoming};
+
+/// Unread calls, requests and other events, each.
+const BACKLOG: usize = 1024;
+
+/// A user agent. Clones share it; dropping the last one shuts it down, and so ends its calls.
+#[derive(Clone)]
+pub struct Agent(Arc<Shared>);
+
+struct Shared {
+    line: Line,
+    listeners: Vec<Listener>,
+    handle: Handle<Job>,
+    /// `None` once it has finished.
+    driver: Mutex<Option<Driver<Switchboard>>>,
+    incoming: Mutex<mpsc::Receiver<Incoming>>,
+    requests: Mutex<mpsc::Receiver<Inbound>>,
+    others: Mutex<mpsc::Receiver<Event>>,
+}
+
+impl Agent {
+    /// The default options, with no listener yet.
+    pub fn builder() -> AgentBuilder {
+        AgentBuilder::default()
+    }
+
+    pub(crate) fn spawn(bound: Bound) -> Self {
+        let (incoming, requests, others) =
+            (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
+        let queues = Queues { incoming: incoming.0, requests: requests.0, others: others.0 };
+        let (listeners, (handle, inbox)) = (bound.listeners().to_vec(), Handle::new());
+        let line = Line::new(handle.inputs.clone());
+        let switchboard = Switchboard::new(line.clone(), queues);
+        let driver = Driver::spawn_with(bound, switchboard, handle.clone(), inbox);
+        Self(Arc::new(Shared {
+            line,
+            listeners,
+            handle,
+            driver: Mutex::new(Some(driver)),
+            incoming: Mutex::new(incoming.1),
+            requests: Mutex::new(requests.1),
+            others: Mutex::new(others.1),
+        }))
+    }
+
+    /// The listeners, with the ports that they got.
+    pub fn listeners(&self) -> &[Listener] {
+        &self.0.listeners
+    }
+
+    /// The next call, or `None` after the shutdown. While 1,024 wait, further ones get a 503.
+    ///
+    /// Cancel safety: safe; no call is lost.
+    pub async fn incoming(&self) -> Option<Incoming> {
+        self.0.incoming.lock().await.recv().await
+    }
+
+    /// The next request outside a call whose method is [allowed](sansip_endpoint::Config::allow),
+    /// or `None` after the shutdown. While 1,024 wait, further ones get a 503.
+    ///
+    /// Cancel safety: safe; no request is lost.
+    pub async fn next_request(&self) -> Option<Inbound> {
+        self.0.requests.lock().await.recv().await
+    }
+
+    /// Starts a call.
+    ///
+    /// Cancel safety: dropping the future cancels the call, if it has begun.
+    pub async fn dial(&self, invite: Invite) -> Result<Dialing, Error> {
+        self.0.line.ask(|board, cx| Ok(Dialing(board.open(cx.dial(invite)?)))).await
+    }
+
+    /// Starts a call, and waits until it is [answered](Dialing::answered).
+    ///
+    /// Cancel safety: dropping the future cancels the call, or hangs it up.
+    pub async fn call(&self, invite: Invite) -> Result<Call, Error> {
+        self.dial(invite).await?.answered().await
+    }
+
+    /// Sends a request outside any call, and gives its 2xx.
+    ///
+    /// Cancel safety: the request may be sent all the same, and its response is lost.
+    pub async fn request(&self, request: Request) -> Result<Message<'static>, Error> {
+        let send = |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
+            board.responses.insert(cx.send(request)?, outcome);
+            Ok(())
+        };
+        self.0.line.follow(send).await
+    }
+
+    /// Registers an account. If the first try succeeds, it is kept registered through later
+    /// failures until its handle is dropped.
+    ///
+    /// Cancel safety: dropping the future unregisters the account.
+    pub async fn register(&self, registration: Registration) -> Result<Account, Error> {
+        Account::register(&self.0.line, registration).await
+    }
+
+    /// The next event that no handle covers, such as a transfer, a request to screen or a refusal;
+    /// or `None` after the shutdown. Decide with [`act`](Self::act).
+    ///
+    /// While 1,024 are unread further ones are dropped, and their decisions time out.
+    ///
+    /// Cancel safety: safe; no event is lost.
+    pub async fn next_event(&self) -> Option<Event> {
+        self.0.others.lock().await.recv().await
+    }
+
+    /// Runs `action` in the endpoint's task, for what no handle covers. It must not block.
+    ///
+    /// Cancel safety: `action` runs whole or not at all.
+    pub async fn act<T: Send + 'static>(
+        &self,
+        action: impl FnOnce(&mut Commands<'_>) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        self.0.line.ask(|_, cx| Ok(action(cx))).await
+    }
+
+    /// Ends every call and registration, and waits until the peers have confirmed or the
+    /// [time for that](crate::Builder::stop_timeout) is over. Await this before `main` returns.
+    ///
+    /// Cancel safety: safe; the shutdown goes on, and can be awaited again.
+    pub async fn shut_down(&self) -> Result<(), Error> {
+        self.0.handle.stop_once();
+        let mut driver = self.0.driver.lock().await;
+        let Some(running) = driver.as_mut() else { return Ok(()) };
+        let finished = running.finish().await.map(drop);
+        *driver = None;
+        finished
+    }
+}
+
+impl fmt::Debug for Agent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Agent").field(&self.listeners()).finish()
+    }
+}

@@ -1,0 +1,70 @@
+//! sansip on tokio: an [`Agent`] with handles for straight-line code, and a [`Driver`] that runs
+//! any [`Application`].
+//!
+//! ```
+//! use sansip_endpoint::{EndReason, Invite};
+//! use sansip_tokio::Agent;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let alice = Agent::builder().listen("127.0.0.1:0").start().await?;
+//! let bob = Agent::builder().listen("127.0.0.1:0").start().await?;
+//! let target = format!("sip:bob@{}", bob.listeners()[0].address()).parse()?;
+//!
+//! let dialing = alice.dial(Invite::to(target).offer("v=0 ...")).await?;
+//! let at_bob = bob.incoming().await.ok_or("bob has stopped")?.answer("v=0 ...").await?;
+//! let at_alice = dialing.answered().await?;
+//!
+//! at_alice.hang_up().await;
+//! assert_eq!(at_bob.ended().await, EndReason::PeerHungUp);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! One task owns the endpoint and never waits for the application, so a slow application delays
+//! no retransmission. Dropping a handle does the polite thing:
+//!
+//! | Dropped | Effect |
+//! |---|---|
+//! | [`Incoming`] | The call is rejected |
+//! | [`Dialing`] | CANCEL |
+//! | [`Call`] | BYE |
+//! | [`Offer`] | 488, and the session stays as it was |
+//! | [`Inbound`] | 500 |
+//! | [`Account`] | It is unregistered |
+//! | The last [`Agent`], or a [`Driver`] | A graceful shutdown, for as long as the runtime lives |
+//!
+//! The features `tls`, `websocket` and `dns` are on by default.
+
+mod account;
+mod agent;
+mod builder;
+mod call;
+mod decision;
+mod driver;
+mod error;
+mod line;
+mod setup;
+mod switchboard;
+mod task;
+
+pub use account::Account;
+pub use agent::Agent;
+pub use builder::AgentBuilder;
+pub use call::{Call, CallEvent};
+pub use decision::{Inbound, Offer};
+pub use driver::{Driver, Handle};
+pub use error::Error;
+use sansip_endpoint::{Application, Config};
+pub use sansip_std::{Bound, Builder, Packet};
+pub use setup::{Dialing, Incoming};
+
+/// Binds the listeners, and runs `application` until it shuts down. Its outputs are dropped.
+///
+/// Cancel safety: dropping the future stops the application gracefully.
+pub async fn run<A>(config: Config, application: A) -> Result<(), Error>
+where
+    A: Application<Timer: Send, Input: Send, Output: Send> + Send + 'static,
+{
+    Driver::spawn(Builder::new(config).bind()?, application).join().await.map(drop)
+}
