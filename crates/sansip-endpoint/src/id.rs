@@ -1,18 +1,31 @@
-//! Handles. Each is generational: once its object has gone, it names nothing, and never another.
+//! Handles. Once its object has gone, a handle names nothing, and never another.
+//!
+//! They are drawn from the endpoint's seed, not counted from zero. So those of two endpoints do not
+//! collide, and an object keeps its handle when a snapshot takes it from one to the other.
 
 use core::fmt;
-
-use slotmap::{DefaultKey, Key};
 
 macro_rules! handle {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
         #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(pub(crate) DefaultKey);
+        pub struct $name(pub(crate) u64);
+
+        impl $name {
+            /// The handle as a number, to store or to pass to another language.
+            pub fn to_bits(self) -> u64 {
+                self.0
+            }
+
+            /// The handle with that number. It names nothing unless it came from an endpoint.
+            pub fn from_bits(bits: u64) -> Self {
+                Self(bits)
+            }
+        }
 
         impl fmt::Debug for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                write!(f, concat!(stringify!($name), "({:?})"), self.0.data())
+                write!(f, concat!(stringify!($name), "({:016x})"), self.0)
             }
         }
     };

@@ -60,6 +60,7 @@ mod reason;
 mod redirect;
 mod registration;
 mod stack;
+mod table;
 mod uac;
 mod uas;
 

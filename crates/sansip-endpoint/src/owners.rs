@@ -4,9 +4,9 @@ use sansip_dialog::Dialog;
 use sansip_message::{HeaderName, Headers, Message, Status};
 use sansip_transaction::{ClientId, Delivery};
 use sansip_transport::Flow;
-use slotmap::{DefaultKey, SlotMap};
 
 use crate::auth::Keyring;
+use crate::table::Table;
 use crate::uac::{
     Acks, ClientUser, Lapse, Outcome, Outgoing, Owner, Repeat, Sender, Setback, Transmitted,
 };
@@ -14,8 +14,8 @@ use crate::{
     Decision, DropReason, EndReason, Endpoint, Error, Event, Failure, HangUp, Request, RequestId,
 };
 
-/// The owners of the application's requests outside any dialog.
-pub(crate) type Standalones = SlotMap<DefaultKey, (Dialog, Keyring)>;
+/// The owners of the application's requests outside any dialog, by request.
+pub(crate) type Standalones = Table<(Dialog, Keyring)>;
 
 impl Endpoint {
     pub(crate) fn send(&mut self, request: Request) -> Result<RequestId, Error> {
@@ -24,13 +24,10 @@ impl Endpoint {
             return Err(Error::Limit("transactions"));
         }
         let tag = stack.random.u64();
-        let owner = Owner::Standalone(self.standalones.insert(envelope.open(
-            stack,
-            method.get(),
-            tag,
-            &mut extras,
-        )?));
-        Ok(self.agent.uac.start(stack, Outgoing::new(owner, method, extras)))
+        let half = envelope.open(stack, method.get(), tag, &mut extras)?;
+        let id = self.agent.uac.start(stack, Outgoing::new(Owner::Standalone, method, extras));
+        self.standalones.insert(id.0, half);
+        Ok(id)
     }
 
     pub(crate) fn transmit(&mut self, id: RequestId) {
@@ -176,8 +173,8 @@ impl Endpoint {
             Owner::Registration(registration) => {
                 registrations.take_outcome(agent, registration, outcome)
             }
-            Owner::Standalone(key) => {
-                standalones.remove(key);
+            Owner::Standalone => {
+                standalones.remove(id.0);
                 agent.stack.emit(Event::response(id, None, result));
             }
         }
@@ -193,8 +190,8 @@ impl Endpoint {
             owner @ Owner::Dial(call) => self.calls.get_mut(call)?.sender(owner)?,
             owner @ Owner::Fork(fork, _) => self.calls.get_mut(fork.call)?.sender(owner)?,
             Owner::Registration(registration) => self.registrations.sender(registration)?,
-            Owner::Standalone(key) => {
-                let (dialog, keyring) = self.standalones.get_mut(key)?;
+            Owner::Standalone => {
+                let (dialog, keyring) = self.standalones.get_mut(id.0)?;
                 Sender { dialog, keyring, flow: None, contact: None }
             }
         };

@@ -12,17 +12,26 @@ use siphasher::sip::SipHasher13;
 pub(crate) struct Random {
     generator: ChaCha12Rng,
     secret: [u8; 16],
+    handle: u64,
 }
 
 impl Random {
     pub(crate) fn new(seed: [u8; 32]) -> Self {
-        let mut random = Self { generator: ChaCha12Rng::from_seed(seed), secret: [0; 16] };
+        let mut random =
+            Self { generator: ChaCha12Rng::from_seed(seed), secret: [0; 16], handle: 0 };
         random.secret = random.secret();
+        random.handle = random.derive("handles");
         random
     }
 
     pub(crate) fn u64(&mut self) -> u64 {
         self.generator.next_u64()
+    }
+
+    /// The next of a run of numbers that starts anywhere.
+    pub(crate) fn handle(&mut self) -> u64 {
+        self.handle = self.handle.wrapping_add(1);
+        self.handle
     }
 
     pub(crate) fn secret(&mut self) -> [u8; 16] {

@@ -9,12 +9,12 @@ use sansip_message::header::{Expires, RetryAfter};
 use sansip_message::{Address, HeaderName, Headers, Message, Method, Status};
 use sansip_time::{Instant, TimerId};
 use sansip_transport::Flow;
-use slotmap::{DefaultKey, SlotMap};
 
 use crate::agent::Agent;
 use crate::auth::Keyring;
 use crate::builder::Extras;
 use crate::stack::{Alarm, Stack, Waiter};
+use crate::table::Table;
 use crate::uac::{Outcome, Outgoing, Owner, Sender, Setback};
 use crate::{Error, Event, Failure, Registration, RegistrationId, RequestId};
 
@@ -27,7 +27,7 @@ const LONGEST_RETRY_AFTER: u32 = 24 * 3600;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Registrations {
-    accounts: SlotMap<DefaultKey, Account>,
+    accounts: Table<Account>,
 }
 
 #[derive(Clone, Debug)]
@@ -67,19 +67,23 @@ impl Registrations {
         let (dialog, keyring) =
             envelope.open(&mut agent.stack, Method::REGISTER, tag, &mut extras)?;
         extras.headers.remove(HeaderName::EXPIRES);
-        let id = RegistrationId(self.accounts.insert(Account {
-            dialog,
-            keyring,
-            extras,
-            expires,
-            keep_alive,
-            state: State::Waiting { retry_at: agent.stack.now },
-            bound: None,
-            flow: None,
-            setbacks: 0,
-            leaving: false,
-            alarm: None,
-        }));
+        let id = RegistrationId(self.accounts.vacant(|| agent.stack.random.handle()));
+        self.accounts.insert(
+            id.0,
+            Account {
+                dialog,
+                keyring,
+                extras,
+                expires,
+                keep_alive,
+                state: State::Waiting { retry_at: agent.stack.now },
+                bound: None,
+                flow: None,
+                setbacks: 0,
+                leaving: false,
+                alarm: None,
+            },
+        );
         self.poll(agent, id);
         Ok(id)
     }
@@ -187,7 +191,7 @@ impl Registrations {
     }
 
     pub(crate) fn ids(&self) -> Vec<RegistrationId> {
-        self.accounts.keys().map(RegistrationId).collect()
+        self.accounts.ids().into_iter().map(RegistrationId).collect()
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -20,9 +20,9 @@ impl Calls {
             Ok(replaces) => replaces,
             Err((reason, status)) => return received.refuse(&mut agent.stack, reason, status),
         };
-        let tag = self.new_tag(&mut agent.stack);
-        received.set_tag(&mut agent.stack, tag);
-        let id = self.insert(tag);
+        let id = self.new_id(&mut agent.stack);
+        received.set_tag(&mut agent.stack, id.0);
+        self.insert(id);
         self.with(agent, id, |call, Agent { stack, uas, .. }| {
             let index = call.add_callee_fork(&received);
             let fork = call.forks[index].id;
@@ -146,11 +146,11 @@ impl Call {
     }
 
     pub(super) fn tag_of(&self, index: usize) -> u64 {
-        self.tag | u64::from(self.forks[index].id.number)
+        self.id.0 | u64::from(self.forks[index].id.number)
     }
 
     fn add_callee_fork(&mut self, received: &Received<'_>) -> usize {
-        let (invite, tag) = (&received.message, hex(self.tag | u64::from(self.forked)));
+        let (invite, tag) = (&received.message, hex(self.id.0 | u64::from(self.forked)));
         let dialog = Dialog::accepting(invite, &tag, received.flow.transport().is_secure());
         let index = self.add_fork(dialog, Role::Callee);
         let fork = &mut self.forks[index];

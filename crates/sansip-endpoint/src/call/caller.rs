@@ -16,9 +16,9 @@ impl Calls {
         if self.load.live >= agent.stack.config.limits.calls {
             return Err(Error::Limit("calls"));
         }
-        let tag = self.new_tag(&mut agent.stack);
-        let (half, keyring) = envelope.open(&mut agent.stack, Method::INVITE, tag, &mut extras)?;
-        let id = self.insert(tag);
+        let id = self.new_id(&mut agent.stack);
+        let (half, keyring) = envelope.open(&mut agent.stack, Method::INVITE, id.0, &mut extras)?;
+        self.insert(id);
         self.with(agent, id, |call, Agent { stack, uac, .. }| {
             let mut invite = Outgoing::new(Owner::Dial(id), Method::INVITE, extras);
             (invite.timer, invite.prack) =
@@ -39,7 +39,8 @@ impl Calls {
     ) {
         let LateFork { call: mut id, ticket, offered, over_tls, keyring } = late;
         if self.get_mut(id).is_none() {
-            id = self.insert(self.new_tag(&mut agent.stack));
+            id = self.new_id(&mut agent.stack);
+            self.insert(id);
             ticket.hand_over(&mut agent.stack, id);
             if let Some(stand_in) = self.get_mut(id) {
                 (stand_in.ended, stand_in.keyring) = (true, keyring);

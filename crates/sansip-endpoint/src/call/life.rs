@@ -22,7 +22,7 @@ use crate::{
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
     pub(super) id: CallId,
-    pub(super) tag: u64,
+
     pub(super) setup: Setup,
     pub(super) forks: SmallVec<[Fork; 1]>,
     /// How many forks it has ever had.
@@ -72,10 +72,9 @@ impl Setup {
 }
 
 impl Call {
-    pub(super) fn new(id: CallId, tag: u64) -> Self {
+    pub(super) fn new(id: CallId) -> Self {
         Self {
             id,
-            tag,
             setup: Setup::DONE,
             forks: SmallVec::new(),
             forked: 0,

@@ -17,15 +17,14 @@ mod subscription;
 mod success;
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 
 use sansip_message::{Message, Text};
-use slotmap::{DefaultKey, SlotMap};
 
 pub(crate) use self::life::Call;
 use crate::agent::Agent;
 use crate::random::unhex;
 use crate::stack::Stack;
+use crate::table::Table;
 use crate::{CallId, Error, ForkId};
 
 /// The low bits of our tags, in which a callee numbers its forks.
@@ -33,9 +32,8 @@ const FORK_BITS: u32 = 8;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Calls {
-    calls: SlotMap<DefaultKey, Box<Call>>,
-    /// By the part of our tag that all forks share. A tree never stops to rehash a million calls.
-    by_tag: BTreeMap<u64, CallId>,
+    /// A call's handle is the part of our tag that all its forks share.
+    calls: Table<Box<Call>, 64>,
     load: Load,
 }
 
@@ -66,7 +64,6 @@ impl Calls {
             dialogs: self.load.dialogs + after.dialogs - before.dialogs,
         };
         if call.is_finished() {
-            self.by_tag.remove(&(call.tag >> FORK_BITS));
             self.calls.remove(id.0);
         }
         Some(result)
@@ -112,7 +109,7 @@ impl Calls {
 
     /// The calls that have not ended.
     pub(crate) fn ids(&self) -> impl Iterator<Item = CallId> {
-        self.calls.values().filter(|call| !call.ended).map(|call| call.id)
+        self.calls.ids().into_iter().map(CallId).filter(|&id| self.live(id).is_ok())
     }
 
     pub(crate) fn load(&self) -> Load {
@@ -129,29 +126,18 @@ impl Calls {
         local_tag: Text<'_>,
         remote_tag: Text<'_>,
     ) -> Option<ForkId> {
-        let call = self.calls.get(self.call_with_tag(unhex(local_tag.as_bytes())?)?.0)?;
+        let call = self.calls.get(unhex(local_tag.as_bytes())? >> FORK_BITS << FORK_BITS)?;
         let mut forks = call.forks.iter().filter(|fork| !fork.superseded);
         Some(forks.find(|fork| fork.dialog.is(call_id, local_tag, remote_tag))?.id)
     }
 
-    fn call_with_tag(&self, tag: u64) -> Option<CallId> {
-        self.by_tag.get(&(tag >> FORK_BITS)).copied()
-    }
-
     /// §19.3: a random tag that no other call has.
-    fn new_tag(&self, stack: &mut Stack) -> u64 {
-        loop {
-            let tag = stack.random.u64() << FORK_BITS;
-            if self.call_with_tag(tag).is_none() {
-                return tag;
-            }
-        }
+    fn new_id(&self, stack: &mut Stack) -> CallId {
+        CallId(self.calls.vacant(|| stack.random.u64() << FORK_BITS))
     }
 
     /// Adds a call, which the next [`with`](Self::with) counts.
-    fn insert(&mut self, tag: u64) -> CallId {
-        let id = CallId(self.calls.insert_with_key(|key| Box::new(Call::new(CallId(key), tag))));
-        self.by_tag.insert(tag >> FORK_BITS, id);
-        id
+    fn insert(&mut self, id: CallId) {
+        self.calls.insert(id.0, Box::new(Call::new(id)));
     }
 }

@@ -14,7 +14,6 @@ mod uri_headers;
 use sansip_dialog::Dialog;
 use sansip_message::{HeaderName, Headers, Message};
 use sansip_transport::Flow;
-use slotmap::{DefaultKey, SlotMap};
 
 pub(crate) use self::acks::{Acks, LateFork, Repeat, Ticket};
 use self::outgoing::{Abandoned, Stage};
@@ -24,11 +23,12 @@ pub(crate) use self::transmit::Transmitted;
 pub(crate) use self::uri_headers::apply_uri;
 use crate::auth::Keyring;
 use crate::stack::{Alarm, Stack, Waiter, Work};
+use crate::table::Table;
 use crate::{Failure, RequestId};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Uac {
-    requests: SlotMap<DefaultKey, Outgoing>,
+    requests: Table<Outgoing>,
 }
 
 /// Whom a client transaction reports to.
@@ -74,7 +74,8 @@ pub(crate) enum Lapse {
 impl Uac {
     pub(crate) fn start(&mut self, stack: &mut Stack, mut request: Outgoing) -> RequestId {
         request.limit_validity(stack);
-        let id = RequestId(self.requests.insert(request));
+        let id = RequestId(self.requests.vacant(|| stack.random.handle()));
+        self.requests.insert(id.0, request);
         stack.work.push_back(Work::Transmit(id));
         self.rearm(stack, id);
         id

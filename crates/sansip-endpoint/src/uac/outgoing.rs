@@ -7,7 +7,6 @@ use sansip_message::{HeaderName, Headers, Message, Method, Uri};
 use sansip_time::{Instant, TimerId};
 use sansip_transaction::ClientId;
 use sansip_transport::{Destination, Destinations, Flow};
-use slotmap::DefaultKey;
 
 use super::Ticket;
 use super::target_set::TargetSet;
@@ -49,7 +48,7 @@ pub(crate) enum Owner {
     Fork(ForkId, Purpose),
     Registration(RegistrationId),
     /// The application, outside any dialog.
-    Standalone(DefaultKey),
+    Standalone,
 }
 
 /// What a request inside a dialog is for.
@@ -162,7 +161,7 @@ impl Outgoing {
         match self.owner {
             Owner::Dial(call) => Some(call),
             Owner::Fork(fork, _) => Some(fork.call),
-            Owner::Registration(_) | Owner::Standalone(_) => None,
+            Owner::Registration(_) | Owner::Standalone => None,
         }
     }
 

@@ -8,13 +8,13 @@ use core::time::Duration;
 
 use sansip_message::{HeaderName, Method, Status};
 use sansip_time::{Instant, TimerId};
-use slotmap::{DefaultKey, SlotMap};
 
 pub(crate) use self::inspect::{Objection, inspect_content, inspect_method};
 pub(crate) use self::received::Received;
 pub(crate) use self::response::{DialogHeaders, refuse_malformed};
 use crate::auth::Nonces;
 use crate::stack::{Alarm, Stack, Waiter};
+use crate::table::Table;
 use crate::{CallId, ForkId, InboundId, TransferId};
 
 /// §13.3.1.1: a proxy may cancel an INVITE that hears nothing for three minutes.
@@ -23,7 +23,7 @@ pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_secs(60);
 /// The requests that await a final response.
 #[derive(Clone, Debug)]
 pub(crate) struct Uas {
-    pending: SlotMap<DefaultKey, Inbound>,
+    pending: Table<Inbound>,
     pub(crate) nonces: Nonces,
 }
 
@@ -67,7 +67,7 @@ pub(crate) enum Overdue {
 
 impl Uas {
     pub(crate) fn new(stack: &mut Stack) -> Self {
-        Self { pending: SlotMap::new(), nonces: Nonces::new(stack.random.secret()) }
+        Self { pending: Table::default(), nonces: Nonces::new(stack.random.secret()) }
     }
 
     /// Keeps a request until it is [taken](Self::take).
@@ -89,17 +89,21 @@ impl Uas {
             .map(|seconds| received.at + Duration::from_secs(seconds.into()))
             .filter(|&at| at < now + patience);
         let (flow, transaction) = (received.flow, received.transaction);
-        let id = InboundId(self.pending.insert(Inbound {
-            trying_at:
-                (!received.responded).then(|| received.at + stack.servers.trying_delay(method)),
-            progress_at:
-                matches!(holder, Holder::Call(_)).then_some(received.at + PROGRESS_INTERVAL),
-            give_up_at: expires.unwrap_or(now + patience),
-            expires: expires.is_some(),
-            alarm: None,
-            received: received.into_owned(),
-            holder,
-        }));
+        let id = InboundId(self.pending.vacant(|| stack.random.handle()));
+        self.pending.insert(
+            id.0,
+            Inbound {
+                trying_at: (!received.responded)
+                    .then(|| received.at + stack.servers.trying_delay(method)),
+                progress_at: matches!(holder, Holder::Call(_))
+                    .then_some(received.at + PROGRESS_INTERVAL),
+                give_up_at: expires.unwrap_or(now + patience),
+                expires: expires.is_some(),
+                alarm: None,
+                received: received.into_owned(),
+                holder,
+            },
+        );
         if let Some(user) = transaction.and_then(|transaction| stack.servers.user_mut(transaction))
         {
             user.inbound = Some(id);
