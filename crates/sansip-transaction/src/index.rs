@@ -72,3 +72,45 @@ impl<V: Copy> Index<V> {
         ((hash >> 32) as usize & (self.shards.len() - 1), hash)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use alloc::collections::BTreeSet;
+
+    use sansip_message::Method;
+
+    use super::*;
+
+    fn keys() -> impl Iterator<Item = Key> {
+        (0u32..).map(|n| Key::client(alloc::format!("{n}").as_bytes(), Method::BYE))
+    }
+
+    /// A peer can search for branches whose digests agree in the bits that pick a bucket.
+    #[test]
+    fn digests_that_share_their_low_bits_spread_evenly_and_by_the_secret() {
+        let keys = Vec::from_iter(keys().take(20_000).filter(|key| key.half() % 64 == 0));
+        let hashes =
+            |secret| keys.iter().map(move |&key| Index::<()>::new([secret; 16]).place(key).1);
+
+        assert!(hashes(1).zip(hashes(2)).all(|(one, other)| one != other));
+        let buckets = BTreeSet::from_iter(hashes(1).map(|hash| hash % 64));
+        assert!(buckets.len() > 56, "{} of 64 buckets", buckets.len());
+        let ones = hashes(1).map(u64::count_ones).sum::<u32>() as usize / keys.len();
+        assert!((30..34).contains(&ones), "{ones} of 64 bits are set");
+    }
+
+    #[test]
+    fn full_table_splits_evenly_and_loses_no_key() {
+        let (mut index, entries) = (Index::new([1; 16]), || keys().zip(0..2 * SPLIT_AT));
+        for (key, n) in entries() {
+            assert!(index.insert(key, n));
+            assert_eq!(index.shards.len(), if n < SPLIT_AT { 1 } else { SHARDS });
+        }
+        assert!(index.shards.iter().all(|shard| (1..42).contains(&shard.len())));
+        for (key, n) in entries() {
+            assert_eq!(index.get(key), Some(n));
+            index.remove(key, n);
+        }
+        assert!(index.shards.iter().all(HashTable::is_empty));
+    }
+}

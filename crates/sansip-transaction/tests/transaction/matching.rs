@@ -191,3 +191,17 @@ fn newer_transaction_with_the_same_key_outlives_the_older() {
     server.table.remove(newer);
     assert!(matches!(server.copy(), Match::New(_)));
 }
+
+#[test]
+fn every_byte_of_a_long_branch_counts_in_any_case() {
+    let key = |branch: &[u8]| Key::client(branch, Method::BYE);
+    for length in 1..300 {
+        let usual = key(&vec![b'a'; length]);
+        assert_eq!(key(&vec![b'A'; length]), usual);
+        for position in [0, length / 2, length - 1] {
+            let mut other = vec![b'a'; length];
+            other[position] = b'b';
+            assert_ne!(key(&other), usual, "{position} of {length}");
+        }
+    }
+}
