@@ -191,10 +191,7 @@ impl Endpoint {
     /// §18.4: a request that cannot be delivered fails at once. A response is left to its timers.
     fn undeliverable(&mut self, bytes: &[u8]) {
         let clients = &mut self.agent.stack.clients;
-        let request = Message::parse_with(bytes, &sansip_message::Limits::MAX)
-            .ok()
-            .filter(Message::is_request);
-        let transaction = request.and_then(|request| clients.find(&request));
+        let transaction = clients.find_sender(bytes);
         if let Some(&mut ClientUser::Request(id)) = transaction.and_then(|id| clients.user_mut(id))
         {
             self.break_off(id, Failure::Transport(TransportError::Unreachable));

@@ -1,6 +1,6 @@
 //! The table of client transactions.
 
-use sansip_message::{Headers, Message};
+use sansip_message::{Headers, Message, Method, Via};
 use sansip_time::{Instant, Timing};
 use slotmap::DefaultKey;
 
@@ -91,6 +91,17 @@ impl<P: Path, U> Clients<P, U> {
     pub fn find(&self, message: &Message<'_>) -> Option<ClientId> {
         let key = Key::client(message.via().branch()?.as_bytes(), message.method());
         self.table.find(key).map(ClientId)
+    }
+
+    /// The transaction that sent the request that begins with `start`, such as the part of a
+    /// datagram that an ICMP error quotes (§18.4). It must reach to the end of the top Via line.
+    pub fn find_sender(&self, start: &[u8]) -> Option<ClientId> {
+        let method = start.split(|&byte| byte == b' ').next()?;
+        let method = Method::new(str::from_utf8(method).ok()?).ok()?;
+        let mut lines = start.split_inclusive(|&byte| byte == b'\n');
+        let via = lines.find_map(|line| line.strip_prefix(b"Via:"))?.strip_suffix(b"\r\n")?;
+        let branch = Via::parse(via.trim_ascii()).ok()?.branch()?;
+        self.table.find(Key::client(branch.as_bytes(), method)).map(ClientId)
     }
 
     /// Hands a response to its transaction.

@@ -20,7 +20,7 @@ pub enum Input<'a> {
     },
     /// A datagram could not be sent.
     Undeliverable {
-        /// Its payload, handed back.
+        /// Its payload, handed back, or as much of its start as an ICMP error quotes.
         bytes: &'a [u8],
     },
     /// A listener accepted a connection.
