@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use sansip::sdp::{Capabilities, Session};
 use sansip::transport::{Answer, Error};
-use sansip::{Action, Config, Endpoint, Event, Input, Instant, Listener, Outbox, Status, Transport};
+use sansip::{
+    Action, Config, Endpoint, Event, Input, Instant, Listener, Outbox, Status, Transport,
+};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let socket = UdpSocket::bind(std::env::args().nth(1).unwrap_or("127.0.0.1:5060".into()))?;
@@ -35,7 +37,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         while let Some(event) = out.next_event() {
             let mut cx = endpoint.at(now(), &mut out);
             if let Event::Incoming { call, invite, .. } = event {
-                let (mut media, offer) = (Session::new(capabilities.clone(), cx.random()), invite.session_description());
+                let (mut media, offer) =
+                    (Session::new(capabilities.clone(), cx.random()), invite.session_description());
                 let sdp = offer.and_then(|offer| media.answer(offer).ok());
                 _ = match sdp {
                     Some(sdp) => cx.answer(call, sdp),
