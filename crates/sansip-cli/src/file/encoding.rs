@@ -11,12 +11,18 @@ pub(crate) struct Decoded {
     pub(crate) is_guess: bool,
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Decoded {
-    let (bytes, _) = unmark(bytes);
-    match from_code_page(&bytes) {
-        Some(text) => Decoded { text, is_guess: true },
-        None => Decoded { text: String::from_utf8_lossy(&bytes).into_owned(), is_guess: false },
-    }
+/// The error is the number of a line that is not UTF-8, in a file that otherwise is.
+pub(super) fn decode(bytes: &[u8]) -> Result<Decoded, usize> {
+    let (bytes, mark) = unmark(bytes);
+    let error = match str::from_utf8(&bytes) {
+        Ok(text) => return Ok(Decoded { text: text.into(), is_guess: false }),
+        Err(error) => error,
+    };
+    // Text in a code page hardly ever forms a UTF-8 character by chance.
+    let is_mixed = mark.is_some() || bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+    let text = from_code_page(&bytes).filter(|_| !is_mixed);
+    text.map(|text| Decoded { text, is_guess: true })
+        .ok_or_else(|| bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count())
 }
 
 /// Undoes what the file itself shows, a byte-order mark or UTF-16, and says what that was.

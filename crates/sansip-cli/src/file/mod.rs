@@ -34,5 +34,8 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Error> {
 
 /// The text of a file, in whichever encoding it is.
 pub(crate) fn read_text(path: &Path) -> Result<Decoded, Error> {
-    Ok(encoding::decode(&read(path)?))
+    encoding::decode(&read(path)?).map_err(|line| {
+        let cause = "it is not UTF-8, though other text in the file is; type it again";
+        Error::in_file(path, format_args!("line {line}: {cause}"))
+    })
 }

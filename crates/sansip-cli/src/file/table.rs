@@ -115,7 +115,8 @@ impl Header {
     }
 }
 
-/// The records from line `next` on, each with the index of its first line, but for comments.
+/// The records from line `next` on, each with the index of its first line, but for comments and the
+/// fences of a paste.
 fn records(
     lines: &[&str],
     mut next: usize,
@@ -126,7 +127,9 @@ fn records(
     std::iter::from_fn(move || {
         // A user such as #31 is followed by its other cells.
         let is_comment = |line: &str| {
-            line.starts_with("# ") || line.starts_with('#') && !line.as_bytes().contains(&delimiter)
+            line.starts_with("```")
+                || line.starts_with("# ")
+                || line.starts_with('#') && !line.as_bytes().contains(&delimiter)
         };
         let first = next + lines.get(next..)?.iter().position(|line| !is_comment(line))?;
         let whole = (first + 1..=lines.len())

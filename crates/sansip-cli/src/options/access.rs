@@ -29,7 +29,7 @@ pub(crate) struct AccessOptions {
     /// The realm of the challenges
     #[arg(long, value_name = "NAME", default_value = "sansip", requires = "users")]
     realm: String,
-    /// Serve everybody, also on an address other than loopback
+    /// Confirm that a server beyond loopback is meant to have no --allow or --users
     #[arg(long)]
     open: bool,
     /// Read the files, print what they say, and exit

@@ -81,6 +81,7 @@ pub(super) fn of(report: &Report) -> Option<Value> {
             "reason": reason.to_string(), "error": shown(error.as_ref()),
         }),
         Report::Impossible { error } => json!({ "event": "error", "error": error.to_string() }),
+        Report::Waiting => json!({ "event": "waiting" }),
         Report::Summary(totals) => summary(totals),
         Report::Stats { counters, gauges, at_exit } => json!({
             "event": "stats",

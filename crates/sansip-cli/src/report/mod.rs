@@ -60,6 +60,8 @@ pub enum Report {
     Dropped { reason: DropReason, remote: SocketAddr, error: Option<ParseError> },
     /// What the user asked for cannot be sent.
     Impossible { error: Error },
+    /// Our calls have ended, but the peer is slow to confirm that.
+    Waiting,
     /// How the calls of `sansip call` went.
     Summary(Summary),
     /// What the endpoint has done and holds.

@@ -77,6 +77,9 @@ pub(super) fn write(report: &Report, out: &mut Console) {
         Report::Dropped { reason, remote, error } => {
             log!(out, Doubtful, "dropped from {remote}: {reason}{}", After(": ", error.as_ref()));
         }
+        Report::Waiting => {
+            log!(out, Doubtful, "waiting until the peer responds or our request times out")
+        }
         Report::Summary(totals) if totals.wanted > 1 => summary(totals, out),
         Report::Stats { counters, gauges, .. } => stats(counters, gauges, out),
         // Those that are failures have their line on standard error.

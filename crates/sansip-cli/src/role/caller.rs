@@ -16,6 +16,9 @@ const BURST: u64 = 32;
 /// The endpoint has no event for having settled, so we look this often.
 const SETTLE_POLL: Duration = Duration::from_millis(10);
 
+/// After this many looks, the user is told why we are still here.
+const PATIENT_POLLS: u32 = 100;
+
 /// The calls to place.
 #[derive(Clone, Debug)]
 pub struct Campaign {
@@ -51,6 +54,7 @@ pub struct Caller {
     tally: Tally,
     origin: Instant,
     stage: Stage,
+    polls: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,7 +71,7 @@ impl Caller {
     /// It starts dialling when it is run.
     pub fn new(phone: Phone, campaign: Campaign) -> Self {
         let tally = Tally::new(campaign.calls);
-        Self { phone, campaign, tally, origin: Instant::ZERO, stage: Stage::Dialing }
+        Self { phone, campaign, tally, origin: Instant::ZERO, stage: Stage::Dialing, polls: 0 }
     }
 
     /// Switches on what it takes.
@@ -110,6 +114,10 @@ impl Caller {
         }
         if !cx.endpoint().is_settled() {
             self.stage = Stage::Settling;
+            self.polls = self.polls.saturating_add(1);
+            if self.polls == PATIENT_POLLS {
+                cx.emit(Report::Waiting);
+            }
             cx.set_timer(SETTLE_POLL, Timer::Settle);
             return;
         }
