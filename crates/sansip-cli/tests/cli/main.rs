@@ -1,0 +1,18 @@
+//! The `sansip` program, run as its users run it: on loopback, with free ports.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod access;
+mod answering;
+mod calling;
+mod checking;
+mod pacing;
+mod peer;
+mod program;
+mod registering;
+#[cfg(unix)]
+mod signals;
+mod tables;
+mod transports;
+mod usage;
+mod vectors;
