@@ -14,20 +14,20 @@ use crate::routing::{ROUTE_END, Routing};
 /// Its text is one allocation; the messages that it came from can go.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Dialog {
-    text: Box<[u8]>,
+    pub(crate) text: Box<[u8]>,
     /// Where each [`Field`] ends in `text`. The route set takes the rest.
-    ends: [u32; FIELDS],
+    pub(crate) ends: [u32; FIELDS],
     /// Zero stands for empty.
-    local_sequence: u32,
-    remote_sequence: Option<u32>,
-    secure: bool,
-    sips_contact: bool,
+    pub(crate) local_sequence: u32,
+    pub(crate) remote_sequence: Option<u32>,
+    pub(crate) secure: bool,
+    pub(crate) sips_contact: bool,
 }
 
 const FIELDS: usize = 7;
 
 #[derive(Clone, Copy)]
-enum Field {
+pub(crate) enum Field {
     CallId,
     /// Our address, without its tag.
     Local,
@@ -233,7 +233,7 @@ impl Dialog {
         self.sips_contact
     }
 
-    fn pack(fields: [&[u8]; FIELDS], routes: &[&[u8]]) -> Self {
+    pub(crate) fn pack(fields: [&[u8]; FIELDS], routes: &[&[u8]]) -> Self {
         let length = fields.iter().chain(routes).map(|part| part.len()).sum::<usize>();
         let mut text = Vec::with_capacity(length + routes.len());
         let ends = fields.map(|field| {
@@ -262,7 +262,7 @@ impl Dialog {
         Self { text, ends, ..*self }
     }
 
-    fn field(&self, field: Field) -> &[u8] {
+    pub(crate) fn field(&self, field: Field) -> &[u8] {
         self.field_at(field as usize)
     }
 
@@ -279,13 +279,13 @@ impl Dialog {
         self.text.get(self.ends[FIELDS - 1] as usize..).unwrap_or_default()
     }
 
-    fn routes(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &[u8]> {
         crate::routing::split(self.route_text())
     }
 }
 
 /// §8.1.1.5: a CSeq stays below 2**31.
-const LAST_SEQUENCE: u32 = (1 << 31) - 1;
+pub(crate) const LAST_SEQUENCE: u32 = (1 << 31) - 1;
 
 type Routes<'a> = SmallVec<[&'a [u8]; 8]>;
 

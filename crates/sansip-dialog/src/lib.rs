@@ -46,6 +46,10 @@ mod reliable;
 mod routing;
 mod session;
 mod session_timer;
+// How sansip-endpoint saves this layer. It is no API.
+#[cfg(feature = "snapshot")]
+#[doc(hidden)]
+pub mod snapshot;
 
 pub use dialog::{Dialog, OutOfOrder};
 pub use impact::Impact;

@@ -60,10 +60,10 @@ pub enum Meaning {
 
 /// The offer/answer state of one dialog. At most one exchange is open at a time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Negotiation(State);
+pub struct Negotiation(pub(crate) State);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum State {
+pub(crate) enum State {
     #[default]
     Idle,
     /// That side sent an INVITE without an offer.

@@ -8,19 +8,19 @@ use sansip_time::{Backoff, Due, Instant, Timing};
 /// The callee's side in one dialog (§3): one response at a time, repeated until its PRACK.
 #[derive(Clone, Debug)]
 pub struct ReliableSender {
-    invite_sequence: u32,
-    next_rseq: u32,
-    pending: Option<Pending>,
+    pub(crate) invite_sequence: u32,
+    pub(crate) next_rseq: u32,
+    pub(crate) pending: Option<Pending>,
 }
 
 #[derive(Clone, Debug)]
-struct Pending {
-    rseq: u32,
-    status: Status,
-    response: Box<[u8]>,
-    described: bool,
+pub(crate) struct Pending {
+    pub(crate) rseq: u32,
+    pub(crate) status: Status,
+    pub(crate) response: Box<[u8]>,
+    pub(crate) described: bool,
     /// None once the INVITE has its final response.
-    backoff: Option<Backoff>,
+    pub(crate) backoff: Option<Backoff>,
 }
 
 impl ReliableSender {
@@ -94,7 +94,7 @@ impl ReliableSender {
 /// The caller's side, for one INVITE in one dialog (§4).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ReliableReceiver {
-    latest: Option<u32>,
+    pub(crate) latest: Option<u32>,
 }
 
 /// How a provisional response arrived.

@@ -58,8 +58,8 @@ pub enum Duty {
 /// The INVITE usage of one dialog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Session {
-    role: Role,
-    phase: Phase,
+    pub(crate) role: Role,
+    pub(crate) phase: Phase,
 }
 
 impl Session {

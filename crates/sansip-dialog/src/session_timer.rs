@@ -8,7 +8,7 @@ use sansip_time::Instant;
 use crate::Side;
 
 /// §4: no interval is shorter, in seconds.
-const FLOOR: u32 = 90;
+pub(crate) const FLOOR: u32 = 90;
 
 /// In place of a Min-SE that nobody has stated. One that was is always repeated (§7.4).
 const UNSTATED: u32 = 0;
@@ -73,9 +73,9 @@ impl TimerPolicy {
 /// The Session-Expires and Min-SE of a request of ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimerRequest {
-    interval: u32,
-    minimum: u32,
-    refresher: Option<Side>,
+    pub(crate) interval: u32,
+    pub(crate) minimum: u32,
+    pub(crate) refresher: Option<Side>,
 }
 
 impl TimerRequest {
@@ -142,12 +142,12 @@ pub enum TimerDuty {
 /// With a peer that knows nothing of timers we refresh all the same, to learn if it has vanished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SessionTimer {
-    started: Instant,
-    interval: u32,
-    minimum: u32,
-    refresher: Side,
-    agreed: bool,
-    refreshes: u8,
+    pub(crate) expires: Instant,
+    pub(crate) interval: u32,
+    pub(crate) minimum: u32,
+    pub(crate) refresher: Side,
+    pub(crate) agreed: bool,
+    pub(crate) refreshes: u8,
 }
 
 impl SessionTimer {
@@ -170,7 +170,8 @@ impl SessionTimer {
     /// §11: an interval below the floor would let a peer make us flood the path.
     fn start(now: Instant, interval: u32, minimum: u32, refresher: Side, agreed: bool) -> Self {
         let interval = interval.max(FLOOR);
-        Self { started: now, interval, minimum, refresher, agreed, refreshes: 0 }
+        let expires = now + Duration::from_secs(interval.into());
+        Self { expires, interval, minimum, refresher, agreed, refreshes: 0 }
     }
 
     /// What our next INVITE or UPDATE in this dialog asks for (§7.4).
@@ -182,21 +183,21 @@ impl SessionTimer {
     /// The peer has refused a refresh. If it never agreed to a timer, that shows it to be there.
     pub fn refused(&mut self, now: Instant) {
         if !self.agreed {
-            (self.started, self.refreshes) = (now, 0);
+            (self.expires, self.refreshes) = (now + Duration::from_secs(self.interval.into()), 0);
         }
     }
 
     /// When to [`poll`](Self::poll) next.
     pub fn deadline(&self) -> Instant {
         let whole = Duration::from_secs(self.interval.into());
-        self.started
-            + match (self.refresher, self.refreshes) {
-                (Side::Remote, _) => until_bye(self.interval),
-                (Side::Local, 0) => until_refresh(self.interval),
-                // §10: a refresh that failed is tried again, but not without end.
-                (Side::Local, 1) => whole * 5 / 8,
-                (Side::Local, _) => whole,
-            }
+        let wait = match (self.refresher, self.refreshes) {
+            (Side::Remote, _) => until_bye(self.interval),
+            (Side::Local, 0) => until_refresh(self.interval),
+            // §10: a refresh that failed is tried again, but not without end.
+            (Side::Local, 1) => whole * 5 / 8,
+            (Side::Local, _) => whole,
+        };
+        self.expires - whole.saturating_sub(wait)
     }
 
     /// What is due, if anything.

@@ -1,6 +1,7 @@
 //! The way of a received request through RFC 3261 §8.2, in its order, to whoever it is for.
 //!
-//! It can wait twice on the way: for a user's secret, and for the application's screening.
+//! It can wait three times on the way: for its dialog, for a user's secret, and
+//! for the application's screening.
 
 use sansip_message::{Message, Method, Status};
 use sansip_transaction::{Key, Match};
@@ -8,9 +9,10 @@ use sansip_transport::Flow;
 
 use crate::agent::Agent;
 use crate::auth::{Claim, Verdict};
+use crate::call::Calls;
 use crate::random::unhex;
 use crate::uas::{Holder, Objection, Overdue, Received, inspect_content, inspect_method};
-use crate::{DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
+use crate::{CallId, DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
 
 impl Endpoint {
     pub(crate) fn take_request(&mut self, flow: Flow, request: Message<'_>) {
@@ -25,10 +27,34 @@ impl Endpoint {
         if received.message.method() == Method::CANCEL {
             return self.take_cancel(received);
         }
+        if let Some(missing) = self.missing_call(&received.message) {
+            let Agent { stack, uas, .. } = &mut self.agent;
+            received.open(stack);
+            let (request, source) = (received.message.to_owned(), received.source(stack));
+            let inbound = uas.hold(stack, received, Holder::Dialog);
+            return stack.emit(Event::UnknownDialog { inbound, missing, request, source });
+        }
         // Nothing is kept for a request that is turned away here (§8.2.7).
         if let Some((reason, reply)) = self.turn_away(&received.message) {
             return received.refuse(&mut self.agent.stack, reason, reply);
         }
+        self.identify(received);
+    }
+
+    /// §12.2.2: the call that a request is for, if a snapshot may have it.
+    fn missing_call(&self, request: &Message<'_>) -> Option<CallId> {
+        let stack = &self.agent.stack;
+        let room =
+            || stack.transactions() < stack.config.limits.transactions && !stack.shutting_down;
+        let missing = request
+            .to_tag()
+            .filter(|_| stack.config.recover_dialogs && room())
+            .and_then(Calls::named_by)?;
+        (!self.calls.contains(missing)).then_some(missing)
+    }
+
+    /// §22.2: finds the secret of the user whom a request claims to be from, if it needs one.
+    fn identify(&mut self, mut received: Received<'_>) {
         let Agent { stack, uas, .. } = &mut self.agent;
         let guarded = |authenticator: &&crate::Authenticator| {
             authenticator.in_dialogs || received.message.to_tag().is_none()
@@ -61,8 +87,12 @@ impl Endpoint {
     }
 
     pub(crate) fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
-        if let Some(received) = self.resume(inbound, Holder::Screen)? {
-            self.deliver(received);
+        let recovering =
+            self.agent.uas.get(inbound).is_some_and(|inbound| inbound.holder == Holder::Dialog);
+        match self.resume(inbound, if recovering { Holder::Dialog } else { Holder::Screen })? {
+            Some(received) if recovering => self.identify(received),
+            Some(received) => self.deliver(received),
+            None => {}
         }
         Ok(())
     }
@@ -73,7 +103,7 @@ impl Endpoint {
         let holder = inbound.holder;
         match holder {
             Holder::Application(_) => reply.check(Status::is_final)?,
-            Holder::Secret | Holder::Screen => reply.check(Status::is_failure)?,
+            Holder::Dialog | Holder::Secret | Holder::Screen => reply.check(Status::is_failure)?,
             Holder::Call(_) | Holder::Offer(_) | Holder::Transfer(_) => {
                 return Err(Error::NoSuchRequest);
             }
@@ -257,7 +287,7 @@ impl Endpoint {
             }
             Some(Holder::Transfer(transfer)) => Some(transfer.fork),
             Some(Holder::Application(fork)) => fork,
-            Some(Holder::Secret | Holder::Screen) | None => None,
+            Some(Holder::Dialog | Holder::Secret | Holder::Screen) | None => None,
         };
         match agent.uas.take(&mut agent.stack, id) {
             Some(mut received) if cancel.is_some() => {

@@ -38,6 +38,9 @@ pub struct Config {
     pub(crate) session_timers: Option<TimerPolicy>,
     pub(crate) transfers: bool,
     pub(crate) tie_to_flow: bool,
+    #[cfg(feature = "snapshot")]
+    pub(crate) snapshots: bool,
+    pub(crate) recover_dialogs: bool,
 }
 
 impl Default for Config {
@@ -67,6 +70,9 @@ impl Default for Config {
             session_timers: Some(TimerPolicy::default()),
             transfers: false,
             tie_to_flow: false,
+            #[cfg(feature = "snapshot")]
+            snapshots: false,
+            recover_dialogs: false,
         }
     }
 }
@@ -257,5 +263,21 @@ impl Config {
     pub fn require(mut self, option: &str) -> Self {
         self.required.push(option.to_string());
         self.support(option)
+    }
+}
+
+/// Calls that outlive their process.
+#[cfg(feature = "snapshot")]
+impl Config {
+    /// Lets single calls be [exported](crate::Endpoint::export), and reports by
+    /// [`Event::Changed`](crate::Event::Changed) when one is worth saving again.
+    pub fn snapshots(self, snapshots: bool) -> Self {
+        Self { snapshots, ..self }
+    }
+
+    /// Holds a request for a dialog that we do not know, while the application looks for it, by
+    /// [`Event::UnknownDialog`](crate::Event::UnknownDialog) (RFC 3261 §12.2.2).
+    pub fn recover_dialogs(self, recover_dialogs: bool) -> Self {
+        Self { recover_dialogs, ..self }
     }
 }

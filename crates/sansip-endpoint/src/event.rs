@@ -311,6 +311,26 @@ pub enum Event {
         result: Result<(), Failure>,
     },
 
+    /// A call has changed enough to be worth exporting again. It comes only with snapshots on.
+    #[non_exhaustive]
+    Changed {
+        /// The call.
+        call: CallId,
+    },
+    /// A request has come for a dialog that we do not know, and recovery is on. Import the call
+    /// if a snapshot has it, and then [`admit`](crate::Commands::admit) the request either way.
+    #[non_exhaustive]
+    UnknownDialog {
+        /// What to decide.
+        inbound: InboundId,
+        /// The handle that the call had, as its tag tells.
+        missing: CallId,
+        /// The request.
+        request: Message<'static>,
+        /// Where it came from.
+        source: Source,
+    },
+
     /// The endpoint has refused a request by itself.
     #[non_exhaustive]
     Refused {
@@ -352,10 +372,12 @@ impl Event {
             | Self::AnswerReceived { call, .. }
             | Self::ChangeFailed { call, .. }
             | Self::Updated { call, .. }
+            | Self::Changed { call }
             | Self::TransferRequested { call, .. } => Some(*call),
             Self::Request { fork, .. } | Self::Response { fork, .. } => fork.map(ForkId::call),
             Self::Retry { call, .. } | Self::RetryProposed { call, .. } => *call,
             Self::Screen { .. }
+            | Self::UnknownDialog { .. }
             | Self::SecretWanted { .. }
             | Self::TransferProgress { .. }
             | Self::TransferEnded { .. }

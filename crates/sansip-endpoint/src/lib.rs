@@ -59,6 +59,8 @@ mod random;
 mod reason;
 mod redirect;
 mod registration;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 mod stack;
 mod table;
 mod uac;
@@ -81,3 +83,5 @@ pub use reason::{DropReason, EndReason, Failure, Refusal, RetryReason};
 pub use redirect::{Location, Lookup, RedirectServer};
 pub use sansip_time::{Instant, Timing};
 pub use sansip_transport::{Action, Input, Listener, Transport};
+#[cfg(feature = "snapshot")]
+pub use snapshot::{Snapshot, SnapshotError};

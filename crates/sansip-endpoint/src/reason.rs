@@ -70,6 +70,8 @@ pub enum EndReason {
     Replaced,
     /// The endpoint is shutting down.
     ShutDown,
+    /// Another endpoint carries it on, from a snapshot.
+    HandedOver,
 }
 
 impl EndReason {
@@ -108,6 +110,7 @@ impl fmt::Display for EndReason {
             Self::SessionExpired => "the session expired",
             Self::Replaced => "another call replaced it",
             Self::ShutDown => "the endpoint shut down",
+            Self::HandedOver => "it was handed over",
         })
     }
 }

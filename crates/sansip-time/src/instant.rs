@@ -58,6 +58,16 @@ impl AddAssign<Duration> for Instant {
     }
 }
 
+/// An earlier instant, or the origin if it would be before that.
+impl Sub<Duration> for Instant {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, duration: Duration) -> Self {
+        Self(self.0.saturating_sub(micros(duration)))
+    }
+}
+
 /// The time since an earlier instant, or zero if it is not earlier.
 impl Sub for Instant {
     type Output = Duration;

@@ -23,6 +23,10 @@ extern crate std;
 
 mod deadlines;
 mod instant;
+// How sansip-endpoint saves this layer. It is no API.
+#[cfg(feature = "snapshot")]
+#[doc(hidden)]
+pub mod snapshot;
 mod timing;
 
 pub use deadlines::{Deadlines, TimerId};

@@ -77,9 +77,9 @@ fn bounded(duration: Duration) -> Duration {
 /// When to send a message again: after T1, then at doubling intervals, for 64*T1 in all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Backoff {
-    next: Instant,
-    end: Instant,
-    doublings: u8,
+    pub(crate) next: Instant,
+    pub(crate) end: Instant,
+    pub(crate) doublings: u8,
 }
 
 /// What a [`Backoff`] asks for at its deadline.

@@ -12,7 +12,7 @@ use crate::{Key, Path, hop_by_hop};
 
 /// Names a client transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ClientId(DefaultKey);
+pub struct ClientId(pub(crate) DefaultKey);
 
 /// What became of a response.
 #[derive(Debug, PartialEq, Eq)]
@@ -30,11 +30,11 @@ pub enum Delivery<U> {
 /// Client transactions (RFC 3261 §17.1), each with a path `P` and its user's value `U`.
 #[derive(Clone, Debug)]
 pub struct Clients<P, U> {
-    table: Table<Client, P, U>,
+    pub(crate) table: Table<Client, P, U>,
 }
 
 #[derive(Clone, Debug)]
-enum Client {
+pub(crate) enum Client {
     Invite(InviteClient),
     NonInvite(NonInviteClient),
 }

@@ -13,7 +13,7 @@ const MAGIC_COOKIE: &[u8] = b"z9hG4bK";
 /// A finished transaction keeps these 16 bytes instead of the peer's text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Key {
-    digest: [u64; 2],
+    pub(crate) digest: [u64; 2],
 }
 
 impl Key {
@@ -92,6 +92,7 @@ const PIECE: usize = 32;
 impl Default for Fields {
     /// The digest has a fixed key, so that a transaction is the same in every process. To make
     /// it collide, a peer must know the other request, which it could then simply repeat.
+    /// Snapshots store it, so it must never change.
     fn default() -> Self {
         Self { hasher: SipHasher13::new(), gathered: [0; 128], length: 0 }
     }

@@ -49,6 +49,10 @@ mod machine;
 mod non_invite_client;
 mod non_invite_server;
 mod servers;
+// How sansip-endpoint saves this layer. It is no API.
+#[cfg(feature = "snapshot")]
+#[doc(hidden)]
+pub mod snapshot;
 mod table;
 
 pub use clients::{ClientId, Clients, Delivery};

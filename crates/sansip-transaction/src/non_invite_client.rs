@@ -20,8 +20,8 @@ pub(crate) enum NonInviteClient {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Pending {
-    request: Box<[u8]>,
-    timers_e_f: Backoff,
+    pub(crate) request: Box<[u8]>,
+    pub(crate) timers_e_f: Backoff,
 }
 
 #[derive(Clone, Copy)]

@@ -16,7 +16,7 @@ use crate::{Key, Path, hop_by_hop};
 
 /// Names a server transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ServerId(DefaultKey);
+pub struct ServerId(pub(crate) DefaultKey);
 
 /// What became of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,22 +46,22 @@ pub enum RespondError {
 /// The user must give each a final response, or [`remove`](Self::remove) it.
 #[derive(Clone, Debug)]
 pub struct Servers<P, U> {
-    table: Table<Server, P, Owned<U>>,
-    origins: Index<()>,
-    unacknowledged: usize,
+    pub(crate) table: Table<Server, P, Owned<U>>,
+    pub(crate) origins: Index<()>,
+    pub(crate) unacknowledged: usize,
 }
 
 #[derive(Clone, Debug)]
-enum Server {
+pub(crate) enum Server {
     Invite(InviteServer),
     NonInvite(NonInviteServer),
 }
 
 #[derive(Clone, Debug)]
-struct Owned<U> {
-    user: U,
+pub(crate) struct Owned<U> {
+    pub(crate) user: U,
     /// This transaction's entry in `origins`.
-    origin: Option<Key>,
+    pub(crate) origin: Option<Key>,
 }
 
 #[derive(Clone, Copy)]
@@ -272,7 +272,7 @@ impl Server {
         }
     }
 
-    fn awaits_ack(&self) -> bool {
+    pub(crate) fn awaits_ack(&self) -> bool {
         matches!(self, Self::Invite(InviteServer::Completed { .. }))
     }
 }

@@ -22,8 +22,8 @@ pub(crate) struct Entry<M, P, U> {
     pub(crate) machine: M,
     pub(crate) path: P,
     pub(crate) user: U,
-    key: Key,
-    timer: Option<TimerId>,
+    pub(crate) key: Key,
+    pub(crate) timer: Option<TimerId>,
 }
 
 impl<M: Machine, P: Path, U> Table<M, P, U> {

@@ -50,6 +50,7 @@ mod local;
 mod locator;
 mod random;
 mod receive;
+mod revive;
 mod search;
 mod target;
 mod transport;

@@ -17,31 +17,31 @@ const MOST_REALMS: usize = 8;
 
 /// The credentials of one Call-ID. Most never need any, and then it is one empty word.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Keyring(Option<Box<Ring>>);
+pub(crate) struct Keyring(pub(super) Option<Box<Ring>>);
 
 #[derive(Clone, Debug, Default)]
-struct Ring {
-    credentials: Vec<Credentials>,
-    challenges: Vec<Challenge>,
+pub(super) struct Ring {
+    pub(super) credentials: Vec<Credentials>,
+    pub(super) challenges: Vec<Challenge>,
     /// A redirect chose the server, which must not get a digest to guess the password from.
-    foreign: bool,
+    pub(super) foreign: bool,
 }
 
 #[derive(Clone, Debug)]
-struct Challenge {
-    from_proxy: bool,
-    realm: Vec<u8>,
-    nonce: Vec<u8>,
-    opaque: Option<Vec<u8>>,
-    algorithm: Algorithm,
-    session: bool,
-    qop: Option<&'static str>,
-    credentials: Credentials,
-    cnonce: u64,
-    count: u32,
+pub(super) struct Challenge {
+    pub(super) from_proxy: bool,
+    pub(super) realm: Vec<u8>,
+    pub(super) nonce: Vec<u8>,
+    pub(super) opaque: Option<Vec<u8>>,
+    pub(super) algorithm: Algorithm,
+    pub(super) session: bool,
+    pub(super) qop: Option<&'static str>,
+    pub(super) credentials: Credentials,
+    pub(super) cnonce: u64,
+    pub(super) count: u32,
     /// The request that is answering it for the first time, and whose next challenge from this
     /// realm therefore means that the credentials are wrong.
-    on_trial: Option<RequestId>,
+    pub(super) on_trial: Option<RequestId>,
 }
 
 /// What a 401 or 407 leads to.

@@ -5,6 +5,8 @@ mod credentials;
 mod digest;
 mod keyring;
 mod nonces;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 
 pub use authenticator::Authenticator;
 pub(crate) use authenticator::{Claim, Verdict};

@@ -27,6 +27,7 @@ impl Calls {
             let index = call.add_callee_fork(&received);
             let fork = call.forks[index].id;
             call.tie(stack, received.flow);
+            call.track(stack, None, received.transaction);
             let (invite, source) = (received.message.to_owned(), received.source(stack));
             let reliability = Reliability::of(&stack.config, &invite);
             call.setup = Setup::Ringing {

@@ -118,6 +118,7 @@ impl Call {
 
     /// §13.2.2.4: the first 2xx.
     fn answered(&mut self, agent: &mut Agent, mut invite: Outgoing, response: &Message<'_>) {
+        self.track(&agent.stack, invite.transaction(), None);
         let ticket = Acks::open(&mut agent.stack, &invite, &self.keyring, response);
         let index = self.fork_of(response).or_else(|| {
             let dialog = self.fork_for(&invite, response)?;

@@ -27,21 +27,21 @@ const LONGEST_WAIT: u32 = 30;
 /// A change of ours that waits for its turn.
 #[derive(Clone, Debug)]
 pub(super) struct Queued {
-    change: Change,
+    pub(super) change: Change,
     /// Whether it is the session timer's, and no concern of the application.
     pub(super) refresh: bool,
     /// Whether its offer no longer follows from the session.
-    stale: bool,
-    tries: u8,
+    pub(super) stale: bool,
+    pub(super) tries: u8,
     pub(super) at: Option<Instant>,
 }
 
 /// A change of ours that is on its way.
 #[derive(Clone, Debug)]
 pub(super) struct Changing {
-    request: RequestId,
+    pub(super) request: RequestId,
     /// All of it but its headers and body, which the request has.
-    again: Queued,
+    pub(super) again: Queued,
 }
 
 impl Queued {

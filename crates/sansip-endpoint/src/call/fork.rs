@@ -39,7 +39,7 @@ pub(super) struct Fork {
     pub(super) superseded: bool,
     pub(super) allows_update: bool,
     /// Counts its offers and transfers, so that a stale handle names none.
-    serial: u32,
+    pub(super) serial: u32,
     pub(super) requests: SmallVec<[RequestId; 2]>,
     pub(super) unacknowledged: SmallVec<[Unacknowledged; 1]>,
     pub(super) rare: Option<Box<Rare>>,
@@ -59,7 +59,7 @@ pub(super) struct Rare {
     pub(super) inbound: Vec<InboundId>,
     pub(super) subscriptions: Vec<Subscription>,
     /// What goes into the BYE that waits for an ACK.
-    farewell: Option<Extras>,
+    pub(super) farewell: Option<Extras>,
     pub(super) contact: Option<Box<[u8]>>,
 }
 

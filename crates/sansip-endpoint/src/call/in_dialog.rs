@@ -24,6 +24,7 @@ impl Call {
         let Some(index) = self.position(id) else {
             return received.refuse_as_unknown(&mut agent.stack);
         };
+        self.track(&agent.stack, None, received.transaction);
         let (fork, stack) = (&mut self.forks[index], &mut agent.stack);
         if fork.dialog.receive(&received.message).is_err() {
             return received.refuse(stack, Refusal::OutOfOrder, Status::SERVER_INTERNAL_ERROR);
@@ -155,6 +156,7 @@ impl Call {
         Outcome { id, request, result }: Outcome<'_>,
     ) {
         let Some(index) = self.position(fork) else { return };
+        self.track(&agent.stack, request.transaction(), None);
         let fork = &mut self.forks[index];
         fork.requests.retain(|other| *other != id);
         let impact = result

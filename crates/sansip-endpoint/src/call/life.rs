@@ -58,10 +58,12 @@ pub(super) enum Setup {
 /// What few calls have.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Links {
-    flow: Option<Flow>,
+    pub(super) flow: Option<Flow>,
     /// The transfer that this call carries out, until its outcome is reported.
     pub(super) transfer: Option<TransferId>,
     pub(super) replaces: Option<ForkId>,
+    #[cfg(feature = "snapshot")]
+    pub(super) trail: super::snapshot::Trail,
 }
 
 /// What a step of a fork comes to: it goes on, or it must end for that reason.
@@ -147,6 +149,16 @@ impl Call {
         if let Some(flow) = self.links.as_mut().and_then(|links| links.flow.take()) {
             stack.wire.transports.release(flow, Waiter::Call(self.id));
         }
+    }
+
+    /// Without snapshots, a call need not know the transactions that outlive its interest in them.
+    #[cfg(not(feature = "snapshot"))]
+    pub(super) fn track(
+        &mut self,
+        _: &Stack,
+        _: Option<sansip_transaction::ClientId>,
+        _: Option<sansip_transaction::ServerId>,
+    ) {
     }
 
     /// Tells the transferor, if there is one, how this call is doing.

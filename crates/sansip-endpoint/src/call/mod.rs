@@ -13,6 +13,8 @@ mod provisional;
 mod referee;
 mod referrer;
 mod replaces;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 mod subscription;
 mod success;
 
@@ -57,6 +59,8 @@ impl Calls {
         let call = self.calls.get_mut(id.0)?;
         let result = action(call, agent);
         call.settle(agent);
+        #[cfg(feature = "snapshot")]
+        call.report_change(&mut agent.stack);
         let (before, after) = call.update_load();
         self.load = Load {
             live: self.load.live + after.live - before.live,
@@ -94,6 +98,10 @@ impl Calls {
         self.calls.get(id.0).map(|call| &**call).filter(|call| !call.ended).ok_or(Error::NoSuchCall)
     }
 
+    pub(crate) fn contains(&self, id: CallId) -> bool {
+        self.calls.get(id.0).is_some()
+    }
+
     pub(crate) fn get_mut(&mut self, id: CallId) -> Option<&mut Call> {
         self.calls.get_mut(id.0).map(|call| &mut **call)
     }
@@ -105,6 +113,11 @@ impl Calls {
             request.to_tag()?,
             request.from_tag().unwrap_or_default(),
         )
+    }
+
+    /// The call that has this tag, if it is of our making, here or on another endpoint.
+    pub(crate) fn named_by(local_tag: Text<'_>) -> Option<CallId> {
+        Some(CallId(unhex(local_tag.as_bytes())? >> FORK_BITS << FORK_BITS))
     }
 
     /// The calls that have not ended.
@@ -126,7 +139,7 @@ impl Calls {
         local_tag: Text<'_>,
         remote_tag: Text<'_>,
     ) -> Option<ForkId> {
-        let call = self.calls.get(unhex(local_tag.as_bytes())? >> FORK_BITS << FORK_BITS)?;
+        let call = self.calls.get(Self::named_by(local_tag)?.0)?;
         let mut forks = call.forks.iter().filter(|fork| !fork.superseded);
         Some(forks.find(|fork| fork.dialog.is(call_id, local_tag, remote_tag))?.id)
     }

@@ -22,12 +22,12 @@ use crate::{Description, EndReason, Error, Event, Failure, InboundId, OfferId, R
 /// An offer, or a request for one, that the application is deciding on.
 #[derive(Clone, Debug)]
 pub(super) struct Question {
-    serial: u32,
+    pub(super) serial: u32,
     pub(super) place: Place,
     /// The offer, where even a refusal must answer it.
-    offer: Box<[u8]>,
+    pub(super) offer: Box<[u8]>,
     /// None where the request's own deadline applies.
-    until: Option<Instant>,
+    pub(super) until: Option<Instant>,
 }
 
 /// Where the decision goes.

@@ -27,11 +27,11 @@ pub(super) enum Reliability {
 /// A callee's reliable responses in one dialog.
 #[derive(Clone, Debug)]
 pub(super) struct Provisionals {
-    sender: ReliableSender,
+    pub(super) sender: ReliableSender,
     /// Responses that wait for the PRACK of the one before them.
-    queue: VecDeque<Reply>,
+    pub(super) queue: VecDeque<Reply>,
     /// The 2xx, while it waits for a PRACK too (§5).
-    answer: Option<Reply>,
+    pub(super) answer: Option<Reply>,
 }
 
 impl Reliability {

@@ -21,14 +21,14 @@ const LIFETIME: u32 = 300;
 #[derive(Clone, Debug)]
 pub(super) struct Notifier {
     /// The REFER's CSeq number.
-    id: u32,
-    status: Status,
-    /// None once it is terminated, for the reason in `ending`.
+    pub(super) id: u32,
+    pub(super) status: Status,
+    /// None once it is terminated: because it has `timed_out`, or else has its outcome.
     pub(super) until: Option<Instant>,
-    ending: &'static str,
+    pub(super) timed_out: bool,
     /// RFC 6665 §4.2.2: one NOTIFY at a time, so that they arrive in order.
-    in_flight: bool,
-    news: bool,
+    pub(super) in_flight: bool,
+    pub(super) news: bool,
 }
 
 impl Calls {
@@ -78,7 +78,7 @@ impl Call {
             id,
             status: Status::TRYING,
             until,
-            ending: "",
+            timed_out: false,
             in_flight: false,
             news: true,
         };
@@ -116,7 +116,7 @@ impl Call {
         notifier.news |= notifier.status != status;
         notifier.status = status;
         match status.is_final() {
-            true => fork.terminate_notifier(agent, transfer.serial, "noresource"),
+            true => fork.terminate_notifier(agent, transfer.serial, false),
             false => fork.notify(agent, transfer.serial),
         }
         Ok(())
@@ -189,19 +189,14 @@ impl Fork {
             (notifier.until, notifier.news) = (Some(agent.stack.after_seconds(seconds)), true);
         }
         match seconds {
-            0 => self.terminate_notifier(agent, serial, "timeout"),
+            0 => self.terminate_notifier(agent, serial, true),
             _ => self.notify(agent, serial),
         }
     }
 
-    pub(super) fn terminate_notifier(
-        &mut self,
-        agent: &mut Agent,
-        serial: u32,
-        reason: &'static str,
-    ) {
+    pub(super) fn terminate_notifier(&mut self, agent: &mut Agent, serial: u32, timed_out: bool) {
         if let Some(notifier) = self.notifier(serial) {
-            (notifier.until, notifier.ending, notifier.news) = (None, reason, true);
+            (notifier.until, notifier.timed_out, notifier.news) = (None, timed_out, true);
         }
         self.notify(agent, serial);
     }
@@ -231,7 +226,8 @@ impl Fork {
             Some(until) => {
                 _ = value.text("active;expires=").number((until - agent.stack.now).as_secs())
             }
-            None => _ = value.text("terminated;reason=").text(notifier.ending),
+            None if notifier.timed_out => _ = value.text("terminated;reason=timeout"),
+            None => _ = value.text("terminated;reason=noresource"),
         });
         extras.body = Body::new("message/sipfrag", format!("SIP/2.0 {}\r\n", notifier.status)).ok();
         if notifier.until.is_none() {

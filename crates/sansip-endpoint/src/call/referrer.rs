@@ -18,9 +18,9 @@ const LONGEST: u32 = 3600;
 
 #[derive(Clone, Debug)]
 pub(super) struct Subscriber {
-    request: RequestId,
+    pub(super) request: RequestId,
     /// The REFER's CSeq number, once it has its final response.
-    sequence: Option<u32>,
+    pub(super) sequence: Option<u32>,
     pub(super) until: Option<Instant>,
 }
 

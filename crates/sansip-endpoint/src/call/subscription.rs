@@ -70,7 +70,7 @@ impl Fork {
             |subscription: &&Subscription| subscription.deadline().is_some_and(|at| at <= now);
         while let Some(due) = self.subscriptions().iter().find(is_due) {
             match (due.serial, due.is_notifier()) {
-                (serial, true) => self.terminate_notifier(agent, serial, "timeout"),
+                (serial, true) => self.terminate_notifier(agent, serial, true),
                 (serial, false) => {
                     self.end_transfer(&mut agent.stack, serial, Err(Failure::Timeout))
                 }

@@ -23,12 +23,12 @@ use crate::{EndReason, Event, Reply};
 /// have more than one (RFC 5407 §3.1.4).
 #[derive(Clone, Debug)]
 pub(super) struct Unacknowledged {
-    transaction: ServerId,
-    response: Box<[u8]>,
-    backoff: Backoff,
-    sequence: u32,
-    initial: bool,
-    offers: bool,
+    pub(super) transaction: ServerId,
+    pub(super) response: Box<[u8]>,
+    pub(super) backoff: Backoff,
+    pub(super) sequence: u32,
+    pub(super) initial: bool,
+    pub(super) offers: bool,
 }
 
 impl Unacknowledged {

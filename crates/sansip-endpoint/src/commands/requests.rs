@@ -30,7 +30,8 @@ impl Commands<'_> {
         self.run(|endpoint| endpoint.respond(inbound, &reply))
     }
 
-    /// Lets a [screened](crate::Event::Screen) request go on to the remaining checks.
+    /// Lets a [screened](crate::Event::Screen) request go on to the remaining checks, or one whose
+    /// [dialog was unknown](crate::Event::UnknownDialog), which gets its 481 if that still is.
     pub fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
         self.run(|endpoint| endpoint.admit(inbound))
     }

@@ -8,6 +8,7 @@ use alloc::boxed::Box;
 use sansip_message::{HeaderName, Headers, Message};
 use sansip_transaction::{ClientId, Clients};
 use sansip_transport::{Destination, Flow};
+use siphasher::sip::SipHasher13;
 use smallvec::SmallVec;
 
 use super::{ClientUser, Outgoing, Owner};
@@ -18,34 +19,34 @@ use crate::stack::{Hop, Stack};
 #[derive(Clone, Debug)]
 pub(crate) struct Acks {
     /// The call, if this is its initial INVITE. Only that forks.
-    call: Option<CallId>,
-    offered: bool,
-    sequence: u32,
-    credentials: Option<Box<(Headers, Keyring)>>,
-    acks: SmallVec<[Ack; 1]>,
+    pub(super) call: Option<CallId>,
+    pub(super) offered: bool,
+    pub(super) sequence: u32,
+    pub(super) credentials: Option<Box<(Headers, Keyring)>>,
+    pub(super) acks: SmallVec<[Ack; 1]>,
 }
 
 #[derive(Clone, Debug)]
-struct Ack {
-    tag: u64,
+pub(super) struct Ack {
+    pub(super) tag: u64,
     /// None while it waits for the application's answer, or for a look-up.
-    sent: Option<Sent>,
+    pub(super) sent: Option<Sent>,
 }
 
 #[derive(Clone, Debug)]
-struct Sent {
-    bytes: Box<[u8]>,
-    flow: Flow,
+pub(super) struct Sent {
+    pub(super) bytes: Box<[u8]>,
+    pub(super) flow: Flow,
     /// Where to connect again if the flow has closed.
-    destination: Option<Box<Destination>>,
+    pub(super) destination: Option<Box<Destination>>,
 }
 
 /// The duty to acknowledge one 2xx.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ticket {
-    transaction: ClientId,
+    pub(super) transaction: ClientId,
     pub(super) sequence: u32,
-    index: u16,
+    pub(super) index: u16,
 }
 
 /// What a 2xx after the first turns out to be.
@@ -85,7 +86,7 @@ impl Acks {
             offered: invite.extras.description().is_some(),
             sequence: invite.sequence,
             credentials: secured.then(|| Box::new((signature, keyring.clone()))),
-            acks: [Ack { tag: tag_of(stack, response), sent: None }].into(),
+            acks: [Ack { tag: tag_of(response), sent: None }].into(),
         };
         let transaction = invite.transaction()?;
         *stack.clients.user_mut(transaction)? = ClientUser::Accepted(acks);
@@ -98,7 +99,7 @@ impl Acks {
         transaction: ClientId,
         response: &Message<'_>,
     ) -> Repeat {
-        let tag = tag_of(stack, response);
+        let tag = tag_of(response);
         let Stack { now, config, wire, clients, counters, .. } = stack;
         let over_tls =
             clients.path(transaction).is_some_and(|Hop(flow)| flow.transport().is_secure());
@@ -172,10 +173,10 @@ impl Ticket {
     }
 }
 
-/// Tags compare without regard to case.
-fn tag_of(stack: &Stack, response: &Message<'_>) -> u64 {
+/// Tags compare without regard to case. Snapshots store this digest, so it must never change.
+fn tag_of(response: &Message<'_>) -> u64 {
     let mut tag =
         SmallVec::<[u8; 64]>::from_slice(response.to_tag().unwrap_or_default().as_bytes());
     tag.make_ascii_lowercase();
-    stack.random.derive(&tag[..])
+    SipHasher13::new().hash(&tag)
 }

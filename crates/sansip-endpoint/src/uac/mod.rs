@@ -7,6 +7,8 @@ mod acks;
 mod outgoing;
 mod repair;
 mod retry;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 mod target_set;
 mod transmit;
 mod uri_headers;

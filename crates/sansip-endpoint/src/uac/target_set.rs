@@ -9,21 +9,21 @@ use crate::{Config, RetryReason};
 
 #[derive(Clone, Debug)]
 pub(super) struct TargetSet {
-    original: UriBuf,
+    pub(super) original: UriBuf,
     /// The request's own headers, before any target's were applied.
-    headers: Headers,
+    pub(super) headers: Headers,
     /// Every URI that was ever added, so that none is added twice.
-    targets: Vec<Target>,
-    current: Option<UriBuf>,
+    pub(super) targets: Vec<Target>,
+    pub(super) current: Option<UriBuf>,
 }
 
 #[derive(Clone, Debug)]
-struct Target {
-    uri: UriBuf,
-    q: u16,
-    repaired: bool,
-    foreign: bool,
-    tried: bool,
+pub(super) struct Target {
+    pub(super) uri: UriBuf,
+    pub(super) q: u16,
+    pub(super) repaired: bool,
+    pub(super) foreign: bool,
+    pub(super) tried: bool,
 }
 
 /// The next attempt.

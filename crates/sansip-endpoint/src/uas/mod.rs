@@ -3,6 +3,8 @@
 mod inspect;
 mod received;
 mod response;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 
 use core::time::Duration;
 
@@ -51,6 +53,8 @@ pub(crate) struct Inbound {
 pub(crate) enum Holder {
     Secret,
     Screen,
+    /// The application looks for its dialog in a snapshot.
+    Dialog,
     Application(Option<ForkId>),
     Call(CallId),
     Offer(ForkId),

@@ -1,5 +1,8 @@
 //! Keeping accounts registered: RFC 3261 §10.2.
 
+#[cfg(feature = "snapshot")]
+mod snapshot;
+
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -31,7 +34,7 @@ pub(crate) struct Registrations {
 }
 
 #[derive(Clone, Debug)]
-struct Account {
+pub(crate) struct Account {
     /// §10.2.4: one Call-ID for all its requests, with a rising CSeq.
     dialog: Dialog,
     keyring: Keyring,
@@ -53,7 +56,7 @@ enum State {
     Registered { refresh_at: Instant },
     Waiting { retry_at: Instant },
     Registering(RequestId),
-    Removing,
+    Removing(RequestId),
 }
 
 impl Registrations {
@@ -98,7 +101,9 @@ impl Registrations {
         account.leaving = true;
         match account.state {
             // §10.2: no new REGISTER before the one in flight has ended.
-            State::Registering(request) => agent.uac.abandon(&mut agent.stack, request),
+            State::Registering(request) | State::Removing(request) => {
+                agent.uac.abandon(&mut agent.stack, request)
+            }
             _ => self.remove_binding(agent, id),
         }
         Ok(())
@@ -107,7 +112,7 @@ impl Registrations {
     pub(crate) fn sender(&mut self, id: RegistrationId) -> Option<Sender<'_>> {
         let Account { dialog, keyring, state, bound, .. } = self.accounts.get_mut(id.0)?;
         // §10.2.2: a removal names the contact that was bound, whichever way it goes now.
-        let contact = bound.as_deref().filter(|_| matches!(state, State::Removing));
+        let contact = bound.as_deref().filter(|_| matches!(state, State::Removing(_)));
         Some(Sender { dialog, keyring, flow: None, contact })
     }
 
@@ -139,7 +144,7 @@ impl Registrations {
     ) {
         let Some(account) = self.accounts.get_mut(id.0) else { return };
         let (Outcome { request, result, .. }, stack) = (outcome, &mut agent.stack);
-        if matches!(account.state, State::Removing) {
+        if matches!(account.state, State::Removing(_)) {
             return self.finish(stack, id, result.map(drop).map_err(|setback| setback.failure));
         }
         if request.redirected().is_some() {
@@ -201,8 +206,8 @@ impl Registrations {
     fn remove_binding(&mut self, agent: &mut Agent, id: RegistrationId) {
         match self.accounts.get_mut(id.0).filter(|account| account.bound.is_some()) {
             Some(account) => {
-                account.send(agent, id, 0);
-                account.enter(&mut agent.stack, id, State::Removing);
+                let request = account.send(agent, id, 0);
+                account.enter(&mut agent.stack, id, State::Removing(request));
             }
             None => self.finish(&mut agent.stack, id, Ok(())),
         }
@@ -211,7 +216,7 @@ impl Registrations {
     fn finish(&mut self, stack: &mut Stack, id: RegistrationId, result: Result<(), Failure>) {
         if let Some(mut account) = self.accounts.remove(id.0) {
             account.follow(stack, id, None);
-            account.enter(stack, id, State::Removing);
+            stack.rearm(&mut account.alarm, None, Alarm::Registration(id));
             stack.emit(Event::Unregistered { registration: id, result });
         }
     }
@@ -231,7 +236,7 @@ impl Account {
         self.state = state;
         let at = match state {
             State::Registered { refresh_at: at } | State::Waiting { retry_at: at } => Some(at),
-            State::Registering(_) | State::Removing => None,
+            State::Registering(_) | State::Removing(_) => None,
         };
         stack.rearm(&mut self.alarm, at, Alarm::Registration(id));
     }

@@ -1,0 +1,90 @@
+//! Accounts in a snapshot.
+
+use alloc::vec::Vec;
+
+use super::{Account, Registrations, State};
+use crate::snapshot::{Loader, Saver, v1};
+use crate::stack::Stack;
+use crate::uac::Owner;
+use crate::{RegistrationId, SnapshotError};
+
+impl Registrations {
+    pub(crate) fn contains(&self, id: RegistrationId) -> bool {
+        self.accounts.get(id.0).is_some()
+    }
+
+    pub(crate) fn save(&self, saver: &mut Saver<'_>) -> Vec<v1::Account> {
+        self.accounts
+            .ids()
+            .into_iter()
+            .filter_map(|id| self.accounts.get(id)?.save(saver, id))
+            .collect()
+    }
+
+    pub(crate) fn adopt(&mut self, stack: &mut Stack, id: RegistrationId, mut account: Account) {
+        let flow = account.flow.take();
+        account.follow(stack, id, flow);
+        account.enter(stack, id, account.state);
+        self.accounts.insert(id.0, account);
+    }
+}
+
+impl Account {
+    fn save(&self, saver: &mut Saver<'_>, id: u64) -> Option<v1::Account> {
+        Some(v1::Account {
+            id,
+            dialog: v1::Dialog::of(&self.dialog),
+            keyring: self.keyring.save(),
+            extras: Saver::extras(&self.extras),
+            expires: self.expires,
+            keep_alive: self.keep_alive,
+            state: match self.state {
+                State::Registered { refresh_at } => {
+                    v1::Binding::Registered(saver.at.save(refresh_at))
+                }
+                State::Waiting { retry_at } => v1::Binding::Waiting(saver.at.save(retry_at)),
+                State::Registering(request) => v1::Binding::Registering(saver.request(request)?),
+                State::Removing(request) => v1::Binding::Removing(saver.request(request)?),
+            },
+            bound: self.bound.as_deref().map(<[u8]>::to_vec),
+            flow: self.flow.map(|flow| saver.flow(flow)),
+            setbacks: self.setbacks,
+            leaving: self.leaving,
+        })
+    }
+
+    pub(crate) fn restore(
+        loader: &mut Loader<'_>,
+        saved: v1::Account,
+    ) -> Result<(RegistrationId, Self), SnapshotError> {
+        let (id, flow) = (RegistrationId(saved.id), loader.kept_flow(saved.flow.as_ref())?);
+        let state = match saved.state {
+            // Calls came by a connection that is lost.
+            v1::Binding::Registered(_) if flow.is_none() => {
+                State::Waiting { retry_at: loader.agent.stack.now }
+            }
+            v1::Binding::Registered(at) => State::Registered { refresh_at: loader.at.restore(at) },
+            v1::Binding::Waiting(at) => State::Waiting { retry_at: loader.at.restore(at) },
+            v1::Binding::Registering(request) => {
+                State::Registering(loader.request(request, Owner::Registration(id))?)
+            }
+            v1::Binding::Removing(request) => {
+                State::Removing(loader.request(request, Owner::Registration(id))?)
+            }
+        };
+        let account = Self {
+            dialog: loader.dialog(&saved.dialog)?,
+            keyring: loader.keyring(saved.keyring),
+            extras: Loader::extras(saved.extras)?,
+            expires: saved.expires,
+            keep_alive: saved.keep_alive,
+            state,
+            bound: saved.bound.map(Into::into),
+            flow,
+            setbacks: saved.setbacks,
+            leaving: saved.leaving,
+            alarm: None,
+        };
+        Ok((id, account))
+    }
+}
