@@ -230,7 +230,9 @@ impl Endpoint {
                 }
             }
             Notice::Broken { waiter: Waiter::Request(id), error } => {
-                self.break_off(id, Failure::Transport(error))
+                if agent.uac.reconnect(stack, id).is_none() {
+                    self.break_off(id, Failure::Transport(error));
+                }
             }
             Notice::Broken { waiter: Waiter::Registration(id), .. } => {
                 registrations.broken(stack, id)

@@ -152,6 +152,13 @@ impl<P: Path, U> Clients<P, U> {
         Some(self.table.entries.get(id.0)?.path)
     }
 
+    /// Sends its CANCEL and its ACK by another path, because the request's has closed.
+    pub fn set_path(&mut self, id: ClientId, path: P) {
+        if let Some(entry) = self.table.entries.get_mut(id.0) {
+            entry.path = path;
+        }
+    }
+
     /// When to call [`expire`](Self::expire) next.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.table.deadlines.next()

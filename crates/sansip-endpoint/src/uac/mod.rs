@@ -109,8 +109,8 @@ impl Uac {
     pub(crate) fn proceed(&mut self, stack: &mut Stack, id: RequestId) {
         let Some(request) = self.requests.get_mut(id.0) else { return };
         let invite = request.is_invite();
-        if let Stage::InFlight { proceeding, give_up, .. } = &mut request.stage {
-            *proceeding = true;
+        if let Stage::InFlight { proceeding, reconnected, give_up, .. } = &mut request.stage {
+            (*proceeding, *reconnected) = (true, false);
             if invite && request.abandoned.is_none() {
                 *give_up = Some(stack.now + stack.config.limits.stall_timeout);
             }

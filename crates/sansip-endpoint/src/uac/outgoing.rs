@@ -75,6 +75,8 @@ pub(super) enum Stage {
         transaction: ClientId,
         flow: Flow,
         proceeding: bool,
+        /// Whether its connection has been opened again since the latest provisional response.
+        reconnected: bool,
         give_up: Option<Instant>,
     },
     Asking(Box<Proposal>),

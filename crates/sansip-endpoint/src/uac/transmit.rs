@@ -42,6 +42,32 @@ impl Uac {
         }
         request.transmit(stack, id, sender).map_err(Failure::Transport)
     }
+
+    /// §18.1.1: an INVITE that has been delivered outlives its connection, since its server
+    /// responds on a new one. Ours is for the CANCEL and the ACK, and shows that the server is
+    /// still there. A WebSocket server cannot connect to us (RFC 7118 §5.3).
+    pub(crate) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
+        let request = self.requests.get_mut(id.0).filter(|request| request.is_invite())?;
+        let Stage::InFlight {
+            transaction,
+            flow,
+            proceeding: true,
+            reconnected: reconnected @ false,
+            ..
+        } = &mut request.stage
+        else {
+            return None;
+        };
+        let Stack { now, wire, clients, .. } = stack;
+        let usual = request.destination.as_ref().filter(|_| !flow.transport().is_websocket())?;
+        let moved = wire.transports.for_size(usual, usize::MAX);
+        *flow =
+            wire.transports.open(*now, moved.as_ref().unwrap_or(usual), &mut wire.actions).ok()?;
+        *reconnected = true;
+        wire.transports.hold(*flow, Waiter::Request(id));
+        clients.set_path(*transaction, Hop(*flow));
+        Some(())
+    }
 }
 
 impl Outgoing {
@@ -106,7 +132,13 @@ impl Outgoing {
         let user = ClientUser::Request(id);
         let transaction =
             clients.start(*now, key, scratch, Hop(flow), user, &mut wire.sender(*now));
-        self.stage = Stage::InFlight { transaction, flow, proceeding: false, give_up: None };
+        self.stage = Stage::InFlight {
+            transaction,
+            flow,
+            proceeding: false,
+            reconnected: false,
+            give_up: None,
+        };
         Ok(Transmitted::Pending)
     }
 

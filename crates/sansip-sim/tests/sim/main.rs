@@ -5,6 +5,7 @@
 mod network;
 mod peer;
 mod proxy;
+mod regressions;
 
 use std::time::Duration;
 
