@@ -139,7 +139,8 @@ pub enum Event {
     /// `Confirmed` or `Updated` of the same message.
     ///
     /// Each fork gives its own. If the call has had other forks, the winner's early answer is
-    /// reported again when it wins, so the latest always holds.
+    /// reported again when it wins, so the latest always holds. The answer to a session refresh
+    /// is reported if it may differ from the last.
     #[non_exhaustive]
     AnswerReceived {
         /// The call.

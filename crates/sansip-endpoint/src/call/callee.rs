@@ -26,6 +26,7 @@ impl Calls {
         self.with(agent, id, |call, Agent { stack, uas, .. }| {
             let index = call.add_callee_fork(&received);
             let fork = call.forks[index].id;
+            call.forks[index].note_description(stack, &received.message);
             call.tie(stack, received.flow);
             call.track(stack, None, received.transaction);
             let (invite, source) = (received.message.to_owned(), received.source(stack));

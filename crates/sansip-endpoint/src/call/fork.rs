@@ -31,6 +31,8 @@ pub(super) struct Fork {
     pub(super) timer: Option<SessionTimer>,
     /// Our side of the session as last agreed, for a refresh by re-INVITE (RFC 4028 §7.4).
     pub(super) description: Vec<u8>,
+    /// A digest of the peer's side, or 0 if that is not known.
+    pub(super) peer_description: u32,
     /// Why it has ended for the application, which hears nothing more of it.
     pub(super) ended: Option<EndReason>,
     /// Whether the initial INVITE has its 2xx in this dialog.
@@ -54,6 +56,7 @@ pub(super) struct Rare {
     /// The re-INVITE that we refused last, whose ACK must come before we send one (§14.1).
     pub(super) refused: Option<ServerId>,
     pub(super) provisionals: Option<Provisionals>,
+    /// An answer to report later: if its fork wins, or if the change that follows it fails.
     pub(super) early_answer: Option<Box<Description>>,
     /// The requests that the application is to respond to.
     pub(super) inbound: Vec<InboundId>,
@@ -73,6 +76,7 @@ impl Fork {
             receiver: ReliableReceiver::default(),
             timer: None,
             description: Vec::new(),
+            peer_description: 0,
             ended: None,
             answered: false,
             superseded: false,

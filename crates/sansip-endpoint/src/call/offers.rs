@@ -139,6 +139,7 @@ impl Fork {
         received: Received<'_>,
     ) {
         let (call, fork, request) = (self.id.call, self.id, received.message.to_owned());
+        self.note_description(stack, &request);
         let inbound = uas.hold(stack, received, Holder::Offer(fork));
         let described = request.session_description();
         let kept = described.filter(|_| request.method() == Method::PRACK).unwrap_or_default();
@@ -159,6 +160,7 @@ impl Fork {
         response: &Message<'_>,
     ) {
         let offer = self.ask(stack, place, response.session_description().unwrap_or_default());
+        self.note_description(stack, response);
         let description = Description(response.to_owned());
         stack.emit(Event::OfferReceived { call: self.id.call, fork: self.id, offer, description });
     }
@@ -191,8 +193,11 @@ impl Fork {
         match meaning {
             Meaning::Answer if self.is_visible() => {
                 let description = Description(message.to_owned());
+                self.note_description(stack, message);
                 if !self.answered && self.session.role() == Role::Caller {
                     self.rare().early_answer = Some(Box::new(description.clone()));
+                } else if let Some(rare) = &mut self.rare {
+                    rare.early_answer = None;
                 }
                 stack.emit(Event::AnswerReceived { call, fork, description });
             }
@@ -201,6 +206,29 @@ impl Fork {
                 stack.emit(Event::ChangeFailed { call, fork, failure, message });
             }
             _ => {}
+        }
+    }
+
+    /// RFC 3264 §8: the answer to a refresh's unchanged offer may differ from the last.
+    pub(super) fn report_refresh(&mut self, stack: &mut Stack, response: &Message<'_>) {
+        let known = self.peer_description;
+        self.note_description(stack, response);
+        if known != 0 && known == self.peer_description {
+            return;
+        }
+        // It would pass for the answer to the change that the application has queued.
+        match self.rare().queued.as_ref().is_some_and(|queued| !queued.refresh) {
+            true => self.rare().early_answer = Some(Box::new(Description(response.to_owned()))),
+            false => self.report(stack, Meaning::Answer, response),
+        }
+    }
+
+    /// Only a refresh by re-INVITE has an answer to compare, so other calls are spared the digest.
+    pub(super) fn note_description(&mut self, stack: &Stack, message: &Message<'_>) {
+        if stack.config.update && self.allows_update {
+            self.peer_description = 0;
+        } else if let Some(description) = message.session_description() {
+            self.peer_description = stack.random.derive(description) as u32;
         }
     }
 
@@ -272,6 +300,7 @@ impl Fork {
     fn refuse_change(&mut self, stack: &mut Stack, received: &mut Received<'_>, reply: &Reply) {
         let invite = received.message.method() == Method::INVITE;
         self.negotiation.fail(Side::Remote, if invite { Carrier::Invite } else { Carrier::Update });
+        self.peer_description = 0;
         received.respond(stack, reply);
         self.note_refusal(received);
     }

@@ -172,6 +172,8 @@ impl Fork {
                 self.send_ack(agent, ticket, Extras::default());
                 if report {
                     self.report(&mut agent.stack, meaning, response);
+                } else if meaning == Meaning::Answer && self.is_visible() {
+                    self.report_refresh(&mut agent.stack, response);
                 }
             }
         }

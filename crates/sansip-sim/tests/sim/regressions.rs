@@ -1,7 +1,7 @@
 //! Faults of the endpoint that random runs have found, each as a script.
 
-use sansip_endpoint::{EndReason, Failure};
-use sansip_sim::{Sim, sdp};
+use sansip_endpoint::{Change, Config, EndReason, Event, Failure};
+use sansip_sim::{Host, Manual, Peer, Sim, sdp};
 use sansip_transport::Error;
 
 use crate::{invite, manuals, over_tcp};
@@ -39,5 +39,53 @@ fn ringing_call_fails_at_once_if_its_server_has_gone() {
     bob.crash();
     sim.settle();
     assert_eq!(alice.ended(), [EndReason::Failed(Failure::Transport(Error::Refused))]);
+    sim.finish();
+}
+
+/// Alice has called a peer that knows no UPDATE.
+fn call_without_update(sim: &Sim) -> (Host<Manual>, Peer) {
+    let (alice, bob) = (sim.manual("alice", Config::default()), sim.peer("bob"));
+    alice.dial(invite(bob.uri()));
+    bob.respond(&bob.expect("INVITE"), "200", "", &sdp("bob", 1));
+    bob.expect("ACK");
+    alice.events();
+    (alice, bob)
+}
+
+fn answers(host: &Host<Manual>) -> Vec<String> {
+    let answer = |event| match event {
+        Event::AnswerReceived { description, .. } => {
+            String::from_utf8(description.bytes().to_vec()).ok()
+        }
+        _ => None,
+    };
+    host.events().into_iter().filter_map(answer).collect()
+}
+
+#[test]
+fn answer_to_a_refresh_is_reported_if_it_has_changed() {
+    let sim = Sim::new(0);
+    let (alice, bob) = call_without_update(&sim);
+    for version in [1, 2, 2] {
+        bob.respond(&bob.expect("INVITE"), "200", "", &sdp("bob", version));
+        bob.expect("ACK");
+    }
+    assert_eq!(answers(&alice), [sdp("bob", 2)]);
+    sim.finish();
+}
+
+#[test]
+fn answer_to_a_refresh_does_not_pass_for_that_of_a_queued_change() {
+    let sim = Sim::new(0);
+    let (alice, bob) = call_without_update(&sim);
+    let refresh = bob.expect("INVITE");
+    alice.change(Change::offer(sdp("alice", 2)));
+    bob.respond(&refresh, "200", "", &sdp("bob", 2));
+    let change = bob.wait_for("INVITE");
+    assert!(answers(&alice).is_empty());
+
+    bob.respond(&change, "488", "", "");
+    bob.expect("ACK");
+    assert_eq!(answers(&alice), [sdp("bob", 2)]);
     sim.finish();
 }
