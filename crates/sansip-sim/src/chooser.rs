@@ -87,7 +87,7 @@ impl Dice {
     }
 
     /// 0, or with this probability one of `1..ways`.
-    pub fn depart(&self, what: &'static str, ways: u8, probability: f64) -> u8 {
+    pub(crate) fn depart(&self, what: &'static str, ways: u8, probability: f64) -> u8 {
         if ways < 2 || probability <= 0.0 {
             return 0;
         }
@@ -101,8 +101,17 @@ impl Dice {
     ///
     /// If there are none.
     pub fn pick<T: Copy>(&self, what: &'static str, options: &[T]) -> T {
+        self.mostly(what, 1.0 - 1.0 / options.len() as f64, options)
+    }
+
+    /// The first option, or with this probability one of the others.
+    ///
+    /// # Panics
+    ///
+    /// If there are none.
+    pub fn mostly<T: Copy>(&self, what: &'static str, probability: f64, options: &[T]) -> T {
         let ways = u8::try_from(options.len()).unwrap_or(u8::MAX);
-        options[usize::from(self.depart(what, ways, 1.0 - 1.0 / f64::from(ways)))]
+        options[usize::from(self.depart(what, ways, probability))]
     }
 }
 

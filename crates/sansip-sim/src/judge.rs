@@ -48,6 +48,9 @@ struct Request {
 
 #[derive(Default)]
 struct Callee {
+    /// The way of its latest response.
+    path: Option<Path>,
+    /// When it sent its 2xx, or when it might first have tried to in vain.
     answered: Option<Instant>,
     acknowledged: bool,
 }
@@ -107,6 +110,7 @@ impl Judge {
                 let creates_dialog = (101..300).contains(&status.code());
                 if creates_dialog && self.invited.contains(&invitation(message)) {
                     let callee = self.callee.entry(as_server(message)).or_default();
+                    callee.path = Some(wire.path);
                     callee.answered = callee.answered.or(status.is_success().then_some(now));
                 }
                 Ok(())
@@ -144,7 +148,7 @@ impl Judge {
     fn bye(&self, now: Instant, bye: &Message<'_>) -> Result<(), Violation> {
         let fault = match self.callee.get(&as_client(bye)) {
             Some(Callee { answered: None, .. }) => "in an early dialog",
-            Some(Callee { answered: Some(at), acknowledged: false })
+            Some(Callee { answered: Some(at), acknowledged: false, .. })
                 if now < *at + self.timeout =>
             {
                 "while its 2xx awaits the ACK"
@@ -203,15 +207,19 @@ impl Judge {
         }
     }
 
-    /// §17.1.4: a transport error ends the transactions that have had no response on that path.
+    /// §8.1.3.1, RFC 6026 §7.2: a transport error may end the INVITE transactions on that path.
+    /// And the responses that should have gone by it are not seen from here on.
     pub(crate) fn transport_failed(&mut self, now: Instant, path: Path) {
         let on_path = |invite: &&mut Invite| {
             (invite.path.destination, invite.path.transport) == (path.destination, path.transport)
         };
         for invite in self.invites.values_mut().filter(on_path) {
-            if !invite.proceeding && !invite.answered {
+            if !invite.answered {
                 invite.until = Some(now);
             }
+        }
+        for callee in self.callee.values_mut().filter(|callee| callee.path == Some(path)) {
+            callee.answered = callee.answered.or(Some(now));
         }
     }
 

@@ -32,6 +32,9 @@
 //! Nothing moves until the test lets it, by [`settle`](Sim::settle), [`advance`](Sim::advance),
 //! [`finish`](Sim::finish) or a peer's [`expect`](Peer::expect). A message takes 10 ms. Stations
 //! get the addresses `192.0.2.1:5060`, `192.0.2.2:5060` and so on, in the order of their making.
+//!
+//! A [`Scenario`] is a random run with everything that the endpoint has. With the features
+//! `proptest` and `arbitrary`, it and a [`Schedule`] come from proptest and from a fuzzer.
 
 // A simulation is a test, and a test fails by panicking.
 #![allow(clippy::panic)]
@@ -50,6 +53,7 @@ mod packet;
 mod pattern;
 mod peer;
 mod proxy;
+mod scenario;
 mod sim;
 mod station;
 mod world;
@@ -64,5 +68,11 @@ pub use packet::Packet;
 pub use pattern::Pattern;
 pub use peer::Peer;
 pub use proxy::Proxy;
+pub use scenario::{Run, Scenario};
 pub use sim::{Held, Sim};
 pub use station::Station;
+
+/// Runs the examples of the guide.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/testing.md")]
+struct Guide;

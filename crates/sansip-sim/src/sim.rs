@@ -60,6 +60,13 @@ impl Sim {
         self.world.borrow().trace()
     }
 
+    /// The messages that any station has sent and that match.
+    pub fn packets(&self, pattern: impl Into<Pattern>) -> Vec<crate::Packet> {
+        let (pattern, world) = (pattern.into(), self.world.borrow());
+        let packets = world.sent().filter_map(|(_, wire)| wire.packet());
+        packets.filter(|packet| pattern.matches(packet)).collect()
+    }
+
     /// The run so far, as a text ladder.
     pub fn ladder(&self) -> String {
         self.trace().ladder().to_string()

@@ -32,6 +32,8 @@ pub use sansip_endpoint::*;
 pub use sansip_message as message;
 pub use sansip_message::{AddressBuf, Body, HeaderName, Message, Method, Status, Uri, UriBuf};
 pub use sansip_sdp as sdp;
+#[cfg(feature = "sim")]
+pub use sansip_sim as sim;
 #[cfg(feature = "std")]
 pub use sansip_std as blocking;
 pub use sansip_time as time;

@@ -16,10 +16,12 @@ impl Site {
     }
 
     /// The names of the dialogs that have connected and still stand.
-    fn standing(&self) -> impl Iterator<Item = [u64; 2]> {
+    pub(crate) fn standing(&self) -> impl Iterator<Item = (sansip_endpoint::ForkId, [u64; 2])> {
         let stands = |fork| self.endpoint().is_some_and(|it| it.dialog_id(fork).is_some());
         let dialogs = self.dialogs.iter();
-        dialogs.filter(move |&&(life, fork, _)| life == self.life && stands(fork)).map(|it| it.2)
+        dialogs
+            .filter(move |&&(life, fork, _)| life == self.life && stands(fork))
+            .map(|it| (it.1, it.2))
     }
 }
 
@@ -76,7 +78,8 @@ impl World {
 
     /// The host that has a connected dialog which stands at no other.
     pub(crate) fn ghost(&self) -> Option<usize> {
-        let stands = |name| self.sites.iter().flat_map(Site::standing).any(|[own, _]| own == name);
-        self.sites.iter().position(|site| site.standing().any(|[_, other]| !stands(other)))
+        let stands =
+            |name| self.sites.iter().flat_map(Site::standing).any(|(_, [own, _])| own == name);
+        self.sites.iter().position(|site| site.standing().any(|(_, [_, other])| !stands(other)))
     }
 }

@@ -157,3 +157,37 @@ impl World {
         }
     }
 }
+
+/// No application can forge an event, so these play an endpoint that is wrong.
+#[cfg(test)]
+mod tests {
+    use sansip_endpoint::{Config, EndReason, Invite};
+
+    use super::*;
+    use crate::Sim;
+
+    #[test]
+    fn second_end_and_event_after_the_end_are_caught() {
+        for wrong in [|call| Seen::Ended(call, EndReason::HungUp), Seen::Named] {
+            let sim = Sim::new(0);
+            let alice = sim.manual("alice", Config::default());
+            let call = alice.dial(Invite::to(sim.peer("bob").uri()));
+            alice.hang_up();
+            sim.world.borrow_mut().see(0, wrong(call));
+            assert_eq!(sim.try_finish().err().map(|it| it.invariant()), Some(Invariant::EndsOnce));
+        }
+    }
+
+    #[test]
+    fn call_that_vanishes_without_an_end_is_caught() {
+        let sim = Sim::new(0);
+        let alice = sim.manual("alice", Config::default());
+        let call = alice.dial(Invite::to(sim.peer("bob").uri()));
+        alice.hosted(|hosted| {
+            let ended = hosted.node.act(Instant::ZERO, |_, cx| cx.hang_up(call));
+            assert_eq!(ended, Ok(()));
+            hosted.take_seen(&mut Vec::new());
+        });
+        assert_eq!(sim.try_finish().err().map(|it| it.invariant()), Some(Invariant::EndsOnce));
+    }
+}

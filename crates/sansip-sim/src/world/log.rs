@@ -32,13 +32,15 @@ impl World {
         }
     }
 
-    pub(crate) fn sent_by(&self, sender: usize) -> impl DoubleEndedIterator<Item = &Wire> {
-        self.log.iter().filter_map(move |record| match record {
-            Record::Sent { site, wire, fate } if *site == sender && *fate != Fate::Released => {
-                Some(wire)
-            }
+    pub(crate) fn sent(&self) -> impl Iterator<Item = (usize, &Wire)> {
+        self.log.iter().filter_map(|record| match record {
+            Record::Sent { site, wire, fate } if *fate != Fate::Released => Some((*site, wire)),
             _ => None,
         })
+    }
+
+    pub(crate) fn sent_by(&self, sender: usize) -> impl Iterator<Item = &Wire> {
+        self.sent().filter(move |&(site, _)| site == sender).map(|(_, wire)| wire)
     }
 
     pub(crate) fn trace(&self) -> Trace {

@@ -2,10 +2,12 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod invariants;
 mod network;
 mod peer;
 mod proxy;
 mod regressions;
+mod scenarios;
 
 use std::time::Duration;
 

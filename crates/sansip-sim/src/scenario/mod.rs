@@ -1,0 +1,129 @@
+//! The random runs, which use all that the endpoint has.
+
+#[cfg(any(feature = "arbitrary", feature = "proptest"))]
+mod generate;
+mod phone;
+mod setting;
+mod stage;
+mod step;
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use sansip_trace::Trace;
+
+use self::setting::Setting;
+use self::stage::Stage;
+use self::step::Step;
+use crate::chooser::Seeded;
+use crate::{Dice, Endings, Failure, Invariant, Schedule, Sim};
+
+/// A random run: three phones, a proxy and a redirect server, what their users do, and the faults
+/// of their network.
+///
+/// ```
+/// use sansip_sim::Scenario;
+///
+/// let run = Scenario::from_seed(7).run();
+/// println!("{}{}", run.trace().ladder(), run.result()?);
+/// # Ok::<(), sansip_sim::Failure>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    setting: Setting,
+    steps: Vec<Step>,
+    choices: Choices,
+}
+
+/// Where the choices come from that are made while it runs.
+#[derive(Clone, Debug)]
+enum Choices {
+    Seed(u64),
+    Schedule(Schedule),
+}
+
+impl Scenario {
+    /// The scenario that `sansip sim --seed` runs.
+    pub fn from_seed(seed: u64) -> Self {
+        Self::choose(&Dice::new(Seeded::new(!seed)), Choices::Seed(seed))
+    }
+
+    /// A scenario from any bytes: those at even places say what happens, and the others what the
+    /// network and the phones make of it.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let half = |start| bytes.iter().skip(start).step_by(2).copied().collect::<Vec<_>>();
+        Self::choose(&Dice::new(Schedule::new(half(0))), Choices::Schedule(Schedule::new(half(1))))
+    }
+
+    fn choose(dice: &Dice, choices: Choices) -> Self {
+        let (setting, mut steps) = (Setting::choose(dice), vec![Step::first(dice)]);
+        let more = dice.pick("steps", &[0, 1, 2, 3, 4, 6, 8, 12]);
+        steps.extend((0..more).map(|_| Step::choose(dice)));
+        Self { setting, steps, choices }
+    }
+
+    /// How many things its users do, or suffer.
+    pub fn steps(&self) -> usize {
+        self.steps.len()
+    }
+
+    /// Runs it to its finish, or to its first failure. A panic is a failure too.
+    pub fn run(&self) -> Run {
+        self.run_with(|_| ())
+    }
+
+    /// As [`run`](Self::run), after `prepare` has had the simulation, to add an
+    /// [invariant](Sim::invariant) or a scripted step.
+    pub fn run_with(&self, prepare: impl FnOnce(&Sim)) -> Run {
+        let sim = match &self.choices {
+            Choices::Seed(seed) => {
+                let again = format!("seed {seed}: run it again with `sansip sim --seed {seed}`");
+                Sim::start(*seed, Dice::new(Seeded::new(*seed)), again)
+            }
+            Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),
+        };
+        sim.defer_failures();
+        let play = || {
+            let stage = Stage::new(&sim, &self.setting);
+            prepare(&sim);
+            stage.play(&self.steps);
+            sim.try_finish()
+        };
+        let result = catch_unwind(AssertUnwindSafe(play)).unwrap_or_else(|panic| {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+            sim.fail(Invariant::NoPanic, text.to_owned());
+            sim.try_finish()
+        });
+        Run { sim, result }
+    }
+}
+
+/// A [`Scenario`] that has run.
+pub struct Run {
+    sim: Sim,
+    result: Result<Endings, Failure>,
+}
+
+impl Run {
+    /// How its calls ended, or the invariant that it broke.
+    pub fn result(&self) -> Result<Endings, Failure> {
+        self.result.clone()
+    }
+
+    /// All that happened.
+    pub fn trace(&self) -> Trace {
+        self.sim.trace()
+    }
+
+    /// The simulation, as the run has left it.
+    pub fn sim(&self) -> &Sim {
+        &self.sim
+    }
+}
+
+impl fmt::Debug for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Run").field(&self.result).finish()
+    }
+}

@@ -1,0 +1,232 @@
+//! An application that decides by the dice: soon, late or never.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use sansip_endpoint::{Application, CallId, Context, Decision, Description, Event, ForkId};
+use sansip_endpoint::{Error, InboundId, Invite, OfferId, Reply, RequestId, Secret, TransferId};
+use sansip_message::{Status, UriBuf};
+
+use super::setting::PASSWORD;
+use crate::{Dice, sdp};
+
+pub(super) struct Phone {
+    dice: Dice,
+    /// It decides at once, and agrees to everything.
+    pub(super) calm: bool,
+    /// Where it redirects callers to.
+    elsewhere: UriBuf,
+    /// With `version`, it makes each description differ from every other in the run.
+    name: String,
+    version: u32,
+    pub(super) legs: BTreeMap<ForkId, Leg>,
+}
+
+#[derive(Default)]
+pub(super) struct Leg {
+    /// The latest answer, given or received. Each is given to one offer only.
+    pub(super) answer: Vec<u8>,
+    /// As the callee: whether the INVITE has an offer, and whether we have given our description.
+    offered: bool,
+    described: bool,
+}
+
+pub(super) enum Task {
+    Ring(ForkId),
+    EarlyMedia(ForkId),
+    OwnFork(ForkId),
+    Conclude(ForkId),
+    /// With whether it is an answer that is wanted.
+    Describe(OfferId, ForkId, bool),
+    Respond(InboundId),
+    Admit(InboundId),
+    Verify(InboundId),
+    Decide(RequestId),
+    Follow(TransferId, UriBuf),
+    Report(TransferId),
+    HangUp(CallId),
+}
+
+type Cx<'a, 'b> = &'a mut Context<'b, Phone>;
+
+impl Phone {
+    pub(super) fn new(dice: Dice, name: String, elsewhere: UriBuf) -> Self {
+        Self { dice, calm: false, elsewhere, name, version: 0, legs: BTreeMap::new() }
+    }
+
+    pub(super) fn describe(&mut self) -> String {
+        self.version += 1;
+        sdp(&self.name, self.version)
+    }
+
+    fn chance(&self, what: &'static str, probability: f64) -> bool {
+        !self.calm && self.dice.chance(what, probability)
+    }
+
+    fn decide(&mut self, task: Task, cx: Cx<'_, '_>) {
+        let delays = [0, 4, 12, 12, 30, 30, 250, 250, 2000, 2000, 20_000, 40_000, u64::MAX];
+        match self.dice.mostly("decision", if self.calm { 0.0 } else { 0.4 }, &delays) {
+            0 => self.timer(task, cx),
+            u64::MAX => {}
+            delay => _ = cx.set_timer(Duration::from_millis(delay), task),
+        }
+    }
+
+    fn called(&mut self, fork: ForkId, offered: bool, cx: Cx<'_, '_>) {
+        self.legs.insert(fork, Leg { offered, ..Leg::default() });
+        self.go_on(fork, 0.7, cx);
+    }
+
+    /// Sends one more provisional response with that probability, or else the final one.
+    fn go_on(&mut self, fork: ForkId, probability: f64, cx: Cx<'_, '_>) {
+        let tasks = [
+            Task::Conclude,
+            Task::Ring,
+            Task::Ring,
+            Task::EarlyMedia,
+            Task::EarlyMedia,
+            Task::OwnFork,
+        ];
+        let task = self.dice.mostly("response", if self.calm { 0.0 } else { probability }, &tasks);
+        self.decide(task(fork), cx);
+    }
+
+    /// Sends a response with our description, unless an earlier one has had it.
+    fn with_description(
+        &mut self,
+        fork: ForkId,
+        reply: Reply,
+        send: impl FnOnce(Reply) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let description = self.describe();
+        let leg = self.legs.get_mut(&fork).ok_or(Error::NoSuchFork)?;
+        if leg.described {
+            return send(reply);
+        }
+        send(reply.sdp(description.clone()))?;
+        leg.described = true;
+        if leg.offered {
+            leg.answer = description.into_bytes();
+        }
+        Ok(())
+    }
+
+    fn conclude(&mut self, fork: ForkId, cx: Cx<'_, '_>) -> Result<(), Error> {
+        if !self.chance("reject", 0.12) {
+            return self.with_description(fork, Status::OK.into(), |reply| cx.answer(fork, reply));
+        }
+        let statuses = [
+            Status::BUSY_HERE,
+            Status::DECLINE,
+            Status::SERVICE_UNAVAILABLE,
+            Status::MOVED_TEMPORARILY,
+        ];
+        match self.dice.pick("rejection", &statuses) {
+            Status::MOVED_TEMPORARILY => {
+                cx.reject(fork.call(), Reply::redirect([self.elsewhere.clone().into()]))
+            }
+            status => cx.reject(fork.call(), status),
+        }
+    }
+
+    fn perform(&mut self, task: Task, cx: Cx<'_, '_>) -> Result<(), Error> {
+        match task {
+            Task::Ring(fork) => {
+                let reliable = self.chance("reliable ringing", 0.3);
+                _ = cx.progress(fork, Reply::new(Status::RINGING).reliable(reliable));
+                self.go_on(fork, 0.3, cx);
+            }
+            Task::EarlyMedia(fork) => {
+                let reliable = !self.chance("unreliable early media", 0.3);
+                let reply = Reply::new(Status::SESSION_PROGRESS).reliable(reliable);
+                _ = self.with_description(fork, reply, |reply| cx.progress(fork, reply));
+                self.go_on(fork, 0.3, cx);
+            }
+            Task::OwnFork(first) => {
+                let offered = self.legs.get(&first).is_some_and(|leg| leg.offered);
+                _ = cx.ring(first);
+                let second = cx.fork(first.call())?;
+                self.called(second, offered, cx);
+            }
+            Task::Conclude(fork) => self.conclude(fork, cx)?,
+            Task::Describe(offer, ..) if self.chance("refuse offer", 0.08) => {
+                cx.refuse_offer(offer, Status::NOT_ACCEPTABLE_HERE)?;
+            }
+            Task::Describe(offer, fork, is_answer) => {
+                let description = self.describe();
+                cx.accept_offer(offer, description.as_str())?;
+                if is_answer {
+                    self.legs.entry(fork).or_default().answer = description.into_bytes();
+                }
+            }
+            Task::Respond(inbound) => cx.respond(inbound, Status::OK)?,
+            Task::Admit(inbound) => cx.admit(inbound)?,
+            Task::Verify(inbound) => cx.verify(inbound, Some(Secret::password(PASSWORD)))?,
+            Task::Decide(request) => {
+                let skip = self.chance("skip retry", 0.2);
+                cx.decide(request, if skip { Decision::Skip } else { Decision::Proceed })?;
+            }
+            Task::Follow(transfer, _) if self.chance("refuse transfer", 0.15) => {
+                cx.refuse_transfer(transfer, Status::DECLINE)?;
+            }
+            Task::Follow(transfer, _) if self.chance("transfer in its own way", 0.1) => {
+                cx.accept_transfer(transfer)?;
+                self.decide(Task::Report(transfer), cx);
+            }
+            Task::Follow(transfer, target) => {
+                cx.follow_transfer(transfer, Invite::to(target).offer(self.describe()))?;
+            }
+            Task::Report(transfer) => cx.report_transfer(transfer, Status::OK)?,
+            Task::HangUp(call) => cx.hang_up(call)?,
+        }
+        Ok(())
+    }
+
+    fn answered(&mut self, fork: ForkId, description: &Description) {
+        self.legs.entry(fork).or_default().answer = description.bytes().to_vec();
+    }
+}
+
+impl Application for Phone {
+    type Timer = Task;
+    type Output = std::convert::Infallible;
+    type Input = std::convert::Infallible;
+
+    fn event(&mut self, event: Event, cx: Cx<'_, '_>) {
+        let task = match event {
+            Event::Incoming { fork, invite, .. } | Event::Replacement { fork, invite, .. } => {
+                return self.called(fork, invite.session_description().is_some(), cx);
+            }
+            Event::Progress { fork: Some(fork), .. } => {
+                self.legs.entry(fork).or_default();
+                return;
+            }
+            Event::Answered { call, fork, .. } | Event::Confirmed { call, fork, .. } => {
+                self.legs.entry(fork).or_default();
+                if !self.chance("short call", 0.04) {
+                    return;
+                }
+                Task::HangUp(call)
+            }
+            Event::ForkEnded { fork, .. } => return self.legs.retain(|&other, _| other != fork),
+            Event::Ended { call, .. } => return self.legs.retain(|fork, _| fork.call() != call),
+            Event::AnswerReceived { fork, description, .. } => {
+                return self.answered(fork, &description);
+            }
+            Event::OfferReceived { offer, fork, .. } => Task::Describe(offer, fork, true),
+            Event::OfferWanted { offer, fork, .. } => Task::Describe(offer, fork, false),
+            Event::Request { inbound, .. } => Task::Respond(inbound),
+            Event::Screen { inbound, .. } => Task::Admit(inbound),
+            Event::SecretWanted { inbound, .. } => Task::Verify(inbound),
+            Event::RetryProposed { request, .. } => Task::Decide(request),
+            Event::TransferRequested { transfer, target, .. } => Task::Follow(transfer, target),
+            _ => return,
+        };
+        self.decide(task, cx);
+    }
+
+    fn timer(&mut self, task: Task, cx: Cx<'_, '_>) {
+        // A decision that comes too late fails, and changes nothing.
+        _ = self.perform(task, cx);
+    }
+}

@@ -1,0 +1,118 @@
+//! How the stations of a scenario are configured.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use sansip_endpoint::{Authenticator, Config, Credentials, Listener, Secret, Transport};
+use sansip_message::Method;
+
+use crate::{Dice, Faults};
+
+pub(super) const USER: &str = "user";
+pub(super) const PASSWORD: &str = "password";
+
+#[derive(Clone, Debug)]
+pub(super) struct Setting {
+    pub(super) faults: Faults,
+    pub(super) phones: [Features; 3],
+    /// Whether the last phone is behind a NAT.
+    pub(super) nat: bool,
+    pub(super) proxy_challenges: bool,
+    pub(super) record_route: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Features {
+    prack: Prack,
+    update: bool,
+    /// The interval and its minimum, in seconds.
+    pub(super) session_timer: Option<(u64, u64)>,
+    guard: Guard,
+    reviews_retries: bool,
+    ties_to_flow: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Prack {
+    Supported,
+    Off,
+    Required,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Guard {
+    None,
+    Screens,
+    Challenges,
+    ChallengesInDialogs,
+    LooksUpUsers,
+}
+
+impl Setting {
+    pub(super) fn choose(dice: &Dice) -> Self {
+        Self {
+            faults: if dice.chance("faults", 0.7) { Faults::choose(dice) } else { Faults::none() },
+            phones: [(); 3].map(|()| Features::choose(dice)),
+            nat: dice.chance("NAT", 0.12),
+            proxy_challenges: dice.chance("proxy challenges", 0.25),
+            record_route: !dice.chance("no Record-Route", 0.2),
+        }
+    }
+}
+
+impl Features {
+    fn choose(dice: &Dice) -> Self {
+        use Guard as G;
+        let timers = [Some((300, 90)), Some((90, 90)), Some((600, 400)), Some((1800, 90)), None];
+        let guards = [G::None, G::Screens, G::Challenges, G::ChallengesInDialogs, G::LooksUpUsers];
+        Self {
+            prack: dice.mostly(
+                "PRACK",
+                0.3,
+                &[Prack::Supported, Prack::Off, Prack::Off, Prack::Required],
+            ),
+            update: !dice.chance("no UPDATE", 0.25),
+            session_timer: dice.mostly("session timer", 0.25, &timers),
+            guard: dice.mostly("guard", 0.25, &guards),
+            reviews_retries: dice.chance("reviews retries", 0.15),
+            ties_to_flow: dice.chance("ties to flow", 0.1),
+        }
+    }
+
+    pub(super) fn config(self, ip: IpAddr) -> Config {
+        let listen = |config: Config, transport: Transport| {
+            config.listen(Listener::new(transport, SocketAddr::new(ip, transport.default_port())))
+        };
+        let transports = [Transport::Udp, Transport::Tcp, Transport::Tls, Transport::Ws];
+        let mut config = transports
+            .into_iter()
+            .fold(Config::default(), listen)
+            .credentials(Credentials::new(USER, PASSWORD))
+            .trust_redirects(true)
+            .review_retries(self.reviews_retries)
+            .tie_to_flow(self.ties_to_flow)
+            .limits(|limits| limits.ring_timeout = Duration::from_secs(90))
+            .allow(Method::INFO)
+            .allow(Method::MESSAGE)
+            .transfers(true)
+            .prack(self.prack != Prack::Off)
+            .update(self.update)
+            .session_timers(self.session_timer.is_some());
+        if let Some((interval, least)) = self.session_timer {
+            config =
+                config.session_interval(Duration::from_secs(interval), Duration::from_secs(least));
+        }
+        if self.prack == Prack::Required {
+            config = config.require("100rel");
+        }
+        let realm = || Authenticator::new(&ip.to_string());
+        let known = || realm().user(USER, Secret::password(PASSWORD));
+        match self.guard {
+            Guard::None => config,
+            Guard::Screens => config.screen(true),
+            Guard::Challenges => config.authenticate(known()),
+            Guard::ChallengesInDialogs => config.authenticate(known().in_dialogs()),
+            Guard::LooksUpUsers => config.authenticate(realm().look_up_users()),
+        }
+    }
+}

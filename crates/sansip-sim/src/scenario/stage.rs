@@ -1,0 +1,357 @@
+//! The stations of a scenario, and the playing of its steps.
+
+use std::cell::{Cell, RefCell};
+use std::net::IpAddr;
+use std::time::Duration;
+
+use sansip_endpoint::{CallId, Change, Config, Context, Error, ForkId, Invite, RedirectServer};
+use sansip_endpoint::{Registration, RegistrationId, Request, Transfer};
+use sansip_message::{Host as UriHost, Method, UriBuf};
+use sansip_transport::Srv;
+
+use super::phone::Phone;
+use super::setting::{PASSWORD, Setting, USER};
+use super::step::{Act, Dial, How, Step, Way};
+use crate::{Faults, Host, Invariant, Proxy, Sim};
+
+const NAMES: [&str; 3] = ["alice", "bob", "carol"];
+const NAT: [u8; 4] = [203, 0, 113, 1];
+/// Longer than the latest decision of a phone, and the transaction that waits for it.
+const AFTERMATH: Duration = Duration::from_secs(200);
+
+pub(super) struct Stage<'a> {
+    sim: &'a Sim,
+    setting: &'a Setting,
+    phones: [Host<Phone>; 3],
+    proxy: Proxy,
+    server: std::cell::OnceCell<Host<RedirectServer>>,
+    registrations: RefCell<[Option<RegistrationId>; 3]>,
+    /// Whether every message so far has arrived.
+    faultless: Cell<bool>,
+}
+
+fn is_hidden(setting: &Setting, phone: usize) -> bool {
+    setting.nat && phone == 2
+}
+
+fn new_phone(sim: &Sim, proxy: &Proxy, index: usize) -> Phone {
+    let name = format!("{}{}", NAMES[index], sim.now().as_micros());
+    Phone::new(sim.dice(), name, proxy.uri_of(NAMES[(index + 1) % 3]))
+}
+
+impl<'a> Stage<'a> {
+    pub(super) fn new(sim: &'a Sim, setting: &'a Setting) -> Self {
+        let proxy = sim.proxy("proxy");
+        proxy.record_route(setting.record_route || setting.nat);
+        proxy.grant(Duration::from_secs(120), Duration::from_secs(600));
+        if setting.proxy_challenges {
+            proxy.challenge(USER, PASSWORD);
+        }
+        let phones = [0, 1, 2].map(|index| {
+            let hidden = is_hidden(setting, index);
+            let ip = if hidden { [10, 0, 0, 3] } else { [192, 0, 2, 11 + index as u8] };
+            let config = setting.phones[index].config(ip.into());
+            let config = if hidden { config.proxy(proxy.uri_of("")) } else { config };
+            let phone = sim.host(NAMES[index], config, new_phone(sim, &proxy, index));
+            match hidden {
+                true => phone.behind_nat(NAT.into()),
+                false => proxy.fork(NAMES[index], [phone.uri()]),
+            }
+            phone
+        });
+        let faultless = Cell::new(setting.faults == Faults::none() && !setting.nat);
+        let (server, registrations) = Default::default();
+        Self { sim, setting, phones, proxy, server, registrations, faultless }
+    }
+
+    pub(super) fn play(&self, steps: &[Step]) {
+        // A scripted step of the test's own is a fault like any other.
+        self.faultless.set(self.faultless.get() && self.sim.world.borrow().rules.is_empty());
+        if self.setting.nat {
+            self.register(2);
+            self.sim.settle();
+        }
+        self.sim.set_faults(self.setting.faults);
+        for step in steps {
+            self.advance(step.after);
+            if self.sim.world.borrow().violation.is_some() {
+                return;
+            }
+            self.perform(step);
+        }
+        self.advance(Duration::from_secs(45));
+        self.sim.heal();
+        self.phones.iter().for_each(|phone| phone.act_as(|phone, _| phone.calm = true));
+
+        // Only a session timer ends the call whose BYE was lost for good.
+        let timers = self.setting.phones.map(|features| features.session_timer);
+        let longest = timers.iter().flatten().map(|&(interval, _)| interval).max().unwrap_or(0);
+        let intervals = if self.setting.nat { 2 } else { 1 };
+        self.advance(AFTERMATH + Duration::from_secs(intervals * longest));
+        self.sim.settle();
+        if self.faultless.get() || timers.iter().all(Option::is_some) {
+            self.sim.expect_no_ghosts();
+        }
+    }
+
+    fn advance(&self, duration: Duration) {
+        self.sim.advance(duration);
+        if self.faultless.get() && self.sim.world.borrow().in_flight == 0 {
+            self.expect_agreement();
+        }
+    }
+
+    fn expect_agreement(&self) {
+        let legs = self.connected_legs();
+        for (index, fork, [_, theirs]) in &legs {
+            let Some((other, far, _)) = legs.iter().find(|(.., [own, _])| own == theirs) else {
+                continue;
+            };
+            let answer = |index: usize, fork| {
+                let text = |phone: &Phone| phone.legs.get(fork).map(|leg| leg.answer.clone());
+                String::from_utf8(self.phones[index].application(text)?).ok()
+            };
+            let (here, there) = (answer(*index, fork), answer(*other, far));
+            if here != there {
+                let (a, b, now) = (NAMES[*index], NAMES[*other], self.sim.now());
+                let detail = format!("at {now:?}, {a} has the answer {here:?} and {b} {there:?}");
+                return self.sim.fail(Invariant::Agreement, detail);
+            }
+        }
+    }
+
+    /// Each standing dialog with its phone, and its names at this end and at the other.
+    fn connected_legs(&self) -> Vec<(usize, ForkId, [u64; 2])> {
+        let world = self.sim.world.borrow();
+        let of = |(index, phone): (usize, &Host<Phone>)| {
+            world.sites[phone.index].standing().map(move |(fork, names)| (index, fork, names))
+        };
+        self.phones.iter().enumerate().flat_map(of).collect()
+    }
+
+    fn perform(&self, &Step { who, which, act, .. }: &Step) {
+        let (phone, other) = (&self.phones[who], (who + 1 + which) % 3);
+        match act {
+            Act::Dial(dial) => self.dial(who, other, dial),
+            Act::Message(way) => {
+                let message = Request::new(Method::MESSAGE).to(self.target(who, other, way));
+                _ = self.command(who, "sends a MESSAGE", |_, cx| cx.send(message));
+            }
+            Act::Register => self.register(who),
+            Act::Unregister => {
+                if let Some(registration) = self.registrations.borrow_mut()[who].take() {
+                    _ = self.command(who, "unregisters", |_, cx| cx.unregister(registration));
+                }
+            }
+            Act::Restart => {
+                self.faultless.set(false);
+                self.registrations.borrow_mut()[who] = None;
+                phone.restart(new_phone(self.sim, &self.proxy, who));
+            }
+            Act::ResetConnections => {
+                self.faultless.set(false);
+                phone.reset_connections();
+                if is_hidden(self.setting, who) {
+                    phone.behind_nat(NAT.into());
+                }
+            }
+            Act::Partition(seconds) => self.isolate(who, Duration::from_secs(seconds)),
+            _ => {
+                let busy =
+                    (who..who + 3).find_map(|who| Some((who % 3, self.call_of(who % 3, which)?)));
+                if let Some((who, call)) = busy {
+                    self.perform_in_call(who, call, which, act);
+                }
+            }
+        }
+    }
+
+    fn perform_in_call(&self, who: usize, call: CallId, which: usize, act: Act) {
+        let legs = self.connected_legs();
+        let ours = legs.iter().find(|(index, fork, _)| (*index, fork.call()) == (who, call));
+        let far =
+            ours.and_then(|(.., [_, theirs])| legs.iter().find(|(.., [own, _])| own == theirs));
+        let third = (0..3).find(|&index| index != who && far.is_none_or(|far| far.0 != index));
+        let third = third.unwrap_or(who);
+        let forks = |phone: &Phone| {
+            let forks = || phone.legs.keys().copied().filter(|fork| fork.call() == call);
+            forks().nth(which).or(forks().next()).ok_or(Error::NoSuchFork)
+        };
+        _ = match act {
+            Act::HangUp => self.command(who, "hangs up", |_, cx| cx.hang_up(call)),
+            Act::HangUpFork => {
+                self.command(who, "hangs up a fork", |phone, cx| cx.hang_up(forks(phone)?))
+            }
+            Act::Change(how) => self.change(who, how, forks),
+            Act::Glare(ours, theirs) => {
+                _ = self.change(who, ours, forks);
+                far.map_or(Ok(()), |&(other, fork, _)| self.change(other, theirs, |_| Ok(fork)))
+            }
+            Act::CancelChange => {
+                _ = self.change(who, How::Reinvite, forks);
+                self.advance(Duration::from_millis(self.sim.dice().pick("regret", &[300, 0, 15])));
+                self.command(who, "cancels its change", |_, cx| cx.cancel_change(call))
+            }
+            Act::Info => self.command(who, "sends an INFO", |_, cx| {
+                cx.send_in(call, Request::new(Method::INFO)).map(drop)
+            }),
+            Act::BlindTransfer => {
+                let transfer = Transfer::to(self.target(who, third, Way::Udp));
+                self.command(who, "transfers", |_, cx| cx.transfer(call, transfer).map(drop))
+            }
+            _ => self.attended_transfer(who, call, third),
+        };
+    }
+
+    fn attended_transfer(&self, who: usize, call: CallId, third: usize) -> Result<(), Error> {
+        let invite = Invite::to(self.target(who, third, Way::Udp));
+        let consultation =
+            self.command(who, "consults", |phone, cx| cx.dial(invite.offer(phone.describe())))?;
+        self.advance(Duration::from_millis(self.sim.dice().pick("consultation", &[3000, 30])));
+        let transfer = Transfer::into_call(consultation);
+        self.command(who, "transfers into that", |_, cx| cx.transfer(call, transfer).map(drop))
+    }
+
+    fn command<T>(
+        &self,
+        who: usize,
+        note: &'static str,
+        command: impl FnOnce(&mut Phone, &mut Context<'_, Phone>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.phones[who].note(note);
+        let result = self.phones[who].act_as(command);
+        result.inspect_err(|error| self.phones[who].note(format!("but {error}")))
+    }
+
+    fn call_of(&self, who: usize, which: usize) -> Option<CallId> {
+        self.phones[who]
+            .endpoint(|endpoint| endpoint.calls().nth(which).or(endpoint.calls().next()))
+    }
+
+    fn dial(&self, who: usize, callee: usize, dial: Dial) {
+        let mut invite = Invite::to(self.target(who, callee, dial.way));
+        invite = if dial.keep_forks { invite.keep_forks() } else { invite };
+        invite = if dial.without_prack { invite.without_prack() } else { invite };
+        invite = if dial.expires { invite.expires(Duration::from_secs(2)) } else { invite };
+        _ = self.command(who, "dials", |phone, cx| {
+            cx.dial(if dial.late_offer { invite } else { invite.offer(phone.describe()) })
+        });
+    }
+
+    fn change(
+        &self,
+        who: usize,
+        how: How,
+        fork: impl FnOnce(&Phone) -> Result<ForkId, Error>,
+    ) -> Result<(), Error> {
+        self.command(who, "changes the session", |phone, cx| {
+            let change = match how {
+                How::Reinvite => Change::offer(phone.describe()),
+                How::Update => Change::offer(phone.describe()).by_update(),
+                How::AskForOffer => Change::ask_for_offer(),
+                How::WithoutRetry => Change::offer(phone.describe()).without_retry(),
+            };
+            cx.change(fork(phone)?, change)
+        })
+    }
+
+    fn register(&self, who: usize) {
+        let account = Registration::new(self.proxy.uri_of(NAMES[who]));
+        let account = account.expires(Duration::from_secs(if who == 0 { 60 } else { 600 }));
+        let registration = self.command(who, "registers", |_, cx| cx.register(account));
+        self.registrations.borrow_mut()[who] = registration.ok();
+    }
+
+    fn isolate(&self, who: usize, duration: Duration) {
+        self.faultless.set(false);
+        let (phone, world) = (&self.phones[who], self.sim.world.clone());
+        phone.note("is cut off");
+        self.phones.iter().for_each(|other| self.sim.partition(phone, other));
+        self.sim.partition(phone, &self.proxy);
+        let index = phone.index;
+        self.sim.after(duration, move || world.borrow_mut().partitions.retain(|it| it[0] != index));
+    }
+
+    /// A URI that leads to `callee` in that way, and the set-up that it needs.
+    fn target(&self, caller: usize, callee: usize, way: Way) -> UriBuf {
+        let (name, proxy) = (NAMES[callee], &self.proxy);
+        let direct = |phone: usize| match is_hidden(self.setting, phone) {
+            true => proxy.uri_of(NAMES[phone]),
+            false => self.phones[phone].uri(),
+        };
+        let both = || {
+            let phones = [callee, 3 - caller - callee].into_iter();
+            phones.map(|phone| self.phones[phone].uri()).collect::<Vec<_>>()
+        };
+        let over = |uri: UriBuf, transport| uri.with_param("transport", Some(transport));
+        let named = |host: &str| UriBuf::sip(UriHost::Name(host)).with_user(name);
+        let group = format!("{name}-and-{}", NAMES[3 - caller - callee]);
+        match way {
+            Way::Udp => direct(callee),
+            Way::Tcp => over(direct(callee), "tcp"),
+            Way::Tls => direct(callee).with_sips(true),
+            Way::WebSocket => over(direct(callee), "ws"),
+            Way::Failover => {
+                let domain = format!("{name}.example");
+                let records = [Srv::new(1, 0, 5060, "dead.example"), Srv::new(2, 0, 5060, &domain)];
+                let service = self.sim.dice().pick("service", &["tcp", "udp"]);
+                self.sim.dns_srv(&format!("_sip._{service}.{domain}"), records);
+                self.sim.dns_addresses("dead.example", [IpAddr::from([192, 0, 2, 99])]);
+                self.sim.dns_addresses(&domain, [self.phones[callee].address().ip()]);
+                named(&domain)
+            }
+            Way::Proxy => proxy.uri_of(name),
+            Way::ProxyByName => {
+                self.sim.dns_addresses("example.com", [proxy.address().ip()]);
+                over(named("example.com"), "tcp")
+            }
+            Way::Fork | Way::Hunt | Way::ProxyRedirect => {
+                match way {
+                    Way::Fork => proxy.fork(&group, both()),
+                    Way::Hunt => proxy.hunt(&group, both(), Duration::from_secs(1)),
+                    _ => proxy.redirect(&group, both()),
+                }
+                proxy.uri_of(&group)
+            }
+            Way::RedirectServer => self.server().uri_of(name),
+        }
+    }
+
+    fn server(&self) -> &Host<RedirectServer> {
+        self.server.get_or_init(|| {
+            let config = Config::default().redirect_server();
+            let server = self.sim.host("redirector", config, RedirectServer::new());
+            let (dice, proxy) = (self.sim.dice(), self.proxy.uri_of(""));
+            server.outside_with(move |lookup| {
+                let delay =
+                    dice.mostly("look-up", 0.3, &[Some(5), Some(400), Some(35_000), None])?;
+                let target = proxy.clone().with_user(lookup.uri().user()?);
+                Some((Duration::from_millis(delay), lookup.found([target.into()])))
+            });
+            server
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Dice, Schedule};
+
+    #[test]
+    fn phone_that_mistakes_its_answer_breaks_the_agreement() {
+        let (sim, smooth) =
+            (Sim::with_chooser(Schedule::default()), Dice::new(Schedule::default()));
+        sim.defer_failures();
+        let setting = Setting::choose(&smooth);
+        let stage = Stage::new(&sim, &setting);
+        stage.perform(&Step::first(&smooth));
+        stage.advance(Duration::from_secs(1));
+        assert!(sim.world.borrow().violation.is_none());
+
+        stage.phones[0]
+            .act_as(|phone, _| phone.legs.values_mut().for_each(|leg| leg.answer.clear()));
+        stage.advance(Duration::from_secs(1));
+        assert_eq!(sim.try_finish().err().map(|it| it.invariant()), Some(Invariant::Agreement));
+    }
+}
