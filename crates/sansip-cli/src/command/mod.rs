@@ -7,6 +7,7 @@ mod demo;
 mod ping;
 mod redirect;
 mod register;
+mod sim;
 
 use clap::Subcommand;
 
@@ -28,6 +29,8 @@ pub(crate) enum Command {
     Redirect(redirect::Redirect),
     /// Explain saved messages and what is wrong with them, with no socket
     Check(check::Check),
+    /// Run simulated calls over a faulty network, and check the invariants
+    Sim(sim::Sim),
 }
 
 impl Command {
@@ -40,6 +43,7 @@ impl Command {
             Self::Register(command) => command.run(),
             Self::Redirect(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Sim(command) => command.run(),
         }
     }
 }
