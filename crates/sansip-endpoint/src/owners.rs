@@ -102,7 +102,7 @@ impl Endpoint {
     }
 
     fn accepted_again(&mut self, transaction: ClientId, flow: Flow, response: &Message<'_>) {
-        match Acks::receive(&mut self.agent.stack, transaction, response) {
+        match Acks::receive(&mut self.agent.stack, transaction, flow, response) {
             Repeat::Copy => {}
             Repeat::TooMany => {
                 self.agent.stack.dropped(DropReason::TooManyForks, flow.remote(), None)

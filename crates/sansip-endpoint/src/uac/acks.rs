@@ -97,6 +97,7 @@ impl Acks {
     pub(crate) fn receive(
         stack: &mut Stack,
         transaction: ClientId,
+        came_by: Flow,
         response: &Message<'_>,
     ) -> Repeat {
         let tag = tag_of(response);
@@ -128,6 +129,12 @@ impl Acks {
                 && let Ok(flow) = wire.transports.open(*now, destination, &mut wire.actions)
             {
                 sent.flow = flow;
+            } else if !wire.transports.is_open(sent.flow)
+                && came_by.transport() == sent.flow.transport()
+                && came_by.remote().ip() == sent.flow.remote().ip()
+            {
+                // The flow that the call was tied to has closed, and its peer has opened another.
+                sent.flow = came_by;
             }
             counters.retransmissions += 1;
             wire.send(*now, sent.flow, &sent.bytes);

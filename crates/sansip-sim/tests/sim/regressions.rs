@@ -42,6 +42,20 @@ fn ringing_call_fails_at_once_if_its_server_has_gone() {
     sim.finish();
 }
 
+#[test]
+fn ack_is_repeated_after_the_flow_of_a_tied_call_has_closed() {
+    let sim = Sim::new(0);
+    let alice = sim.manual("alice", Config::default().tie_to_flow(true));
+    let [bob] = manuals(&sim, ["bob"]);
+    sim.bounce("ACK");
+    alice.dial(invite(over_tcp(bob.uri())));
+    sim.settle();
+    bob.answer(sdp("bob", 1));
+    sim.advance(crate::seconds(1));
+    assert_eq!(bob.event_names(), ["Incoming", "Confirmed"]);
+    sim.finish();
+}
+
 /// Alice has called a peer that knows no UPDATE.
 fn call_without_update(sim: &Sim) -> (Host<Manual>, Peer) {
     let (alice, bob) = (sim.manual("alice", Config::default()), sim.peer("bob"));
