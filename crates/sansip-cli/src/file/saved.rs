@@ -212,8 +212,11 @@ fn boundaries(lines: &[Line<'_>]) -> impl Iterator<Item = usize> {
     starts.map(|(index, _)| index).chain([lines.len()])
 }
 
-/// A body of just that length with nothing but blanks after it: its lines, bytes and repairs.
-fn fit(lines: &[Line<'_>], length: usize) -> Option<(usize, Vec<u8>, [Option<&'static str>; 2])> {
+/// How many lines a body takes up, its bytes, and its repairs.
+type Body = (usize, Vec<u8>, [Option<&'static str>; 2]);
+
+/// A body of just that length, with nothing but blanks after it.
+fn fit(lines: &[Line<'_>], length: usize) -> Option<Body> {
     let ends = boundaries(lines).take(FALSE_STARTS);
     ends.flat_map(|end| Reading::ALL.map(|reading| (end, reading))).find_map(|(end, reading)| {
         let bytes = reading.of(&lines[..end]);
