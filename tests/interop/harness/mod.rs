@@ -1,0 +1,17 @@
+//! Starting programs, waiting for them, and cleaning up after them.
+//!
+//! A test makes a [`Lab`] and starts its programs there. Each is a [`Program`], which ends when it
+//! is dropped. A peer that more than one module needs has a file here.
+
+mod certificate;
+mod kamailio;
+mod lab;
+mod program;
+mod sansip;
+mod sipp;
+
+pub(crate) use kamailio::{Kamailio, PASSWORD};
+pub(crate) use lab::{Lab, Protocol, free_port, peer_file, setting};
+pub(crate) use program::Program;
+pub(crate) use sansip::Sansip;
+pub(crate) use sipp::Sipp;

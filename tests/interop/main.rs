@@ -1,0 +1,21 @@
+//! sansip against other SIP software, over real sockets.
+//!
+//! Every test is ignored by default, and runs only where loopback is the only interface.
+//! `.ci/run install ignored` runs them all. To run some:
+//!
+//! ```sh
+//! cargo build -p sansip-cli
+//! SANSIP_BIN=target/debug/sansip NODE_PATH=$PWD/target/npm/node_modules \
+//!     .ci/isolated cargo test -p sansip-tests --test interop -- --ignored kamailio
+//! ```
+
+#![cfg(all(test, target_os = "linux"))]
+
+mod baresip;
+mod dns;
+mod echo;
+mod extensions;
+mod harness;
+mod jssip;
+mod kamailio;
+mod load;
