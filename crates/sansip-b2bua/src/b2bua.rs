@@ -1,19 +1,14 @@
 //! The application: it takes each event to its bridge, and each question to the logic.
 
-use alloc::boxed::Box;
-use alloc::collections::{BTreeMap, VecDeque};
-use alloc::vec::Vec;
-
+use core::fmt;
 use core::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Config, Context, Event, Instant, TimerId};
-use sansip_message::{Method, Status};
+use sansip_endpoint::{Application, CallId, Config, Context, Event};
+use sansip_message::Method;
 
-use slotmap::{DefaultKey, Key, SlotMap};
-
-use crate::bridge::{Bridge, Scope};
-use crate::transfers::Transfers;
-use crate::{Control, HeaderPolicy, Incoming, Logic, Record, Rewrite, RewriteId, Route};
+use crate::bridge::Bridge;
+use crate::switchboard::{Switchboard, Task};
+use crate::{Control, HeaderPolicy, Incoming, Logic, RewriteId};
 
 /// Switches on in an endpoint what a [`B2bua`] relays: INFO, MESSAGE and transfers, with the
 /// usual bodies. Methods and body types that you add are relayed inside calls too.
@@ -30,12 +25,22 @@ pub fn configure(config: Config) -> Config {
 }
 
 /// A bridged call: the caller's leg, and the legs that we place for it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct BridgeId(DefaultKey);
+///
+/// It is random, so it also names the call among nodes, and it stays the same through a snapshot.
+/// It prints as 16 hex digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct BridgeId(pub(crate) CallId);
 
-impl core::fmt::Debug for BridgeId {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        write!(f, "BridgeId({:?})", self.0.data())
+impl BridgeId {
+    /// The caller's leg.
+    pub fn caller(self) -> CallId {
+        self.0
+    }
+}
+
+impl fmt::Display for BridgeId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0.to_bits())
     }
 }
 
@@ -43,40 +48,7 @@ impl core::fmt::Debug for BridgeId {
 #[derive(Clone, Debug)]
 pub struct B2bua<L> {
     logic: L,
-    settings: Settings,
-    bridges: SlotMap<DefaultKey, Entry>,
-    legs: Legs,
-    transfers: Transfers,
-    /// Both are empty whenever the application returns.
-    tasks: VecDeque<Task>,
-    touched: Vec<BridgeId>,
-}
-
-/// Each call of ours until its `Ended`, which may come after its bridge has gone.
-pub(crate) type Legs = BTreeMap<CallId, BridgeId>;
-
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub(crate) headers: HeaderPolicy,
-    pub(crate) route_timeout: Duration,
-    pub(crate) rewrite_timeout: Duration,
-}
-
-#[derive(Clone, Debug)]
-struct Entry {
-    bridge: Box<Bridge>,
-    timer: Option<(Instant, TimerId)>,
-}
-
-/// A question for the logic, or its answer. They take turns, so that neither is entered twice.
-#[derive(Clone, Debug)]
-pub(crate) enum Task {
-    Rewrite(Rewrite),
-    Release(BridgeId),
-    Record(Box<Record>),
-    Routed(BridgeId, Route),
-    Rewritten(RewriteId, Result<Vec<u8>, Status>),
-    End(BridgeId),
+    board: Switchboard,
 }
 
 /// What the timers of a [`B2bua`] carry.
@@ -92,40 +64,27 @@ pub(crate) enum Alarm<T> {
 impl<L: Logic> B2bua<L> {
     /// A B2BUA that asks `logic`.
     pub fn new(logic: L) -> Self {
-        let settings = Settings {
-            headers: HeaderPolicy::default(),
-            route_timeout: Duration::from_secs(30),
-            rewrite_timeout: Duration::from_secs(5),
-        };
-        Self {
-            logic,
-            settings,
-            bridges: SlotMap::new(),
-            legs: Legs::default(),
-            transfers: Transfers::default(),
-            tasks: VecDeque::new(),
-            touched: Vec::new(),
-        }
+        Self { logic, board: Switchboard::default() }
     }
 
     /// Sets which headers cross.
     #[must_use]
     pub fn headers(mut self, policy: HeaderPolicy) -> Self {
-        self.settings.headers = policy;
+        self.board.settings.headers = policy;
         self
     }
 
     /// How long a route may take, before the caller gets a 503. The default is 30 s.
     #[must_use]
     pub fn route_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.route_timeout = timeout;
+        self.board.settings.route_timeout = timeout;
         self
     }
 
     /// How long a rewrite may take, before it fails with 503. The default is 5 s.
     #[must_use]
     pub fn rewrite_timeout(mut self, timeout: Duration) -> Self {
-        self.settings.rewrite_timeout = timeout;
+        self.board.settings.rewrite_timeout = timeout;
         self
     }
 
@@ -134,55 +93,34 @@ impl<L: Logic> B2bua<L> {
         &self.logic
     }
 
-    /// How many calls it holds.
-    pub fn bridges(&self) -> usize {
-        self.bridges.len()
+    /// The calls that it holds.
+    pub fn bridges(&self) -> impl ExactSizeIterator<Item = BridgeId> {
+        self.board.ids()
     }
 
     /// Whether it holds nothing: no call, no leg and no transfer.
     pub fn is_idle(&self) -> bool {
-        self.bridges.is_empty() && self.legs.is_empty() && self.transfers.is_empty()
+        self.bridges().len() == 0 && self.board.legs.is_empty() && self.board.transfers.0.is_empty()
     }
 
     fn open(&mut self, event: Event, cx: &mut Context<'_, Self>) {
-        let (call, fork, invite, source, replaces) = match event {
-            Event::Incoming { call, fork, invite, source, .. } => {
-                (call, fork, invite, source, None)
-            }
-            Event::Replacement { call, fork, invite, source, replaces, .. } => {
-                (call, fork, invite, source, Some(replaces))
+        let (fork, invite, source, replaces) = match event {
+            Event::Incoming { fork, invite, source, .. } => (fork, invite, source, None),
+            Event::Replacement { fork, invite, source, replaces, .. } => {
+                (fork, invite, source, Some(replaces))
             }
             _ => return,
         };
-        let replaced = replaces
-            .and_then(|leg| self.bridges.get(self.legs.get(&leg)?.0)?.bridge.partner_of(leg));
+        let board = &mut self.board;
+        let replaced =
+            replaces.and_then(|leg| board.bridge(*board.legs.get(&leg)?)?.partner_of(leg));
         let replacement = replaced.and_then(|partner| cx.endpoint().replacement_uri(partner).ok());
-        let (now, until) = (cx.now(), cx.now() + self.settings.route_timeout);
-        let policy = &self.settings.headers;
-        let bridge = BridgeId(self.bridges.insert_with_key(|key| Entry {
-            bridge: Box::new(Bridge::new(BridgeId(key), fork, &invite, policy, now, until)),
-            timer: None,
-        }));
-        self.legs.insert(call, bridge);
-        if self.with(bridge, cx, Bridge::has_hops_left) == Some(true) {
+        let bridge = board.add(Bridge::new(fork, &invite, &board.settings, cx.now()));
+        if board.with(bridge, cx, Bridge::has_hops_left) == Some(true) {
             self.ask(cx, |logic, cx| {
                 logic.route(Incoming { bridge, invite, source, replacement }, cx)
             });
         }
-    }
-
-    fn with<T>(
-        &mut self,
-        id: BridgeId,
-        cx: &mut Context<'_, Self>,
-        step: impl FnOnce(&mut Bridge, &mut Scope<'_, '_>) -> T,
-    ) -> Option<T> {
-        let Self { settings, bridges, legs, transfers, tasks, touched, .. } = self;
-        let bridge = &mut bridges.get_mut(id.0)?.bridge;
-        if touched.last() != Some(&id) {
-            touched.push(id);
-        }
-        Some(step(bridge, &mut Scope { commands: cx, settings, legs, transfers, tasks }))
     }
 
     fn ask(
@@ -190,39 +128,37 @@ impl<L: Logic> B2bua<L> {
         cx: &mut Context<'_, Self>,
         question: impl FnOnce(&mut L, &mut Control<'_, L>),
     ) {
-        question(&mut self.logic, &mut Control { cx: cx.inner(), tasks: &mut self.tasks });
+        question(&mut self.logic, &mut Control { cx: cx.inner(), board: &mut self.board });
     }
 
     /// Runs the questions and answers that are ready. Only what still waits then needs a timer.
     fn finish(&mut self, cx: &mut Context<'_, Self>) {
-        while let Some(task) = self.tasks.pop_front() {
+        while let Some(task) = self.board.tasks.pop_front() {
             match task {
+                #[cfg(feature = "snapshot")]
+                Task::Route(bridge) => {
+                    if let Some((invite, source)) = cx.endpoint().unanswered(bridge.caller()) {
+                        let call =
+                            Incoming { bridge, invite: invite.clone(), source, replacement: None };
+                        self.ask(cx, |logic, cx| logic.route(call, cx));
+                    }
+                }
                 Task::Rewrite(rewrite) => self.ask(cx, |logic, cx| logic.rewrite(rewrite, cx)),
                 Task::Release(bridge) => self.ask(cx, |logic, cx| logic.release(bridge, cx)),
                 Task::Record(record) => self.ask(cx, |logic, cx| logic.record(*record, cx)),
-                Task::Routed(id, route) => self
-                    .with(id, cx, |bridge, scope| bridge.routed(scope, route))
-                    .unwrap_or_default(),
+                Task::Routed(id, route) => {
+                    self.board.with(id, cx, |bridge, scope| bridge.routed(scope, route));
+                }
                 Task::Rewritten(RewriteId { bridge, serial }, result) => {
-                    self.with(bridge, cx, |bridge, scope| bridge.rewritten(scope, serial, result));
+                    self.board
+                        .with(bridge, cx, |bridge, scope| bridge.rewritten(scope, serial, result));
                 }
-                Task::End(id) => self.with(id, cx, Bridge::hang_up).unwrap_or_default(),
+                Task::End(id) => {
+                    self.board.with(id, cx, Bridge::hang_up);
+                }
             }
         }
-        for id in self.touched.drain(..) {
-            let Some(Entry { bridge, timer }) = self.bridges.get_mut(id.0) else { continue };
-            let deadline = bridge.deadline();
-            if timer.map(|(at, _)| at) != deadline {
-                if let Some((_, timer)) = timer.take() {
-                    cx.cancel_timer(timer);
-                }
-                *timer =
-                    deadline.map(|at| (at, cx.set_timer(at - cx.now(), Timer(Alarm::Bridge(id)))));
-            }
-            if bridge.is_finished() {
-                self.bridges.remove(id.0);
-            }
-        }
+        self.board.settle(cx);
     }
 }
 
@@ -237,17 +173,19 @@ impl<L: Logic> Application for B2bua<L> {
     }
 
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
+        let board = &mut self.board;
         let bridge = match (&event, event.call()) {
-            (Event::Ended { .. }, Some(call)) => self.legs.remove(&call),
-            (_, Some(call)) => self.legs.get(&call).copied(),
+            (Event::Ended { .. }, Some(call)) => board.legs.remove(&call),
+            (_, Some(call)) => board.legs.get(&call).copied(),
             (_, None) => None,
         };
         match (bridge, &event) {
+            (Some(id), Event::Changed { .. }) => board.mark_changed(id),
             (Some(id), _) => {
-                self.with(id, cx, |bridge, scope| bridge.event(scope, event)).unwrap_or_default()
+                board.with(id, cx, |bridge, scope| bridge.event(scope, event));
             }
             (None, Event::Incoming { .. } | Event::Replacement { .. }) => self.open(event, cx),
-            (None, _) if self.transfers.follow(cx, &event) => {}
+            (None, _) if board.transfers.follow(cx, &event) => {}
             (None, _) => self.ask(cx, |logic, cx| logic.event(event, cx)),
         }
         self.finish(cx);
@@ -256,12 +194,10 @@ impl<L: Logic> Application for B2bua<L> {
     fn timer(&mut self, Timer(alarm): Self::Timer, cx: &mut Context<'_, Self>) {
         match alarm {
             Alarm::Logic(timer) => self.ask(cx, |logic, cx| logic.timer(timer, cx)),
-            Alarm::Bridge(id) => {
-                if let Some(entry) = self.bridges.get_mut(id.0) {
-                    entry.timer = None;
-                }
-                self.with(id, cx, Bridge::poll);
+            Alarm::Bridge(id) if self.board.wake(id, cx) => {
+                self.ask(cx, |logic, cx| logic.changed(id, cx))
             }
+            Alarm::Bridge(_) => {}
         }
         self.finish(cx);
     }

@@ -44,7 +44,10 @@ mod policy;
 mod record;
 mod rewrite;
 mod route;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 mod status;
+mod switchboard;
 mod transfers;
 
 pub use b2bua::{B2bua, BridgeId, Timer, configure};

@@ -1,14 +1,14 @@
 //! The user's part of a B2BUA.
 
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 use core::time::Duration;
 
-use sansip_endpoint::{Commands, Context, Event, TimerId};
+use sansip_endpoint::{CallId, Commands, Context, Event, TimerId};
 use sansip_message::Status;
 
-use crate::b2bua::{Alarm, Task};
+use crate::b2bua::Alarm;
+use crate::switchboard::{Switchboard, Task};
 use crate::{B2bua, BridgeId, Incoming, Record, Rewrite, RewriteId, Route, Timer};
 
 /// What a [`B2bua`] asks its user. Each question may be answered later, from
@@ -39,6 +39,11 @@ pub trait Logic: Sized {
     /// A call is over. This comes once for each call, also for one that was never routed.
     fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
         _ = (record, cx);
+    }
+
+    /// A call has changed enough to be worth saving again. It comes only with snapshots on.
+    fn changed(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+        _ = (bridge, cx);
     }
 
     /// Runs once, before anything else.
@@ -75,13 +80,13 @@ pub trait Logic: Sized {
 #[derive(Debug)]
 pub struct Control<'a, L: Logic> {
     pub(crate) cx: Context<'a, B2bua<L>>,
-    pub(crate) tasks: &'a mut VecDeque<Task>,
+    pub(crate) board: &'a mut Switchboard,
 }
 
 impl<L: Logic> Control<'_, L> {
     /// Says where a call goes. Only the first route for a call counts.
     pub fn route(&mut self, bridge: BridgeId, route: Route) {
-        self.tasks.push_back(Task::Routed(bridge, route));
+        self.board.tasks.push_back(Task::Routed(bridge, route));
     }
 
     /// Gives the SDP that crosses, or the status with which the rewrite fails.
@@ -89,12 +94,26 @@ impl<L: Logic> Control<'_, L> {
     /// A failure fails the target if it is the first offer, and refuses the change if it is a
     /// later one. An answer that cannot cross ends the call.
     pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
-        self.tasks.push_back(Task::Rewritten(rewrite, result));
+        self.board.tasks.push_back(Task::Rewritten(rewrite, result));
     }
 
     /// Ends both legs of a call.
     pub fn end(&mut self, bridge: BridgeId) {
-        self.tasks.push_back(Task::End(bridge));
+        self.board.tasks.push_back(Task::End(bridge));
+    }
+
+    /// The calls that the B2BUA holds.
+    pub fn bridges(&self) -> impl ExactSizeIterator<Item = BridgeId> {
+        self.board.ids()
+    }
+
+    /// A call's legs: the caller's first, then those that ring or have answered.
+    pub fn legs(&self, bridge: BridgeId) -> Vec<CallId> {
+        self.board
+            .bridge(bridge)
+            .filter(|bridge| !bridge.is_over())
+            .map(|bridge| bridge.legs().collect())
+            .unwrap_or_default()
     }
 
     /// Has [`Logic::timer`] called with `timer` after that time.

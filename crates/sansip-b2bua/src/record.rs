@@ -43,11 +43,11 @@ pub struct Record {
     pub to: UriBuf,
     /// The target that answered.
     pub target: Option<UriBuf>,
-    /// When the INVITE came.
-    pub started: Instant,
-    /// When we answered it.
-    pub answered: Option<Instant>,
-    /// When the call ended.
+    /// From the INVITE to its final response.
+    pub setup: Duration,
+    /// How long the call was up, if it was answered.
+    pub duration: Option<Duration>,
+    /// When it ended. It may have begun before the clock's origin, on another node.
     pub ended: Instant,
     /// The final status that the caller got.
     pub status: Status,
@@ -58,8 +58,19 @@ pub struct Record {
 }
 
 impl Record {
-    /// How long the call was up, if it was answered.
-    pub fn duration(&self) -> Option<Duration> {
-        self.answered.map(|answered| self.ended - answered)
+    pub(crate) fn new(bridge: BridgeId, call_id: String, from: UriBuf, to: UriBuf) -> Self {
+        Self {
+            bridge,
+            call_id,
+            from,
+            to,
+            target: None,
+            setup: Duration::ZERO,
+            duration: None,
+            ended: Instant::ZERO,
+            status: Status::REQUEST_TERMINATED,
+            ended_by: Party::B2bua,
+            reason: EndReason::HungUp,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::time::Duration;
 
@@ -123,13 +124,16 @@ pub struct Target(pub(crate) Box<Call>);
 pub(crate) struct Call {
     pub(crate) uri: UriBuf,
     pub(crate) from: Option<AddressBuf>,
-    pub(crate) invite: Invite,
+    pub(crate) proxies: Vec<UriBuf>,
+    pub(crate) headers: Vec<(String, Vec<u8>)>,
+    pub(crate) credentials: Vec<Credentials>,
 }
 
 impl Target {
     /// A call to `uri`.
     pub fn new(uri: UriBuf) -> Self {
-        Self(Box::new(Call { invite: Invite::to(uri.clone()), uri, from: None }))
+        let (proxies, headers, credentials) = Default::default();
+        Self(Box::new(Call { uri, from: None, proxies, headers, credentials }))
     }
 
     /// Sets the From. By default it is the caller's name, user and domain; where the caller gave
@@ -140,23 +144,30 @@ impl Target {
     }
 
     /// Adds credentials for this target's challenges.
-    pub fn credentials(self, credentials: Credentials) -> Self {
-        self.change(|invite| invite.credentials(credentials))
+    pub fn credentials(mut self, credentials: Credentials) -> Self {
+        self.0.credentials.push(credentials);
+        self
     }
 
     /// Adds an outbound proxy.
-    pub fn proxy(self, proxy: UriBuf) -> Self {
-        self.change(|invite| invite.proxy(proxy))
+    pub fn proxy(mut self, proxy: UriBuf) -> Self {
+        self.0.proxies.push(proxy);
+        self
     }
 
     /// Adds a header. One that cannot be sent fails this target with a 500.
-    pub fn header(self, name: &str, value: impl AsRef<[u8]>) -> Self {
-        self.change(|invite| invite.header(name, value))
+    pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        self.0.headers.push((name.to_string(), value.as_ref().to_vec()));
+        self
     }
 
-    fn change(mut self, change: impl FnOnce(Invite) -> Invite) -> Self {
-        self.0.invite = change(self.0.invite);
-        self
+    /// The INVITE, and whom it is for. `from` is asked unless the target has its own.
+    pub(crate) fn into_invite(self, from: impl FnOnce(&UriBuf) -> AddressBuf) -> (Invite, UriBuf) {
+        let Call { uri, from: own, proxies, headers, credentials } = *self.0;
+        let invite = Invite::to(uri.clone()).from(own.unwrap_or_else(|| from(&uri)));
+        let invite = proxies.into_iter().fold(invite, Invite::proxy);
+        let invite = credentials.into_iter().fold(invite, Invite::credentials);
+        (headers.into_iter().fold(invite, |invite, (name, value)| invite.header(&name, value)), uri)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::status;
 
 /// From each transfer that we have asked for to the one that it stands for.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Transfers(BTreeMap<TransferId, TransferId>);
+pub(crate) struct Transfers(pub(crate) BTreeMap<TransferId, TransferId>);
 
 impl Transfers {
     pub(crate) fn relay(
@@ -53,9 +53,5 @@ impl Transfers {
             _ => return false,
         }
         true
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
     }
 }

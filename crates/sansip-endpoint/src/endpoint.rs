@@ -14,7 +14,7 @@ use crate::stack::{Alarm, Stack, Waiter, Work};
 use crate::uac::{ClientUser, Uac};
 use crate::uas::{Uas, refuse_malformed};
 use crate::{
-    CallId, Commands, Config, Counters, DropReason, Error, Failure, Gauges, Outbox, Within,
+    CallId, Commands, Config, Counters, DropReason, Error, Failure, Gauges, Outbox, Source, Within,
 };
 
 /// A SIP user agent.
@@ -101,6 +101,17 @@ impl Endpoint {
     /// The calls that have not ended.
     pub fn calls(&self) -> impl Iterator<Item = CallId> {
         self.calls.ids()
+    }
+
+    /// Whether it has this call, and the call has not ended.
+    pub fn has_call(&self, call: CallId) -> bool {
+        self.calls.live(call).is_ok()
+    }
+
+    /// The INVITE of an incoming call that is not answered yet, and where it came from.
+    pub fn unanswered(&self, call: CallId) -> Option<(&Message<'static>, Source)> {
+        let received = &self.agent.uas.get(self.calls.live(call).ok()?.ringing().ok()?)?.received;
+        Some((&received.message, received.source(&self.agent.stack)))
     }
 
     /// The Call-ID, our tag and the peer's tag of a dialog, unless it has ended or does not exist yet.

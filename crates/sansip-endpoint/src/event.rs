@@ -419,6 +419,11 @@ impl Description {
     pub fn message(&self) -> &Message<'static> {
         &self.0
     }
+
+    /// Takes the message.
+    pub fn into_message(self) -> Message<'static> {
+        self.0
+    }
 }
 
 /// Where a request came from.

@@ -60,20 +60,53 @@ impl ForkId {
     pub fn call(self) -> CallId {
         self.call
     }
+
+    /// The handle as a number, to store or to pass to another language.
+    pub fn to_bits(self) -> u128 {
+        u128::from(self.number) << 64 | u128::from(self.call.0)
+    }
+
+    /// The handle with that number. It names nothing unless it came from an endpoint.
+    pub fn from_bits(bits: u128) -> Self {
+        Self { call: CallId(bits as u64), number: (bits >> 64) as u16 }
+    }
 }
 
-/// An offer, or a request for one, that awaits the application's decision.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct OfferId {
-    pub(crate) fork: ForkId,
-    pub(crate) serial: u32,
+macro_rules! handle_in_fork {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name {
+            pub(crate) fork: ForkId,
+            pub(crate) serial: u32,
+        }
+
+        impl $name {
+            /// The dialog that it belongs to.
+            pub fn fork(self) -> ForkId {
+                self.fork
+            }
+
+            /// As [`ForkId::to_bits`].
+            pub fn to_bits(self) -> u128 {
+                u128::from(self.serial) << 80 | self.fork.to_bits()
+            }
+
+            /// As [`ForkId::from_bits`].
+            pub fn from_bits(bits: u128) -> Self {
+                Self { fork: ForkId::from_bits(bits), serial: (bits >> 80) as u32 }
+            }
+        }
+    };
 }
 
-/// A transfer: a REFER and its notifications, in either role. It can outlive its call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TransferId {
-    pub(crate) fork: ForkId,
-    pub(crate) serial: u32,
+handle_in_fork! {
+    /// An offer, or a request for one, that awaits the application's decision.
+    OfferId
+}
+handle_in_fork! {
+    /// A transfer: a REFER and its notifications, in either role. It can outlive its call.
+    TransferId
 }
 
 /// Where a command applies: a [`ForkId`], or a [`CallId`].

@@ -5,7 +5,7 @@ use sansip_message::{Message, Status};
 
 use super::{Bridge, Scope};
 use crate::Party;
-use crate::b2bua::Task;
+use crate::switchboard::Task;
 
 impl Bridge {
     /// The caller's leg has ended, or that of the callee who answered.
@@ -54,7 +54,7 @@ impl Bridge {
         reason: EndReason,
     ) {
         let status = reply.status();
-        match scope.commands.reject(self.caller, reply) {
+        match scope.commands.reject(self.id.caller(), reply) {
             Ok(()) | Err(Error::NoSuchCall) => {
                 self.close(scope, by, reason, status, &HangUp::new())
             }
@@ -72,18 +72,16 @@ impl Bridge {
         farewell: &HangUp,
     ) {
         let Some(mut record) = self.record.take() else { return };
-        let search = self.search.take();
-        let targets = search.iter().flat_map(|search| search.calls());
-        let answered = self.pairs.iter().map(|pair| pair.callee.call());
-        for leg in [self.caller].into_iter().chain(targets).chain(answered) {
-            _ = scope.commands.hang_up_with(leg, farewell.clone());
-        }
+        self.legs().for_each(|leg| _ = scope.commands.hang_up_with(leg, farewell.clone()));
+        self.search = None;
         self.pairs.clear();
         self.inbox.clear();
 
-        (record.ended, record.ended_by, record.reason) = (scope.commands.now(), by, reason);
-        if record.answered.is_none() {
-            record.status = status;
+        let (now, age) = (scope.commands.now(), self.age(scope.commands.now()));
+        (record.ended, record.ended_by, record.reason) = (now, by, reason);
+        match record.target {
+            Some(_) => record.duration = Some(age.saturating_sub(record.setup)),
+            None => (record.setup, record.status) = (age, status),
         }
         scope.tasks.push_back(Task::Record(record));
         // Media that a rewrite is still setting up can only be released once that is done.

@@ -8,23 +8,29 @@ mod ending;
 mod negotiating;
 mod requests;
 mod ringing;
+#[cfg(feature = "snapshot")]
+mod snapshot;
+mod step;
 
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::string::ToString;
 use alloc::vec::Vec;
 
+use core::time::Duration;
+
 use sansip_endpoint::{
-    CallId, Commands, EndReason, Event, ForkId, InboundId, Instant, OfferId, RequestId,
+    CallId, Commands, Decision, Event, ForkId, InboundId, Instant, OfferId, RequestId,
 };
-use sansip_message::{Message, Status, UriBuf};
+use sansip_message::{Message, Status};
 use smallvec::SmallVec;
 
 use self::negotiating::Then;
 use self::ringing::Search;
-use crate::b2bua::{Legs, Settings, Task};
+use self::step::{Kind, Step};
+use crate::switchboard::{Legs, Settings, Task};
 use crate::transfers::Transfers;
-use crate::{BridgeId, HeaderPolicy, Party, Record, Rewrite, RewriteId, Target};
+use crate::{BridgeId, Party, Record, Rewrite, RewriteId};
 
 /// Past this, events that only inform are dropped. The endpoint's limits bound all others.
 const INBOX: usize = 64;
@@ -41,7 +47,7 @@ pub(crate) struct Scope<'a, 'b> {
 #[derive(Clone, Debug)]
 pub(crate) struct Bridge {
     id: BridgeId,
-    caller: CallId,
+
     /// Until a callee has answered.
     search: Option<Box<Search>>,
     /// Each dialog with a callee, and the caller's that stands for it. One is left after the answer.
@@ -50,8 +56,10 @@ pub(crate) struct Bridge {
     /// Requests that we have sent on, and those whose response they will give.
     relayed: Vec<(RequestId, InboundId)>,
     inbox: VecDeque<Step>,
-    waiting: Option<Waiting>,
+    waiting: Option<Box<Waiting>>,
     rewrites: u32,
+    /// An instant, and how old the call was then.
+    clock: (Instant, Duration),
     /// Until the call is over.
     record: Option<Box<Record>>,
 }
@@ -68,12 +76,6 @@ struct Pair {
 }
 
 #[derive(Clone, Debug)]
-enum Step {
-    Event(Box<Event>),
-    Dial(Target),
-}
-
-#[derive(Clone, Debug)]
 struct Waiting {
     until: Instant,
     then: Then,
@@ -87,56 +89,68 @@ impl Pair {
 
 impl Bridge {
     pub(crate) fn new(
-        id: BridgeId,
         caller: ForkId,
         invite: &Message<'_>,
-        policy: &HeaderPolicy,
+        settings: &Settings,
         now: Instant,
-        route_until: Instant,
     ) -> Self {
-        let to: UriBuf = invite.uri().unwrap_or(invite.to().uri()).to_buf();
-        let record = Record {
-            bridge: id,
-            call_id: invite.call_id().to_string(),
-            from: invite.from().uri().to_buf(),
-            to,
-            target: None,
-            started: now,
-            answered: None,
-            ended: now,
-            status: Status::REQUEST_TERMINATED,
-            ended_by: Party::B2bua,
-            reason: EndReason::HungUp,
-        };
+        let id = BridgeId(caller.call());
+        let (from, to) = (invite.from().uri(), invite.uri().unwrap_or(invite.to().uri()));
         Self {
             id,
-            caller: caller.call(),
-            search: Some(Box::new(Search::new(caller, invite, policy, route_until))),
+            search: Some(Box::new(Search::new(
+                caller,
+                invite,
+                &settings.headers,
+                now + settings.route_timeout,
+            ))),
             pairs: SmallVec::new(),
             branches: 0,
             relayed: Vec::new(),
             inbox: VecDeque::new(),
             waiting: None,
             rewrites: 0,
-            record: Some(Box::new(record)),
+            clock: (now, Duration::ZERO),
+            record: Some(Box::new(Record::new(
+                id,
+                invite.call_id().to_string(),
+                from.to_buf(),
+                to.to_buf(),
+            ))),
         }
     }
 
+    pub(crate) fn id(&self) -> BridgeId {
+        self.id
+    }
+
+    /// The caller's leg, and those that ring or have answered.
+    pub(crate) fn legs(&self) -> impl Iterator<Item = CallId> {
+        let ringing = self.search.iter().flat_map(|search| search.calls());
+        [self.id.caller()]
+            .into_iter()
+            .chain(ringing)
+            .chain(self.partner_of(self.id.caller()).map(ForkId::call))
+    }
+
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
-        match event {
-            _ if self.record.is_none() => {}
+        // A step down from sips: is not ours to allow.
+        if let Event::RetryProposed { request, .. } = event {
+            _ = scope.commands.decide(request, Decision::Skip);
+        }
+        let Some(step) = Step::of(event).filter(|_| !self.is_over()) else { return };
+        match step.kind {
             // Nothing that waits could matter any more.
-            Event::Ended { call, reason, ref message, .. }
-                if call == self.caller || self.partner_of(call).is_some() =>
-            {
-                let party = if call == self.caller { Party::Caller } else { Party::Callee };
-                self.leg_ended(scope, party, reason, message.as_ref());
+            Kind::Ended(call, reason) if call == self.id.caller() => {
+                self.leg_ended(scope, Party::Caller, reason, step.message.as_ref())
             }
-            Event::Confirmed { .. } | Event::Updated { .. } | Event::Retry { .. } => {}
-            Event::Progress { .. } if self.inbox.len() >= INBOX => {}
-            _ if self.waiting.is_some() => self.inbox.push_back(Step::Event(Box::new(event))),
+            Kind::Ended(call, reason) if self.partner_of(call).is_some() => {
+                self.leg_ended(scope, Party::Callee, reason, step.message.as_ref())
+            }
+            Kind::Progress(..) if self.inbox.len() >= INBOX => {}
+            _ if self.waiting.is_some() => self.inbox.push_back(step),
             _ => {
-                self.take(scope, event);
+                self.take(scope, step);
                 self.resume(scope);
             }
         }
@@ -148,7 +162,7 @@ impl Bridge {
         serial: u32,
         result: Result<Vec<u8>, Status>,
     ) {
-        let Some(Waiting { then, .. }) = self.waiting.take_if(|_| serial == self.rewrites) else {
+        let Some(waiting) = self.waiting.take_if(|_| serial == self.rewrites) else {
             return;
         };
         if self.record.is_none() {
@@ -157,7 +171,7 @@ impl Bridge {
         let failure = |status: Status| {
             if status.is_failure() { status } else { Status::SERVER_INTERNAL_ERROR }
         };
-        self.carry_on(scope, then, result.map_err(failure));
+        self.carry_on(scope, waiting.then, result.map_err(failure));
         self.resume(scope);
     }
 
@@ -179,8 +193,12 @@ impl Bridge {
         }
     }
 
+    pub(crate) fn is_over(&self) -> bool {
+        self.record.is_none()
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
-        self.record.is_none() && self.waiting.is_none()
+        self.is_over() && self.waiting.is_none()
     }
 
     /// The other leg's dialog, once the call is answered.
@@ -191,69 +209,80 @@ impl Bridge {
             .find_map(|(own, other)| (own.call() == leg).then_some(other))
     }
 
-    fn take(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
-        match event {
-            Event::Progress { call, fork, response, .. } => {
+    fn age(&self, now: Instant) -> Duration {
+        self.clock.1.saturating_add(now - self.clock.0)
+    }
+
+    fn take(&mut self, scope: &mut Scope<'_, '_>, Step { kind, message }: Step) {
+        match (kind, message) {
+            (Kind::Dial(target), _) => self.call_target(scope, target),
+            (Kind::Progress(call, fork), Some(response)) => {
                 self.progressed(scope, call, fork, &response)
             }
-            Event::Answered { .. } => self.answered(scope, event),
-            Event::ForkEnded { fork, .. } => {
+            (Kind::Answered(fork), Some(response)) => self.answered(scope, fork, response),
+            (Kind::ForkEnded(fork), _) => {
                 self.unpair(scope, |pair| pair.callee == fork || pair.caller == fork)
             }
-            Event::Ended { call, reason, message, .. } => {
-                self.target_failed(scope, call, reason, message.as_ref())
+            (Kind::Ended(call, reason), response) => {
+                self.target_failed(scope, call, reason, response)
             }
-            Event::OfferReceived { fork, offer, description, .. } => {
-                self.offered(scope, fork, offer, &description)
-            }
-            Event::OfferWanted { fork, offer, request, .. } => {
+            (Kind::Offer(fork, offer), Some(message)) => self.offered(scope, fork, offer, message),
+            (Kind::OfferWanted(fork, offer), request) => {
                 self.offer_wanted(scope, fork, offer, request.as_ref())
             }
-            Event::OfferWithdrawn { offer, .. } => self.offer_withdrawn(scope, offer),
-            Event::AnswerReceived { fork, description, .. } => {
-                self.answer_received(scope, fork, &description)
-            }
-            Event::ChangeFailed { fork, failure, message, .. } => {
+            (Kind::OfferWithdrawn(offer), _) => self.offer_withdrawn(scope, offer),
+            (Kind::Answer(fork), Some(message)) => self.answer_received(scope, fork, message),
+            (Kind::ChangeFailed(fork, failure), message) => {
                 self.change_failed(scope, fork, failure, message.as_ref())
             }
-            Event::Request { inbound, fork: Some(fork), request, .. } => {
+            (Kind::Request(fork, inbound), Some(request)) => {
                 self.relay_request(scope, fork, inbound, &request)
             }
-            Event::Response { request, result, response, .. } => {
-                self.relay_response(scope, request, result, response.as_ref())
+            (Kind::Response(sent, result), response) => {
+                self.relay_response(scope, sent, result, response.as_ref())
             }
-            Event::TransferRequested { fork, transfer, target, .. } => {
+            (Kind::Transfer(fork, transfer, target), _) => {
                 let to = self.pair(fork).map(|(party, pair)| pair.opposite(party));
                 scope.transfers.relay(scope.commands, transfer, target, to);
             }
-            // A step down from sips: is not ours to allow.
-            Event::RetryProposed { request, .. } => {
-                _ = scope.commands.decide(request, sansip_endpoint::Decision::Skip)
-            }
-            _ => {}
+            (
+                Kind::Progress(..)
+                | Kind::Answered(_)
+                | Kind::Offer(..)
+                | Kind::Answer(_)
+                | Kind::Request(..),
+                None,
+            ) => {}
         }
     }
 
     /// Takes the steps that waited, until one has to wait itself.
     fn resume(&mut self, scope: &mut Scope<'_, '_>) {
-        while self.waiting.is_none() && self.record.is_some() {
+        while self.waiting.is_none() && !self.is_over() {
             match self.inbox.pop_front() {
-                Some(Step::Event(event)) => self.take(scope, *event),
-                Some(Step::Dial(target)) => self.call_target(scope, target),
+                Some(step) => self.take(scope, step),
                 None if self.advance_search(scope) => {}
                 None => return self.inbox.shrink_to_fit(),
             }
         }
     }
 
-    fn rewrite(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        from: Party,
-        branch: Option<u32>,
-        sdp: Vec<u8>,
-        then: Then,
-    ) {
+    /// Asks for the rewrite of the description that `then` is about.
+    fn rewrite(&mut self, scope: &mut Scope<'_, '_>, then: Then) {
+        let (from, branch, sdp) = match &then {
+            Then::Dial(_) => {
+                (Party::Caller, None, self.search.as_ref().and_then(|search| search.offer.clone()))
+            }
+            Then::Keep { callee: from, message, .. }
+            | Then::Offer { from, message, .. }
+            | Then::Answer { from, message, .. } => {
+                let party =
+                    if from.call() == self.id.caller() { Party::Caller } else { Party::Callee };
+                // A callee beyond the limit has no pair until it answers, and then gets the next branch.
+                let branch = self.pair(*from).map(|(_, pair)| pair.branch).unwrap_or(self.branches);
+                (party, Some(branch), message.session_description().map(<[u8]>::to_vec))
+            }
+        };
         self.rewrites = self.rewrites.wrapping_add(1).max(1);
         let id = RewriteId { bridge: self.id, serial: self.rewrites };
         scope.tasks.push_back(Task::Rewrite(Rewrite {
@@ -261,10 +290,12 @@ impl Bridge {
             is_offer: then.is_offer(),
             from,
             branch,
-            sdp,
+            sdp: sdp.unwrap_or_default(),
         }));
-        self.waiting =
-            Some(Waiting { until: scope.commands.now() + scope.settings.rewrite_timeout, then });
+        self.waiting = Some(Box::new(Waiting {
+            until: scope.commands.now() + scope.settings.rewrite_timeout,
+            then,
+        }));
     }
 
     /// The pair that a dialog is in, and on which side.

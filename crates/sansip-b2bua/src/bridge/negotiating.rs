@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use sansip_endpoint::{Change, Description, Failure, ForkId, OfferId, Reply};
+use sansip_endpoint::{Change, Failure, ForkId, OfferId, Reply};
 use sansip_message::{Message, Method, Status};
 
 use super::ringing::Early;
@@ -15,16 +15,16 @@ pub(super) enum Then {
     /// The caller's first offer goes to a target.
     Dial(Target),
     /// A callee's first description is kept for the response that it came in.
-    Keep { callee: ForkId, answer: Option<Vec<u8>> },
+    Keep { callee: ForkId, is_offer: bool, message: Message<'static> },
     /// A later offer goes to the other side.
-    Offer { from: ForkId, offer: OfferId, change: Change },
+    Offer { from: ForkId, offer: OfferId, message: Message<'static> },
     /// The answer goes back to the offer.
-    Answer { from: ForkId, offer: OfferId, reply: Reply },
+    Answer { from: ForkId, offer: OfferId, message: Message<'static> },
 }
 
 impl Then {
     pub(super) fn is_offer(&self) -> bool {
-        matches!(self, Self::Dial(_) | Self::Keep { answer: None, .. } | Self::Offer { .. })
+        matches!(self, Self::Dial(_) | Self::Keep { is_offer: true, .. } | Self::Offer { .. })
     }
 }
 
@@ -34,32 +34,19 @@ impl Bridge {
         scope: &mut Scope<'_, '_>,
         from: ForkId,
         offer: OfferId,
-        description: &Description,
+        message: Message<'static>,
     ) {
-        let message = description.message();
         if self.search.is_some() && !message.is_request() {
-            return self.describe_early(scope, from, description.bytes(), Some(offer));
+            return self.describe_early(scope, from, message, Some(offer));
         }
-        let Some((party, pair)) = self.pair(from) else {
+        let Some((_, pair)) = self.pair(from) else {
             return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
         // §14.2: glare across the legs. Both ends try again, after their different waits.
         if pair.offered.is_some() || pair.wanted.is_some() && message.is_request() {
             return refuse(scope, offer, Status::REQUEST_PENDING);
         }
-        let branch = pair.branch;
-        let change =
-            scope.settings.headers.copy(message, Change::ask_for_offer(), |change, name, value| {
-                change.header(name, value)
-            });
-        let change = if message.method() == Method::INVITE { change } else { change.by_update() };
-        self.rewrite(
-            scope,
-            party,
-            Some(branch),
-            description.bytes().to_vec(),
-            Then::Offer { from, offer, change },
-        );
+        self.rewrite(scope, Then::Offer { from, offer, message });
     }
 
     pub(super) fn offer_wanted(
@@ -90,32 +77,21 @@ impl Bridge {
         &mut self,
         scope: &mut Scope<'_, '_>,
         from: ForkId,
-        description: &Description,
+        message: Message<'static>,
     ) {
-        let (message, ringing) =
-            (description.message(), self.search.is_some() && from.call() != self.caller);
+        let ringing = self.search.is_some() && from.call() != self.id.caller();
         let pair = self
             .pair(from)
             .filter(|(party, pair)| pair.offered.is_some_and(|(by, _)| by != *party));
         match pair {
             // The winner's first answer, reported again while a later offer is open.
             Some(_) if ringing && message.method() == Method::INVITE => {}
-            Some((party, pair)) => {
-                let (Some((_, offer)), branch) = (pair.offered.take(), pair.branch) else { return };
-                let reply = scope.settings.headers.copy(
-                    message,
-                    Reply::new(Status::OK),
-                    |reply, name, value| reply.header(name, value),
-                );
-                self.rewrite(
-                    scope,
-                    party,
-                    Some(branch),
-                    description.bytes().to_vec(),
-                    Then::Answer { from, offer, reply },
-                );
+            Some((_, pair)) => {
+                if let Some((_, offer)) = pair.offered.take() {
+                    self.rewrite(scope, Then::Answer { from, offer, message });
+                }
             }
-            None if ringing => self.describe_early(scope, from, description.bytes(), None),
+            None if ringing => self.describe_early(scope, from, message, None),
             None => {}
         }
     }
@@ -158,13 +134,17 @@ impl Bridge {
     ) {
         match (then, sdp) {
             (Then::Dial(target), sdp) => self.dial(scope, target, sdp.map(Some)),
-            (Then::Keep { callee, answer }, Ok(rewritten)) => {
+            (Then::Keep { callee, is_offer, message }, Ok(rewritten)) => {
                 if let Some(search) = &mut self.search {
-                    search.keep(Early { callee, answer, rewritten });
+                    search.keep(Early {
+                        callee,
+                        answer: (!is_offer).then_some(message),
+                        rewritten,
+                    });
                 }
             }
-            (Then::Offer { from, offer, change }, Ok(sdp)) => {
-                self.pass_offer(scope, from, offer, change, sdp)
+            (Then::Offer { from, offer, message }, Ok(sdp)) => {
+                self.pass_offer(scope, from, offer, &message, sdp)
             }
             (Then::Offer { from, offer, .. }, Err(status)) => {
                 if let Some((_, wanted)) = self.pair(from).and_then(|(_, pair)| pair.wanted.take())
@@ -173,8 +153,8 @@ impl Bridge {
                 }
                 refuse(scope, offer, status);
             }
-            (Then::Answer { from, offer, reply }, Ok(sdp)) => {
-                self.pass_answer(scope, from, offer, reply.sdp(sdp))
+            (Then::Answer { from, offer, message }, Ok(sdp)) => {
+                self.pass_answer(scope, from, offer, &message, sdp)
             }
             // One side has taken the offer, so the two can no longer agree.
             (Then::Keep { .. } | Then::Answer { .. }, Err(status)) => self.fail(scope, status),
@@ -186,7 +166,7 @@ impl Bridge {
         scope: &mut Scope<'_, '_>,
         from: ForkId,
         offer: OfferId,
-        change: Change,
+        message: &Message<'_>,
         sdp: Vec<u8>,
     ) {
         let Some((party, pair)) = self.pair(from) else {
@@ -197,7 +177,12 @@ impl Bridge {
             .wanted
             .take()
             .is_some_and(|(_, wanted)| scope.commands.accept_offer(wanted, sdp.as_slice()).is_ok());
-        let change = change.body(sansip_message::Body::sdp(sdp)).without_retry();
+        let change = scope.settings.headers.copy(
+            message,
+            Change::offer(sdp).without_retry(),
+            |change, name, value| change.header(name, value),
+        );
+        let change = if message.method() == Method::INVITE { change } else { change.by_update() };
         match taken || scope.commands.change(pair.opposite(party), change).is_ok() {
             true => pair.offered = Some((party, offer)),
             false => refuse(scope, offer, Status::REQUEST_PENDING),
@@ -209,8 +194,13 @@ impl Bridge {
         scope: &mut Scope<'_, '_>,
         from: ForkId,
         offer: OfferId,
-        reply: Reply,
+        message: &Message<'_>,
+        sdp: Vec<u8>,
     ) {
+        let reply = scope
+            .settings
+            .headers
+            .copy(message, Reply::from(sdp), |reply, name, value| reply.header(name, value));
         let Some((party, pair)) = self.pair(from) else { return };
         let (offerer, callee) = (pair.opposite(party), pair.callee);
         if scope.commands.accept_offer(offer, reply).is_err() {

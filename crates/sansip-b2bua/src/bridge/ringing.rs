@@ -1,13 +1,15 @@
 //! From the caller's INVITE to a callee's answer: trying targets, and relaying how they do.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use sansip_endpoint::{CallId, EndReason, Error, Event, Failure, ForkId, HangUp, Instant, Reply};
+use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant, OfferId, Reply};
 use sansip_message::header::MaxForwards;
 use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
 
 use super::negotiating::Then;
-use super::{Bridge, Pair, Scope, Step};
+use super::step::{Kind, Step};
+use super::{Bridge, Pair, Scope};
 use crate::{HeaderPolicy, Party, Route, Target, status};
 
 /// Early dialogs with the caller. It is below the endpoint's limit, so one is left for the answer.
@@ -15,52 +17,52 @@ const MOST_BRANCHES: u32 = 16;
 
 #[derive(Clone, Debug)]
 pub(super) struct Search {
-    from: AddressBuf,
-    headers: Headers,
-    hops: u8,
-    offer: Option<Vec<u8>>,
+    pub(super) from: AddressBuf,
+    pub(super) headers: Headers,
+    pub(super) hops: u8,
+    pub(super) offer: Option<Vec<u8>>,
     /// Whether the caller can take an offer before the 2xx.
-    prack: bool,
+    pub(super) prack: bool,
     /// None until the logic has answered.
-    route: Option<Route>,
-    legs: Vec<Leg>,
+    pub(super) route: Option<Route>,
+    pub(super) legs: Vec<Leg>,
     /// When the route is overdue, or the targets have rung long enough.
     pub(super) until: Option<Instant>,
-    best: Option<Setback>,
+    pub(super) best: Option<Setback>,
     /// The caller's first dialog. It rings for all, and is paired with the first to send SDP.
-    first: ForkId,
-    early: Vec<Early>,
+    pub(super) first: ForkId,
+    pub(super) early: Vec<Early>,
     /// The callee whose answer was rewritten last.
-    latest: Option<ForkId>,
+    pub(super) latest: Option<ForkId>,
 }
 
 #[derive(Clone, Debug)]
-struct Leg {
-    call: CallId,
-    target: UriBuf,
-    heard: bool,
+pub(super) struct Leg {
+    pub(super) call: CallId,
+    pub(super) target: UriBuf,
+    pub(super) heard: bool,
 }
 
 /// A callee's session description in its responses to our INVITE.
 #[derive(Clone, Debug)]
 pub(super) struct Early {
     pub(super) callee: ForkId,
-    /// As it came, if it is an answer.
-    pub(super) answer: Option<Vec<u8>>,
+    /// The response, if it is an answer.
+    pub(super) answer: Option<Message<'static>>,
     pub(super) rewritten: Vec<u8>,
 }
 
 #[derive(Clone, Debug)]
-struct Setback {
-    status: Status,
-    reply: Reply,
-    by: Party,
-    reason: EndReason,
+pub(super) struct Setback {
+    pub(super) status: Status,
+    pub(super) response: Option<Box<Message<'static>>>,
+    pub(super) by: Party,
+    pub(super) reason: EndReason,
 }
 
 impl Setback {
-    fn own(status: Status) -> Self {
-        Self { status, reply: status.into(), by: Party::B2bua, reason: EndReason::Rejected(status) }
+    pub(super) fn own(status: Status) -> Self {
+        Self { status, response: None, by: Party::B2bua, reason: EndReason::Rejected(status) }
     }
 
     /// The lowest is the most telling (RFC 3261 §16.7), and a callee's word beats its silence.
@@ -181,14 +183,27 @@ impl Bridge {
         let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
         if let Some(stage) = route.stages.pop_front().filter(|_| !global) {
             search.until = stage.ring_timeout.map(|timeout| scope.commands.now() + timeout);
-            self.inbox.extend(stage.targets.into_iter().map(Step::Dial));
+            self.inbox.extend(stage.targets.into_iter().map(Step::dial));
             return true;
         }
-        let Setback { reply, by, reason, .. } = match route.rejection.take().filter(|_| !global) {
-            Some(reply) => Setback { reply: *reply.clone(), ..Setback::own(reply.status()) },
-            None => search.best.take().unwrap_or_else(|| Setback::own(Status::NOT_FOUND)),
-        };
-        self.reject(scope, reply, by, reason);
+        match route.rejection.take().filter(|_| !global) {
+            Some(reply) => self.reject(
+                scope,
+                *reply.clone(),
+                Party::B2bua,
+                EndReason::Rejected(reply.status()),
+            ),
+            None => {
+                let Setback { status, response, by, reason } =
+                    search.best.take().unwrap_or(Setback::own(Status::NOT_FOUND));
+                self.reject(
+                    scope,
+                    status::relay(status, response.as_deref(), &scope.settings.headers),
+                    by,
+                    reason,
+                );
+            }
+        }
         true
     }
 
@@ -207,28 +222,26 @@ impl Bridge {
             true => (Status::TEMPORARILY_UNAVAILABLE, EndReason::Unanswered),
             false => (Status::REQUEST_TIMEOUT, EndReason::Failed(Failure::Timeout)),
         };
-        search.note(Setback { status, reply: status.into(), by: Party::Callee, reason });
+        search.note(Setback { status, response: None, by: Party::Callee, reason });
         self.drop_targets(scope, None, &HangUp::new());
     }
 
     pub(super) fn call_target(&mut self, scope: &mut Scope<'_, '_>, target: Target) {
-        let Some(search) = &mut self.search else { return };
-        match search.offer.clone() {
-            Some(offer) => self.rewrite(scope, Party::Caller, None, offer, Then::Dial(target)),
-            None => self.dial(scope, target, Ok(None)),
+        match self.search.as_ref().is_some_and(|search| search.offer.is_some()) {
+            true => self.rewrite(scope, Then::Dial(target)),
+            false => self.dial(scope, target, Ok(None)),
         }
     }
 
     pub(super) fn dial(
         &mut self,
         scope: &mut Scope<'_, '_>,
-        Target(target): Target,
+        target: Target,
         offer: Result<Option<Vec<u8>>, Status>,
     ) {
         let Some(search) = &mut self.search else { return };
-        let from = target.from.unwrap_or_else(|| search.identity_for(&target.uri));
-        let invite =
-            target.invite.from(from).typed_header(&MaxForwards(search.hops.saturating_sub(1)));
+        let (invite, target) = target.into_invite(|target| search.identity_for(target));
+        let invite = invite.typed_header(&MaxForwards(search.hops.saturating_sub(1)));
         let invite = search
             .headers
             .iter()
@@ -242,7 +255,7 @@ impl Bridge {
         match scope.commands.dial(invite) {
             Ok(call) => {
                 scope.legs.insert(call, self.id);
-                search.legs.push(Leg { call, target: target.uri, heard: false });
+                search.legs.push(Leg { call, target, heard: false });
             }
             Err(Error::Limit(_) | Error::ShuttingDown) => {
                 search.note(Setback::own(Status::SERVICE_UNAVAILABLE))
@@ -256,14 +269,14 @@ impl Bridge {
         scope: &mut Scope<'_, '_>,
         call: CallId,
         reason: EndReason,
-        response: Option<&Message<'_>>,
+        response: Option<Message<'static>>,
     ) {
         let Some(search) =
             self.search.as_mut().filter(|search| search.calls().any(|leg| leg == call))
         else {
             // It answered and ended while its events waited.
             if self.partner_of(call).is_some() {
-                self.leg_ended(scope, Party::Callee, reason, response);
+                self.leg_ended(scope, Party::Callee, reason, response.as_ref());
             }
             return;
         };
@@ -272,8 +285,12 @@ impl Bridge {
             EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
             _ => Status::TEMPORARILY_UNAVAILABLE,
         };
-        let reply = status::relay(status, response, &scope.settings.headers);
-        search.note(Setback { status: reply.status(), reply, by: Party::Callee, reason });
+        search.note(Setback {
+            status: status::across(status),
+            response: response.map(Box::new),
+            by: Party::Callee,
+            reason,
+        });
         search.legs.retain(|leg| leg.call != call);
         search.early.retain(|early| early.callee.call() != call);
         self.unpair(scope, |pair| pair.callee.call() == call);
@@ -294,7 +311,7 @@ impl Bridge {
             _ = scope.commands.hang_up_with(leg.call, farewell.clone());
         }
         search.early.retain(|early| Some(early.callee) == winner);
-        self.inbox.retain(|step| !matches!(step, Step::Dial(_)));
+        self.inbox.retain(|step| !matches!(step.kind, Kind::Dial(_)));
         self.unpair(scope, |pair| Some(pair.callee) != winner);
     }
 }
@@ -321,12 +338,16 @@ impl Bridge {
         }
         let own = pair.map(|pair| pair.caller).unwrap_or(search.first);
         if scope.commands.progress(own, reply.clone()) == Err(Error::NoSuchFork) && pair.is_none() {
-            _ = scope.commands.progress(self.caller, reply);
+            _ = scope.commands.progress(self.id.caller(), reply);
         }
     }
 
-    pub(super) fn answered(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
-        let Event::Answered { fork: callee, ref response, .. } = event else { return };
+    pub(super) fn answered(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        callee: ForkId,
+        response: Message<'static>,
+    ) {
         let Some(search) = self.search.as_mut().filter(|search| search.is_calling(callee)) else {
             return;
         };
@@ -337,13 +358,13 @@ impl Bridge {
             .filter(|_| search.latest != Some(callee))
         {
             let answer = answer.clone();
-            self.inbox.push_front(Step::Event(event.into()));
-            return self.describe_early(scope, callee, &answer, None);
+            self.inbox.push_front(Step { kind: Kind::Answered(callee), message: Some(response) });
+            return self.describe_early(scope, callee, answer, None);
         }
 
         let mut reply = status::relay(
             response.status().unwrap_or(Status::OK),
-            Some(response),
+            Some(&response),
             &scope.settings.headers,
         );
         let status = reply.status();
@@ -364,9 +385,9 @@ impl Bridge {
                     .take()
                     .and_then(|mut search| search.legs.pop())
                     .map(|leg| leg.target);
+                let age = self.age(scope.commands.now());
                 if let Some(record) = &mut self.record {
-                    (record.target, record.answered, record.status) =
-                        (target, Some(scope.commands.now()), status);
+                    (record.target, record.setup, record.status) = (target, age, status);
                 }
             }
             // The caller has gone, and its `Ended` is on its way.
@@ -390,7 +411,7 @@ impl Bridge {
             .then(|| reply.clone());
         match (scope.commands.answer(self.pairs[index].caller, reply), again) {
             (Err(Error::DescriptionChanged | Error::NoSuchFork), Some(reply)) => {
-                self.pairs[index].caller = scope.commands.fork(self.caller)?;
+                self.pairs[index].caller = scope.commands.fork(self.id.caller())?;
                 scope.commands.answer(self.pairs[index].caller, reply)
             }
             (result, _) => result,
@@ -402,29 +423,17 @@ impl Bridge {
         &mut self,
         scope: &mut Scope<'_, '_>,
         callee: ForkId,
-        sdp: &[u8],
-        offer: Option<sansip_endpoint::OfferId>,
+        message: Message<'static>,
+        offer: Option<OfferId>,
     ) {
         if !self.search.as_ref().is_some_and(|search| search.is_calling(callee)) {
             return;
         }
         // Beyond the limit a callee's early media is not relayed, but its answer still counts.
-        let branch = match self.pair_with(scope, callee, MOST_BRANCHES) {
-            Ok(index) => {
-                self.pairs[index].offered =
-                    offer.map(|offer| (Party::Callee, offer)).or(self.pairs[index].offered);
-                self.pairs[index].branch
-            }
-            Err(_) => MOST_BRANCHES,
-        };
-        let answer = offer.is_none().then(|| sdp.to_vec());
-        self.rewrite(
-            scope,
-            Party::Callee,
-            Some(branch),
-            sdp.to_vec(),
-            Then::Keep { callee, answer },
-        );
+        if let (Ok(index), Some(offer)) = (self.pair_with(scope, callee, MOST_BRANCHES), offer) {
+            self.pairs[index].offered = Some((Party::Callee, offer));
+        }
+        self.rewrite(scope, Then::Keep { callee, is_offer: offer.is_some(), message });
     }
 
     /// Finds a callee's pair, or gives it a dialog of its own with the caller.
@@ -439,7 +448,7 @@ impl Bridge {
         }
         let caller = match (&self.search, self.branches) {
             (Some(search), 0) => search.first,
-            (_, branches) if branches < limit => scope.commands.fork(self.caller)?,
+            (_, branches) if branches < limit => scope.commands.fork(self.id.caller())?,
             _ => return Err(Error::Limit("forks")),
         };
         self.pairs.push(Pair {

@@ -138,7 +138,7 @@ impl Call {
     }
 
     /// The INVITE, if the application has not answered it yet.
-    pub(super) fn ringing(&self) -> Result<InboundId, Error> {
+    pub(crate) fn ringing(&self) -> Result<InboundId, Error> {
         match self.setup {
             Setup::Ringing { inbound, .. } if !self.forks.iter().any(Fork::holds_answer) => {
                 Ok(inbound)

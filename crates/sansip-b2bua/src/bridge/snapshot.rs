@@ -1,0 +1,397 @@
+//! A bridge in a snapshot.
+
+use alloc::boxed::Box;
+use alloc::string::ToString;
+use core::time::Duration;
+
+use sansip_endpoint::SnapshotError::{self, Invalid};
+use sansip_endpoint::{
+    CallId, EndReason, Failure, ForkId, InboundId, Instant, OfferId, RequestId, TransferId,
+};
+use sansip_message::{
+    Address, AddressBuf, HeaderName, Headers, Limits, Message, Status, Uri, UriBuf,
+};
+
+use super::negotiating::Then;
+use super::ringing::{Early, Leg, Search, Setback};
+use super::step::{Kind, Step};
+use super::{Bridge, Pair, Scope, Waiting};
+use crate::route::{Call, Stage};
+use crate::snapshot::v1;
+use crate::{BridgeId, Party, Record, Route, Target};
+
+type Result<T> = core::result::Result<T, SnapshotError>;
+
+impl Bridge {
+    /// There is nothing to save of a call that is over.
+    pub(crate) fn save(&self, now: Instant) -> Option<v1::Bridge> {
+        let record = self.record.as_ref()?;
+        let open = |open: Option<(Party, OfferId)>| {
+            open.map(|(by, offer)| (by == Party::Caller, offer.to_bits()))
+        };
+        let pair = |pair: &Pair| v1::Pair {
+            caller: pair.caller.to_bits(),
+            callee: pair.callee.to_bits(),
+            branch: pair.branch,
+            offered: open(pair.offered),
+            wanted: open(pair.wanted),
+        };
+        Some(v1::Bridge {
+            caller: self.id.0.to_bits(),
+            search: self.search.as_ref().map(|search| search.save(now)),
+            pairs: self.pairs.iter().map(pair).collect(),
+            branches: self.branches,
+            relayed: self
+                .relayed
+                .iter()
+                .map(|(sent, inbound)| (sent.to_bits(), inbound.to_bits()))
+                .collect(),
+            inbox: self.inbox.iter().map(Step::save).collect(),
+            waiting: self.waiting.as_ref().map(|waiting| waiting.then.save()),
+            rewrites: self.rewrites,
+            age: self.age(now),
+            call_id: record.call_id.clone(),
+            from: record.from.as_bytes().to_vec(),
+            to: record.to.as_bytes().to_vec(),
+            answered: record
+                .target
+                .as_ref()
+                .map(|target| (target.as_bytes().to_vec(), record.status.code(), record.setup)),
+        })
+    }
+
+    pub(crate) fn restore(saved: v1::Bridge, now: Instant, elapsed: Duration) -> Result<Self> {
+        let id = BridgeId(CallId::from_bits(saved.caller));
+        let open = |open: Option<(bool, u128)>| {
+            open.map(|(caller, offer)| {
+                (if caller { Party::Caller } else { Party::Callee }, OfferId::from_bits(offer))
+            })
+        };
+        let pair = |pair: v1::Pair| Pair {
+            caller: ForkId::from_bits(pair.caller),
+            callee: ForkId::from_bits(pair.callee),
+            branch: pair.branch,
+            offered: open(pair.offered),
+            wanted: open(pair.wanted),
+        };
+        if saved.search.is_none() && saved.pairs.len() != 1 || saved.branches == u32::MAX {
+            return Err(Invalid("bridged call"));
+        }
+        let mut record = Record::new(id, saved.call_id, uri(&saved.from)?, uri(&saved.to)?);
+        if let Some((target, code, setup)) = saved.answered {
+            (record.target, record.status, record.setup) =
+                (Some(uri(&target)?), status(code)?, setup);
+        }
+        Ok(Self {
+            id,
+            search: saved
+                .search
+                .map(|search| Search::restore(search, now, elapsed))
+                .transpose()?
+                .map(Box::new),
+            pairs: saved.pairs.into_iter().map(pair).collect(),
+            branches: saved.branches,
+            relayed: saved
+                .relayed
+                .into_iter()
+                .map(|(sent, inbound)| (RequestId::from_bits(sent), InboundId::from_bits(inbound)))
+                .collect(),
+            inbox: saved.inbox.into_iter().map(Step::restore).collect::<Result<_>>()?,
+            waiting: saved
+                .waiting
+                .map(Then::restore)
+                .transpose()?
+                .map(|then| Box::new(Waiting { until: now, then })),
+            rewrites: saved.rewrites,
+            clock: (now, saved.age.saturating_add(elapsed)),
+            record: Some(Box::new(record)),
+        })
+    }
+
+    /// Carries on after an import, and says whether the call still needs its route.
+    ///
+    /// The logic that was asked for a rewrite has gone with its process, so it is asked again.
+    pub(crate) fn revive(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        let waiting = self.waiting.take();
+        // A target that has failed is no longer there either, but its step is.
+        let noted = |leg| {
+            self.inbox.iter().any(|step| matches!(step.kind, Kind::Ended(ended, _) if ended == leg))
+        };
+        let lost: alloc::vec::Vec<_> =
+            self.legs().filter(|&leg| !scope.commands.endpoint().has_call(leg)).collect();
+        lost.iter().for_each(|leg| _ = scope.legs.remove(leg));
+        if !lost.into_iter().all(noted) {
+            self.fail(scope, Status::SERVER_INTERNAL_ERROR);
+
+            return false;
+        }
+        match waiting {
+            Some(waiting) => self.rewrite(scope, waiting.then),
+            None => self.resume(scope),
+        }
+        self.search.as_ref().is_some_and(|search| search.route.is_none())
+    }
+
+    /// Lets go of the call without ending it. It gets no record, and its media stay.
+    pub(crate) fn hand_over(&mut self, scope: &mut Scope<'_, '_>) {
+        self.legs().for_each(|leg| _ = scope.commands.hand_over(leg));
+        (self.record, self.waiting, self.search) = (None, None, None);
+    }
+}
+
+impl Search {
+    fn save(&self, now: Instant) -> v1::Search {
+        let stage =
+            |stage: &Stage| (stage.targets.iter().map(Target::save).collect(), stage.ring_timeout);
+        let early = |early: &Early| {
+            (early.callee.to_bits(), early.answer.as_ref().map(bytes), early.rewritten.clone())
+        };
+        v1::Search {
+            from: self.from.as_bytes().to_vec(),
+            headers: save_headers(&self.headers),
+            hops: self.hops,
+            offer: self.offer.clone(),
+            prack: self.prack,
+            route: self.route.as_ref().map(|route| {
+                (
+                    route.stages.iter().map(stage).collect(),
+                    route.rejection.as_ref().map(|reply| reply.status().code()),
+                )
+            }),
+            legs: self
+                .legs
+                .iter()
+                .map(|leg| (leg.call.to_bits(), leg.target.as_bytes().to_vec(), leg.heard))
+                .collect(),
+            until: self.until.map(|until| until - now),
+            best: self.best.as_ref().map(|best| v1::Setback {
+                status: best.status.code(),
+                response: best.response.as_deref().map(bytes),
+                ending: (best.by == Party::Callee).then(|| save_ending(best.reason)),
+            }),
+            first: self.first.to_bits(),
+            early: self.early.iter().map(early).collect(),
+            latest: self.latest.map(ForkId::to_bits),
+        }
+    }
+
+    fn restore(saved: v1::Search, now: Instant, elapsed: Duration) -> Result<Self> {
+        let route = saved.route.map(|(stages, rejection)| {
+            let stage = |(targets, ring_timeout): (alloc::vec::Vec<_>, _)| {
+                Ok(Stage {
+                    targets: targets.into_iter().map(Target::restore).collect::<Result<_>>()?,
+                    ring_timeout,
+                })
+            };
+            let rejection =
+                rejection.map(status).transpose()?.map(|status| Box::new(status.into()));
+            Ok(Route { stages: stages.into_iter().map(stage).collect::<Result<_>>()?, rejection })
+        });
+        let best = saved.best.map(|best| {
+            let own = Setback {
+                response: message(best.response)?.map(Box::new),
+                ..Setback::own(status(best.status)?)
+            };
+            Ok(match best.ending {
+                Some(ending) => {
+                    Setback { by: Party::Callee, reason: restore_ending(ending)?, ..own }
+                }
+                None => own,
+            })
+        });
+        let legs = saved.legs.into_iter().map(|(call, target, heard)| {
+            Ok(Leg { call: CallId::from_bits(call), target: uri(&target)?, heard })
+        });
+        let early = saved.early.into_iter().map(|(callee, answer, rewritten)| {
+            Ok(Early { callee: ForkId::from_bits(callee), answer: message(answer)?, rewritten })
+        });
+        Ok(Self {
+            from: address(&saved.from)?,
+            headers: restore_headers(&saved.headers)?,
+            hops: saved.hops,
+            offer: saved.offer,
+            prack: saved.prack,
+            route: route.transpose()?,
+            legs: legs.collect::<Result<_>>()?,
+            until: saved.until.map(|left| now + left.saturating_sub(elapsed)),
+            best: best.transpose()?,
+            first: ForkId::from_bits(saved.first),
+            early: early.collect::<Result<_>>()?,
+            latest: saved.latest.map(ForkId::from_bits),
+        })
+    }
+}
+
+impl Target {
+    /// Its credentials are not saved. Those in the endpoint's configuration serve in their place.
+    fn save(&self) -> v1::Target {
+        v1::Target {
+            uri: self.0.uri.as_bytes().to_vec(),
+            from: self.0.from.as_ref().map(|from| from.as_bytes().to_vec()),
+            proxies: self.0.proxies.iter().map(|proxy| proxy.as_bytes().to_vec()).collect(),
+            headers: self.0.headers.clone(),
+        }
+    }
+
+    fn restore(saved: v1::Target) -> Result<Self> {
+        Ok(Self(Box::new(Call {
+            uri: uri(&saved.uri)?,
+            from: saved.from.as_deref().map(address).transpose()?,
+            proxies: saved.proxies.iter().map(|proxy| uri(proxy)).collect::<Result<_>>()?,
+            headers: saved.headers,
+            credentials: alloc::vec::Vec::new(),
+        })))
+    }
+}
+
+impl Then {
+    fn save(&self) -> v1::Then {
+        match self {
+            Self::Dial(target) => v1::Then::Dial(target.save()),
+            Self::Keep { callee, is_offer, message } => {
+                v1::Then::Keep(callee.to_bits(), *is_offer, bytes(message))
+            }
+            Self::Offer { from, offer, message } => {
+                v1::Then::Offer(from.to_bits(), offer.to_bits(), bytes(message))
+            }
+            Self::Answer { from, offer, message } => {
+                v1::Then::Answer(from.to_bits(), offer.to_bits(), bytes(message))
+            }
+        }
+    }
+
+    fn restore(saved: v1::Then) -> Result<Self> {
+        let (fork, offer) = (ForkId::from_bits, OfferId::from_bits);
+        Ok(match saved {
+            v1::Then::Dial(target) => Self::Dial(Target::restore(target)?),
+            v1::Then::Keep(callee, is_offer, text) => {
+                Self::Keep { callee: fork(callee), is_offer, message: parse(&text)? }
+            }
+            v1::Then::Offer(from, id, text) => {
+                Self::Offer { from: fork(from), offer: offer(id), message: parse(&text)? }
+            }
+            v1::Then::Answer(from, id, text) => {
+                Self::Answer { from: fork(from), offer: offer(id), message: parse(&text)? }
+            }
+        })
+    }
+}
+
+impl Step {
+    fn save(&self) -> (v1::Step, Option<v1::Bytes>) {
+        let saved = match self.kind {
+            Kind::Dial(ref target) => v1::Step::Dial(target.save()),
+            Kind::Progress(call, fork) => {
+                v1::Step::Progress(call.to_bits(), fork.map(ForkId::to_bits))
+            }
+            Kind::Answered(fork) => v1::Step::Answered(fork.to_bits()),
+            Kind::ForkEnded(fork) => v1::Step::ForkEnded(fork.to_bits()),
+            Kind::Ended(call, reason) => v1::Step::Ended(call.to_bits(), save_ending(reason)),
+            Kind::Offer(fork, offer) => v1::Step::Offer(fork.to_bits(), offer.to_bits()),
+            Kind::OfferWanted(fork, offer) => {
+                v1::Step::OfferWanted(fork.to_bits(), offer.to_bits())
+            }
+            Kind::OfferWithdrawn(offer) => v1::Step::OfferWithdrawn(offer.to_bits()),
+            Kind::Answer(fork) => v1::Step::Answer(fork.to_bits()),
+            Kind::ChangeFailed(fork, failure) => {
+                v1::Step::ChangeFailed(fork.to_bits(), failure.status().code())
+            }
+            Kind::Request(fork, inbound) => v1::Step::Request(fork.to_bits(), inbound.to_bits()),
+            Kind::Response(request, result) => {
+                v1::Step::Response(request.to_bits(), result.unwrap_or_else(Failure::status).code())
+            }
+            Kind::Transfer(fork, transfer, ref target) => {
+                v1::Step::Transfer(fork.to_bits(), transfer.to_bits(), target.as_bytes().to_vec())
+            }
+        };
+        (saved, self.message.as_ref().map(bytes))
+    }
+
+    fn restore((saved, text): (v1::Step, Option<v1::Bytes>)) -> Result<Self> {
+        let (call, fork, offer) = (CallId::from_bits, ForkId::from_bits, OfferId::from_bits);
+        let kind = match saved {
+            v1::Step::Dial(target) => Kind::Dial(Target::restore(target)?),
+            v1::Step::Progress(leg, early) => Kind::Progress(call(leg), early.map(fork)),
+            v1::Step::Answered(callee) => Kind::Answered(fork(callee)),
+            v1::Step::ForkEnded(ended) => Kind::ForkEnded(fork(ended)),
+            v1::Step::Ended(leg, ending) => Kind::Ended(call(leg), restore_ending(ending)?),
+            v1::Step::Offer(from, id) => Kind::Offer(fork(from), offer(id)),
+            v1::Step::OfferWanted(from, id) => Kind::OfferWanted(fork(from), offer(id)),
+            v1::Step::OfferWithdrawn(id) => Kind::OfferWithdrawn(offer(id)),
+            v1::Step::Answer(from) => Kind::Answer(fork(from)),
+            v1::Step::ChangeFailed(from, code) => {
+                Kind::ChangeFailed(fork(from), Failure::Status(status(code)?))
+            }
+            v1::Step::Request(from, inbound) => {
+                Kind::Request(fork(from), InboundId::from_bits(inbound))
+            }
+            v1::Step::Response(sent, code) => {
+                let status = status(code)?;
+                Kind::Response(
+                    RequestId::from_bits(sent),
+                    if status.is_success() { Ok(status) } else { Err(Failure::Status(status)) },
+                )
+            }
+            v1::Step::Transfer(from, id, target) => {
+                Kind::Transfer(fork(from), TransferId::from_bits(id), uri(&target)?)
+            }
+        };
+        Ok(Self { kind, message: message(text)? })
+    }
+}
+
+fn save_ending(reason: EndReason) -> v1::Ending {
+    match reason {
+        EndReason::PeerHungUp => v1::Ending::PeerHungUp,
+        EndReason::Unanswered => v1::Ending::Unanswered,
+        EndReason::Failed(Failure::Timeout) => v1::Ending::Timeout,
+        other => v1::Ending::Status(other.status().code()),
+    }
+}
+
+fn restore_ending(saved: v1::Ending) -> Result<EndReason> {
+    Ok(match saved {
+        v1::Ending::PeerHungUp => EndReason::PeerHungUp,
+        v1::Ending::Unanswered => EndReason::Unanswered,
+        v1::Ending::Timeout => EndReason::Failed(Failure::Timeout),
+        v1::Ending::Status(code) => EndReason::Failed(Failure::Status(status(code)?)),
+    })
+}
+
+fn save_headers(headers: &Headers) -> v1::Headers {
+    headers
+        .iter()
+        .map(|(name, value)| (name.as_str().to_string(), value.as_bytes().to_vec()))
+        .collect()
+}
+
+fn restore_headers(saved: &v1::Headers) -> Result<Headers> {
+    let mut headers = Headers::new();
+    let pushed =
+        saved.iter().try_for_each(|(name, value)| headers.push(HeaderName::new(name)?, value));
+    pushed.map(|()| headers).map_err(|_| Invalid("header"))
+}
+
+fn bytes(message: &Message<'static>) -> v1::Bytes {
+    message.as_bytes().to_vec()
+}
+
+fn parse(text: &[u8]) -> Result<Message<'static>> {
+    Message::parse_with(text, &Limits::MAX).map(Message::into_owned).map_err(|_| Invalid("message"))
+}
+
+fn message(text: Option<v1::Bytes>) -> Result<Option<Message<'static>>> {
+    text.as_deref().map(parse).transpose()
+}
+
+fn uri(text: &[u8]) -> Result<UriBuf> {
+    Uri::parse(text).map(|uri| uri.to_buf()).map_err(|_| Invalid("URI"))
+}
+
+fn address(text: &[u8]) -> Result<AddressBuf> {
+    Address::parse(text).map(|address| address.to_buf()).map_err(|_| Invalid("address"))
+}
+
+fn status(code: u16) -> Result<Status> {
+    Status::new(code).ok_or(Invalid("status"))
+}

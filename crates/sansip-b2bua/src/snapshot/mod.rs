@@ -1,0 +1,102 @@
+//! Bridged calls that outlive their process: both legs in one of the endpoint's snapshots, with
+//! the bridge as its attachment.
+
+pub(crate) mod v1;
+
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sansip_endpoint::{Error, Snapshot, SnapshotError, TransferId};
+
+use crate::bridge::Bridge;
+use crate::switchboard::Task;
+use crate::{BridgeId, Control, Logic};
+
+/// It starts the attachment, and its last byte is the version.
+const MAGIC: &[u8] = b"b2bua\x01";
+
+/// Snapshots, which need [`Config::snapshots`](sansip_endpoint::Config::snapshots).
+///
+/// Take them from [`Logic::changed`], [`Logic::timer`], [`Logic::input`] or [`Logic::stop`], when
+/// no event is on its way from the endpoint to the bridge.
+impl<L: Logic> Control<'_, L> {
+    /// Saves a call in whatever state it is, with both its legs.
+    pub fn export(&self, bridge: BridgeId) -> Result<Vec<u8>, Error> {
+        let saved = self
+            .board
+            .bridge(bridge)
+            .and_then(|bridge| bridge.save(self.now()))
+            .ok_or(Error::NoSuchCall)?;
+        let legs = self.legs(bridge);
+        let attachment =
+            self.attachment([saved].into(), |transfer| legs.contains(&transfer.fork().call()));
+        let live = legs.iter().copied().filter(|&leg| self.endpoint().has_call(leg));
+        self.endpoint().export(self.now(), live, &attachment)
+    }
+
+    /// Saves every call, and all else that the endpoint holds.
+    pub fn export_all(&self) -> Vec<u8> {
+        let saved = self.bridges().filter_map(|bridge| self.board.bridge(bridge)?.save(self.now()));
+        self.endpoint().export_all(self.now(), &self.attachment(saved.collect(), |_| true))
+    }
+
+    /// Takes up the calls of a snapshot, `elapsed` after it was exported, under their old handles.
+    /// A route or a rewrite that was open is asked for again.
+    pub fn import(
+        &mut self,
+        snapshot: Snapshot,
+        elapsed: Duration,
+    ) -> Result<Vec<BridgeId>, SnapshotError> {
+        let payload = snapshot
+            .attachment()
+            .strip_prefix(MAGIC)
+            .ok_or(SnapshotError::Invalid("attachment: it is not a B2BUA's"))?;
+        let Ok((v1::Attachment { bridges, transfers }, [])) = postcard::take_from_bytes(payload)
+        else {
+            return Err(SnapshotError::Invalid("attachment"));
+        };
+        let bridges = bridges.into_iter().map(|saved| Bridge::restore(saved, self.now(), elapsed));
+        let bridges = bridges.collect::<Result<Vec<_>, _>>()?;
+        let mut legs: Vec<_> = bridges.iter().flat_map(Bridge::legs).collect();
+        legs.sort_unstable();
+        if legs.windows(2).any(|pair| pair[0] == pair[1])
+            || legs.iter().any(|&leg| self.board.knows(leg))
+        {
+            return Err(SnapshotError::Exists);
+        }
+        // A leg without its bridge would be left behind.
+        let orphans: Vec<_> =
+            snapshot.calls().filter(|call| legs.binary_search(call).is_err()).collect();
+        self.cx.import(snapshot, elapsed)?;
+        orphans.into_iter().for_each(|orphan| _ = self.hang_up(orphan));
+
+        let bits = TransferId::from_bits;
+        self.board
+            .transfers
+            .0
+            .extend(transfers.into_iter().map(|(ours, asked)| (bits(ours), bits(asked))));
+        let ids: Vec<_> = bridges.into_iter().map(|bridge| self.board.add(bridge)).collect();
+        for &id in &ids {
+            if self.board.with(id, &mut self.cx, Bridge::revive) == Some(true) {
+                self.board.tasks.push_back(Task::Route(id));
+            }
+        }
+        Ok(ids)
+    }
+
+    /// Forgets a call without a word to its peers, because another node has imported it. It gets
+    /// no record here, and its media are not released.
+    pub fn hand_over(&mut self, bridge: BridgeId) {
+        let legs = self.legs(bridge);
+        self.board.transfers.0.retain(|ours, _| !legs.contains(&ours.fork().call()));
+        self.board.with(bridge, &mut self.cx, Bridge::hand_over);
+    }
+
+    fn attachment(&self, bridges: Vec<v1::Bridge>, wanted: impl Fn(TransferId) -> bool) -> Vec<u8> {
+        let transfers = self.board.transfers.0.iter().filter(|&(&ours, _)| wanted(ours));
+        let transfers = transfers.map(|(ours, asked)| (ours.to_bits(), asked.to_bits())).collect();
+        // Only a sequence of unknown length could fail, and the format has none.
+        postcard::to_extend(&v1::Attachment { bridges, transfers }, MAGIC.to_vec())
+            .unwrap_or_default()
+    }
+}

@@ -1,0 +1,144 @@
+//! All bridged calls, and the work that passes between them and the logic.
+
+use alloc::boxed::Box;
+use alloc::collections::{BTreeMap, VecDeque};
+use alloc::vec::Vec;
+use core::time::Duration;
+
+use sansip_endpoint::{CallId, Commands, Context, Instant, TimerId};
+use sansip_message::Status;
+
+use crate::b2bua::Alarm;
+use crate::bridge::{Bridge, Scope};
+use crate::transfers::Transfers;
+use crate::{B2bua, BridgeId, HeaderPolicy, Logic, Record, Rewrite, RewriteId, Route, Timer};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Switchboard {
+    pub(crate) settings: Settings,
+    bridges: BTreeMap<BridgeId, Entry>,
+    pub(crate) legs: Legs,
+    pub(crate) transfers: Transfers,
+    /// Both are empty whenever the application returns.
+    pub(crate) tasks: VecDeque<Task>,
+    touched: Vec<BridgeId>,
+}
+
+/// Each call of ours until its `Ended`, which may come after its bridge has gone.
+pub(crate) type Legs = BTreeMap<CallId, BridgeId>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) headers: HeaderPolicy,
+    pub(crate) route_timeout: Duration,
+    pub(crate) rewrite_timeout: Duration,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            headers: HeaderPolicy::default(),
+            route_timeout: Duration::from_secs(30),
+            rewrite_timeout: Duration::from_secs(5),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    bridge: Box<Bridge>,
+    timer: Option<(Instant, TimerId)>,
+    /// Whether the logic has yet to hear that it is worth saving again.
+    changed: bool,
+}
+
+/// A question for the logic, or its answer. They take turns, so that neither is entered twice.
+#[derive(Clone, Debug)]
+pub(crate) enum Task {
+    #[cfg(feature = "snapshot")]
+    Route(BridgeId),
+    Rewrite(Rewrite),
+    Release(BridgeId),
+    Record(Box<Record>),
+    Routed(BridgeId, Route),
+    Rewritten(RewriteId, Result<Vec<u8>, Status>),
+    End(BridgeId),
+}
+
+impl Switchboard {
+    pub(crate) fn add(&mut self, bridge: Bridge) -> BridgeId {
+        let id = bridge.id();
+        self.legs.extend(bridge.legs().map(|leg| (leg, id)));
+        self.bridges.insert(id, Entry { bridge: Box::new(bridge), timer: None, changed: false });
+        id
+    }
+
+    pub(crate) fn bridge(&self, id: BridgeId) -> Option<&Bridge> {
+        self.bridges.get(&id).map(|entry| &*entry.bridge)
+    }
+
+    pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = BridgeId> {
+        self.bridges.keys().copied()
+    }
+
+    #[cfg(feature = "snapshot")]
+    pub(crate) fn knows(&self, leg: CallId) -> bool {
+        self.legs.contains_key(&leg) || self.bridges.contains_key(&BridgeId(leg))
+    }
+
+    pub(crate) fn with<T>(
+        &mut self,
+        id: BridgeId,
+        commands: &mut Commands<'_>,
+        step: impl FnOnce(&mut Bridge, &mut Scope<'_, '_>) -> T,
+    ) -> Option<T> {
+        let Self { settings, bridges, legs, transfers, tasks, touched } = self;
+        let bridge = &mut bridges.get_mut(&id)?.bridge;
+        if touched.last() != Some(&id) {
+            touched.push(id);
+        }
+        Some(step(bridge, &mut Scope { commands, settings, legs, transfers, tasks }))
+    }
+
+    /// Notes that a leg has changed. Its timer, which is due at once, fires only when all events
+    /// are taken, so that the logic then finds the bridge and its legs in step.
+    pub(crate) fn mark_changed(&mut self, id: BridgeId) {
+        if let Some(entry) = self.bridges.get_mut(&id) {
+            entry.changed = true;
+            self.touched.push(id);
+        }
+    }
+
+    /// A bridge's timer has fired. Says whether the bridge has changed.
+    pub(crate) fn wake(&mut self, id: BridgeId, commands: &mut Commands<'_>) -> bool {
+        let Some(entry) = self.bridges.get_mut(&id) else { return false };
+        entry.timer = None;
+        self.touched.push(id);
+        if core::mem::take(&mut entry.changed) {
+            return !entry.bridge.is_over();
+        }
+        self.with(id, commands, Bridge::poll);
+        false
+    }
+
+    /// Rearms the timers of the bridges that have been touched, and frees those that are done.
+    pub(crate) fn settle<L: Logic>(&mut self, cx: &mut Context<'_, B2bua<L>>) {
+        for id in self.touched.drain(..) {
+            let Some(Entry { bridge, timer, changed }) = self.bridges.get_mut(&id) else {
+                continue;
+            };
+            let deadline =
+                if *changed && !bridge.is_over() { Some(cx.now()) } else { bridge.deadline() };
+            if timer.map(|(at, _)| at) != deadline {
+                if let Some((_, timer)) = timer.take() {
+                    cx.cancel_timer(timer);
+                }
+                *timer =
+                    deadline.map(|at| (at, cx.set_timer(at - cx.now(), Timer(Alarm::Bridge(id)))));
+            }
+            if bridge.is_finished() {
+                self.bridges.remove(&id);
+            }
+        }
+    }
+}
