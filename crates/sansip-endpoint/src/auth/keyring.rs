@@ -39,9 +39,18 @@ pub(super) struct Challenge {
     pub(super) credentials: Credentials,
     pub(super) cnonce: u64,
     pub(super) count: u32,
-    /// The request that is answering it for the first time, and whose next challenge from this
-    /// realm therefore means that the credentials are wrong.
-    pub(super) on_trial: Option<RequestId>,
+    pub(super) standing: Standing,
+}
+
+/// What the realm thinks of our answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Standing {
+    Good,
+    /// That request is answering for the first time, so its next challenge from this realm means
+    /// that the credentials are wrong.
+    OnTrial(RequestId),
+    /// That request must not try them again, whatever its target.
+    Refused(RequestId),
 }
 
 /// What a 401 or 407 leads to.
@@ -66,8 +75,15 @@ impl Keyring {
             let ring = self.0.get_or_insert_default();
             ring.foreign = foreign;
             ring.challenges.retain(|challenge| challenge.from_proxy && has_route);
-            ring.challenges.iter_mut().for_each(|challenge| challenge.on_trial = None);
+            ring.challenges.iter_mut().for_each(Challenge::acquit);
         }
+    }
+
+    /// An attempt has failed for another cause than its credentials. The next one only reuses
+    /// their nonce, which its server may not know or may take just once.
+    pub(crate) fn acquit(&mut self, request: RequestId) {
+        let tried = |challenge: &&mut Challenge| challenge.standing == Standing::OnTrial(request);
+        self.challenges().filter(tried).for_each(Challenge::acquit);
     }
 
     /// Takes the challenges of a response. The application's `given` credentials come first, and
@@ -89,15 +105,19 @@ impl Keyring {
                 continue;
             }
             let known = ring.challenges.iter().position(|old| old.is(from_proxy, &realm));
-            let old = known.map(|index| &ring.challenges[index]);
             let stale = auth
                 .get("stale")
                 .is_some_and(|stale| stale.unquoted().eq_ignore_ascii_case(b"true"));
             // §22.1: never again with credentials that have just been refused.
-            if given.is_none() && !stale && old.is_some_and(|old| old.on_trial == Some(request)) {
-                (first, refused) = (Some(realm), true);
+            if let Some(old) = known.map(|index| &mut ring.challenges[index])
+                && [Standing::OnTrial(request), Standing::Refused(request)].contains(&old.standing)
+                && given.is_none()
+                && !stale
+            {
+                (old.standing, first, refused) = (Standing::Refused(request), Some(realm), true);
                 break;
             }
+            let old = known.map(|index| &ring.challenges[index]);
             let bound = |credentials: &&Credentials| {
                 credentials.realm.as_ref().is_some_and(|own| own.as_bytes() == realm)
             };
@@ -111,7 +131,7 @@ impl Keyring {
             let challenge =
                 candidates.find_map(|own| Challenge::read(from_proxy, auth, &realm, own));
             let Some(challenge) = challenge else { continue };
-            let challenge = Challenge { on_trial: Some(request), ..challenge };
+            let challenge = Challenge { standing: Standing::OnTrial(request), ..challenge };
             match known {
                 // A server that repeats its nonce expects the count to go on.
                 Some(index) if ring.challenges[index].nonce == challenge.nonce => {
@@ -130,7 +150,7 @@ impl Keyring {
                 // A realm that has not asked again has taken its answer.
                 for old in &mut ring.challenges {
                     if !answered.iter().any(|(from_proxy, realm)| old.is(*from_proxy, realm)) {
-                        old.on_trial = None;
+                        old.acquit();
                     }
                 }
                 Answering::Ready { realm: name(realm) }
@@ -148,7 +168,7 @@ impl Keyring {
         body: &[u8],
     ) -> Headers {
         let mut headers = Headers::new();
-        for challenge in self.0.iter_mut().flat_map(|ring| &mut ring.challenges) {
+        for challenge in self.challenges().filter(|challenge| !challenge.is_refused()) {
             if challenge.count == 0 {
                 challenge.cnonce = random.u64();
             }
@@ -157,6 +177,10 @@ impl Keyring {
             challenge.write(&mut headers, method, uri.as_uri().as_bytes(), body);
         }
         headers
+    }
+
+    fn challenges(&mut self) -> impl Iterator<Item = &mut Challenge> {
+        self.0.as_mut().map_or(&mut [][..], |ring| &mut ring.challenges).iter_mut()
     }
 }
 
@@ -192,8 +216,18 @@ impl Challenge {
             credentials: own.clone(),
             cnonce: 0,
             count: 0,
-            on_trial: None,
+            standing: Standing::Good,
         })
+    }
+
+    pub(super) fn is_refused(&self) -> bool {
+        matches!(self.standing, Standing::Refused(_))
+    }
+
+    fn acquit(&mut self) {
+        if matches!(self.standing, Standing::OnTrial(_)) {
+            self.standing = Standing::Good;
+        }
     }
 
     fn is(&self, from_proxy: bool, realm: &[u8]) -> bool {

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use sansip_message::Text;
 
-use super::keyring::{Challenge, Ring};
+use super::keyring::{Challenge, Ring, Standing};
 use super::{Algorithm, Credentials, Keyring};
 use crate::snapshot::{Loader, v1};
 
@@ -22,7 +22,8 @@ impl Keyring {
         let Some(ring) = &self.0 else {
             return v1::Keyring { credentials: Vec::new(), challenges: Vec::new(), foreign: false };
         };
-        let challenges = ring.challenges.iter().map(|challenge| v1::Challenge {
+        let usable = ring.challenges.iter().filter(|challenge| !challenge.is_refused());
+        let challenges = usable.map(|challenge| v1::Challenge {
             from_proxy: challenge.from_proxy,
             realm: challenge.realm.clone(),
             nonce: challenge.nonce.clone(),
@@ -65,7 +66,7 @@ impl Loader<'_> {
                 } else {
                     saved.count.saturating_add(SKIPPED_COUNTS)
                 },
-                on_trial: None,
+                standing: Standing::Good,
             })
         });
         let credentials =

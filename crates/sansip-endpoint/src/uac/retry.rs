@@ -49,6 +49,9 @@ impl Uac {
         if request.is_abandoned() {
             return false;
         }
+        if !matches!(setback.failure.status().code(), 401 | 407) {
+            sender.keyring.acquit(id);
+        }
         let plan = (request.fail_over(setback.failure, heard))
             .or_else(|| request.amend(stack, id, &mut sender, setback.response?))
             .or_else(|| request.next_target(stack, &mut sender, setback.failure));
