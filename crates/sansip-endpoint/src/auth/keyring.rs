@@ -105,6 +105,10 @@ impl Keyring {
                 continue;
             }
             let known = ring.challenges.iter().position(|old| old.is(from_proxy, &realm));
+            let bound = |credentials: &&Credentials| {
+                credentials.realm.as_ref().is_some_and(|own| own.as_bytes() == realm)
+            };
+            let given = given.filter(|given| given.realm.is_none() || bound(given));
             let stale = auth
                 .get("stale")
                 .is_some_and(|stale| stale.unquoted().eq_ignore_ascii_case(b"true"));
@@ -118,9 +122,6 @@ impl Keyring {
                 break;
             }
             let old = known.map(|index| &ring.challenges[index]);
-            let bound = |credentials: &&Credentials| {
-                credentials.realm.as_ref().is_some_and(|own| own.as_bytes() == realm)
-            };
             let all = || ring.credentials.iter().chain(&config.credentials);
             // Behind a redirect, only our own proxy is answered, which is known by its realm.
             let trusted = !ring.foreign || config.trust_redirects;
