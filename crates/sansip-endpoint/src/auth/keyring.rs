@@ -69,6 +69,11 @@ impl Keyring {
         self.0.is_none()
     }
 
+    /// Whether a redirect has chosen the server.
+    pub(crate) fn is_foreign(&self) -> bool {
+        self.0.as_ref().is_some_and(|ring| ring.foreign)
+    }
+
     /// The request goes to a new target. Only a proxy that it still passes keeps its answer.
     pub(crate) fn retarget(&mut self, foreign: bool, has_route: bool) {
         if foreign || self.0.is_some() {
@@ -92,7 +97,7 @@ impl Keyring {
         &mut self,
         config: &Config,
         (request, response): (RequestId, &Message<'_>),
-        has_route: bool,
+        by_own_proxy: bool,
         given: Option<&Credentials>,
     ) -> Answering {
         let ring = self.0.get_or_insert_default();
@@ -127,7 +132,7 @@ impl Keyring {
             let trusted = !ring.foreign || config.trust_redirects;
             let mut candidates = (given.into_iter())
                 .chain(old.map(|old| &old.credentials))
-                .chain(all().filter(bound).filter(|_| trusted || from_proxy && has_route))
+                .chain(all().filter(bound).filter(|_| trusted || from_proxy && by_own_proxy))
                 .chain(all().filter(|credentials| trusted && credentials.realm.is_none()));
             let challenge =
                 candidates.find_map(|own| Challenge::read(from_proxy, auth, &realm, own));

@@ -73,14 +73,10 @@ impl Uac {
             (_, Decision::Skip) => false,
             (RetryReason::Redirected | RetryReason::SteppedDown, Decision::Proceed) => true,
             (RetryReason::Challenged { .. }, Decision::Credentials(given)) => {
-                let has_route = request.has_route(&sender);
+                let own = request.passes_own_proxy(&sender);
                 response.as_ref().is_some_and(|response| {
-                    let answer = sender.keyring.answer(
-                        &stack.config,
-                        (id, response),
-                        has_route,
-                        Some(&given),
-                    );
+                    let answer =
+                        sender.keyring.answer(&stack.config, (id, response), own, Some(&given));
                     matches!(answer, Answering::Ready { .. })
                 })
             }
@@ -188,8 +184,8 @@ impl Outgoing {
         let repaired = |done: bool| done.then_some(Plan::Retry(RetryReason::Repaired));
         match status.code() {
             401 | 407 => {
-                let has_route = self.has_route(sender);
-                match sender.keyring.answer(config, (id, response), has_route, None) {
+                let own = self.passes_own_proxy(sender);
+                match sender.keyring.answer(config, (id, response), own, None) {
                     Answering::Ready { realm } => {
                         Some(Plan::Retry(RetryReason::Challenged { realm }))
                     }
@@ -235,7 +231,9 @@ impl Outgoing {
         let has_route = self.has_route(sender);
         let next = self.targets.as_mut()?.advance(&stack.config, self.method.get())?;
         self.extras.headers = next.headers;
-        sender.keyring.retarget(next.foreign, has_route);
+        // A dialog's target is the peer's word, and earns no more trust than the peer has.
+        let inherited = matches!(self.owner, Owner::Fork(..)) && sender.keyring.is_foreign();
+        sender.keyring.retarget(next.foreign || inherited, has_route);
         (self.destination, self.alternatives) = Default::default();
         (self.retries, self.size) = (0, Size::Unjudged);
         Some(match next.reason {
@@ -248,6 +246,11 @@ impl Outgoing {
     fn target_set(&mut self, sender: &Sender<'_>) -> Option<&mut TargetSet> {
         let (original, headers) = (sender.dialog.target()?, &self.extras.headers);
         Some(self.targets.get_or_insert_with(|| Box::new(TargetSet::new(original, headers))))
+    }
+
+    /// Only a preloaded route is ours: the peer may have recorded all of a dialog's.
+    fn passes_own_proxy(&self, sender: &Sender<'_>) -> bool {
+        !matches!(self.owner, Owner::Fork(..)) && self.has_route(sender)
     }
 
     fn has_route(&self, sender: &Sender<'_>) -> bool {
