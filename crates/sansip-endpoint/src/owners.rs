@@ -79,7 +79,12 @@ impl Endpoint {
                     Setback { failure: Failure::Status(status), response: Some(response) },
                 );
             }
-            _ => self.conclude(id, Ok(response)),
+            _ => {
+                if Keyring::is_addressed_by(response) {
+                    self.lend(id, |_, sender| sender.keyring.take_next_nonces(response));
+                }
+                self.conclude(id, Ok(response));
+            }
         }
     }
 

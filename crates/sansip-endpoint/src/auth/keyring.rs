@@ -4,8 +4,8 @@ use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use sansip_message::header::Auth;
-use sansip_message::{HeaderName, Headers, Message, Method, Text, Uri};
+use sansip_message::header::{Auth, AuthenticationInfo};
+use sansip_message::{Header, HeaderName, Headers, Message, Method, Text, Uri};
 
 use super::digest::{Protection, Signed};
 use super::{Algorithm, Credentials};
@@ -14,6 +14,12 @@ use crate::{Config, RequestId};
 
 /// No path has more proxies with realms of their own; a response's further challenges are ignored.
 const MOST_REALMS: usize = 8;
+
+/// RFC 7616 §3.5: where a server and a proxy name their next nonce.
+const INFO: [(bool, HeaderName<'static>); 2] = [
+    (false, HeaderName::AUTHENTICATION_INFO),
+    (true, HeaderName::from_static("Proxy-Authentication-Info")),
+];
 
 /// The credentials of one Call-ID. Most never need any, and then it is one empty word.
 #[derive(Clone, Debug, Default)]
@@ -162,6 +168,25 @@ impl Keyring {
                 Answering::Ready { realm: name(realm) }
             }
             _ => Answering::Unable { realm: name(&first.unwrap_or_default()) },
+        }
+    }
+
+    /// Whether a success may name a next nonce.
+    pub(crate) fn is_addressed_by(response: &Message<'_>) -> bool {
+        INFO.iter().any(|&(_, name)| response.has(name))
+    }
+
+    /// Takes the `nextnonce` of a success. That names no realm, so it counts only if there is one.
+    pub(crate) fn take_next_nonces(&mut self, response: &Message<'_>) {
+        for (from_proxy, name) in INFO {
+            let info = response.header(name).map(|line| AuthenticationInfo::parse(line.as_bytes()));
+            let mut realms = self.challenges().filter(|known| known.from_proxy == from_proxy);
+            if let Some(next) = info.and_then(|info| info.ok()?.get("nextnonce"))
+                && let (Some(challenge), None) = (realms.next(), realms.next())
+                && challenge.nonce != *next.unquoted()
+            {
+                (challenge.nonce, challenge.count) = (next.unquoted().into_owned(), 0);
+            }
         }
     }
 
