@@ -45,6 +45,8 @@ impl Uac {
         {
             stack.wire.transports.release(flow, Waiter::Request(id));
             heard = proceeding;
+            // Inside a dialog, other requests may have passed the old number meanwhile.
+            request.keep_sequence = !matches!(request.owner, Owner::Fork(..));
         }
         if request.is_abandoned() {
             return false;
@@ -52,7 +54,10 @@ impl Uac {
         if !matches!(setback.failure.status().code(), 401 | 407) {
             sender.keyring.acquit(id);
         }
-        let plan = (request.fail_over(setback.failure, heard))
+        let failover = request.fail_over(setback.failure, heard);
+        // Only a request that has gone out as it is now has a number to keep.
+        request.keep_sequence &= failover.is_some();
+        let plan = failover
             .or_else(|| request.amend(stack, id, &mut sender, setback.response?))
             .or_else(|| request.next_target(stack, &mut sender, setback.failure));
         self.follow(stack, id, &sender, plan, setback)
@@ -156,8 +161,6 @@ impl Outgoing {
             }
             _ => return None,
         }
-        // Inside a dialog, other requests may have passed the old number meanwhile.
-        self.keep_sequence = self.sequence != 0 && !matches!(self.owner, Owner::Fork(..));
         Some(Plan::Retry(RetryReason::Failover))
     }
 
