@@ -172,7 +172,9 @@ impl Outgoing {
         if self.is_invite() {
             let seconds =
                 self.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
-            self.expires = seconds.map(|seconds| stack.after_seconds(seconds));
+            if let Some(seconds) = seconds {
+                self.expires = Instant::earliest(self.expires, Some(stack.after_seconds(seconds)));
+            }
         }
     }
 

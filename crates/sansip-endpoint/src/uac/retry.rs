@@ -234,6 +234,7 @@ impl Outgoing {
         let has_route = self.has_route(sender);
         let next = self.targets.as_mut()?.advance(&stack.config, self.method.get())?;
         self.extras.headers = next.headers;
+        self.limit_validity(stack);
         // A dialog's target is the peer's word, and earns no more trust than the peer has.
         let inherited = matches!(self.owner, Owner::Fork(..)) && sender.keyring.is_foreign();
         sender.keyring.retarget(next.foreign || inherited, has_route);
