@@ -57,8 +57,9 @@ pub enum Error {
     /// A request outside a dialog has no target, or one inside a dialog has one.
     #[error("a request needs a target outside a dialog, and takes none inside one")]
     WrongTarget,
-    /// The URI asks for another method, or requires an extension that is not supported.
-    #[error("the URI asks for another method, or for an extension that is not supported")]
+    /// The URI asks for another method, for an extension that is not supported, or twice for a
+    /// header that may appear once.
+    #[error("the URI asks for another method, an unsupported extension or a repeated header")]
     UnsuitableUri,
     /// A header, body or address is not grammatical.
     #[error("a value is not valid: {0}")]

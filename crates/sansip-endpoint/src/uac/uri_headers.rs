@@ -1,6 +1,7 @@
 //! Forming a request from a URI: RFC 3261 §19.1.5.
 
-use sansip_message::{HeaderName, Headers, Method, UriBuf};
+use sansip_message::header::{AlertInfo, CallInfo, Expires, InReplyTo, Priority, ReplyTo};
+use sansip_message::{Header, HeaderName, Headers, Method, UriBuf};
 
 use crate::builder::Extras;
 use crate::{Config, Error};
@@ -46,6 +47,9 @@ pub(crate) fn apply_uri(
         let name = HeaderName::new(str::from_utf8(&name).map_err(|_| Error::UnsuitableUri)?)?;
         let ignored = IGNORED.iter().any(|&ignored| HeaderName::new(ignored) == Ok(name));
         if !ignored && Extras::reserved(name).is_none() {
+            if name.known().is_some() && !name.is_list() && asked.has(name) {
+                return Err(Error::UnsuitableUri);
+            }
             asked.push(name, value)?;
             // §8.1.3.4: a list gains a value, and any other header is overwritten.
             if !name.is_list() {
@@ -53,9 +57,21 @@ pub(crate) fn apply_uri(
             }
         }
     }
-    if !asked.values(HeaderName::REQUIRE).all(|option| config.supports(option)) {
+    let required = [HeaderName::REQUIRE, HeaderName::PROXY_REQUIRE];
+    if !required.iter().flat_map(|&name| asked.values(name)).all(|option| config.supports(option)) {
         return Err(Error::UnsuitableUri);
     }
+    check::<AlertInfo<'_>>(&asked)?;
+    check::<CallInfo<'_>>(&asked)?;
+    check::<Expires>(&asked)?;
+    check::<InReplyTo<'_>>(&asked)?;
+    check::<Priority<'_>>(&asked)?;
+    check::<ReplyTo<'_>>(&asked)?;
     headers.append(&asked);
     Ok(uri.for_request_uri())
+}
+
+/// A URI from which no valid request follows is itself invalid.
+fn check<'a, H: Header<'a>>(asked: &'a Headers) -> Result<(), Error> {
+    Ok(asked.all::<H>().try_for_each(|value| value.map(drop))?)
 }
