@@ -23,8 +23,7 @@ impl Endpoint {
         if self.agent.uac.len() >= stack.config.limits.transactions {
             return Err(Error::Limit("transactions"));
         }
-        let tag = stack.random.u64();
-        let half = envelope.open(stack, method.get(), tag, &mut extras)?;
+        let half = envelope.open(stack, method.get(), |stack| stack.random.u64(), &mut extras)?;
         let id = self.agent.uac.start(stack, Outgoing::new(Owner::Standalone, method, extras));
         self.standalones.insert(id.0, half);
         Ok(id)

@@ -31,20 +31,22 @@ impl Envelope {
     }
 
     /// Makes the half of a dialog, and moves the target's own headers into `extras`.
+    ///
+    /// The tag is drawn after the checks, so that a failure leaves the generator as it was.
     pub(crate) fn open(
         self,
         stack: &mut Stack,
         method: Method<'_>,
-        tag: u64,
+        draw_tag: impl FnOnce(&mut Stack) -> u64,
         extras: &mut Extras,
     ) -> Result<(Dialog, Keyring), Error> {
         extras.check()?;
         if stack.shutting_down {
             return Err(Error::ShuttingDown);
         }
-        let config = &stack.config;
         let target = self.target.ok_or(Error::WrongTarget)?;
-        let target = apply_uri(config, target, method, &mut extras.headers)?;
+        let target = apply_uri(&stack.config, target, method, &mut extras.headers)?;
+        let (tag, config) = (draw_tag(stack), &stack.config);
 
         // §8.1.1.2: no To tag outside a dialog; and the From tag is new.
         let to = match self.to {

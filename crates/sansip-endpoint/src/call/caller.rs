@@ -7,6 +7,7 @@ use super::life::Setup;
 use super::{Call, Calls};
 use crate::agent::Agent;
 use crate::builder::Extras;
+use crate::stack::Stack;
 use crate::uac::{Acks, LateFork, Outcome, Outgoing, Owner, Setback, Ticket};
 use crate::{CallId, DropReason, EndReason, Error, Event, Failure, HangUp, Invite};
 
@@ -16,8 +17,12 @@ impl Calls {
         if self.load.live >= agent.stack.config.limits.calls {
             return Err(Error::Limit("calls"));
         }
-        let id = self.new_id(&mut agent.stack);
-        let (half, keyring) = envelope.open(&mut agent.stack, Method::INVITE, id.0, &mut extras)?;
+        let mut id = CallId(0);
+        let tag = |stack: &mut Stack| {
+            id = self.new_id(stack);
+            id.0
+        };
+        let (half, keyring) = envelope.open(&mut agent.stack, Method::INVITE, tag, &mut extras)?;
         self.insert(id);
         self.with(agent, id, |call, Agent { stack, uac, .. }| {
             let mut invite = Outgoing::new(Owner::Dial(id), Method::INVITE, extras);

@@ -66,7 +66,7 @@ impl Registrations {
         registration: Registration,
     ) -> Result<RegistrationId, Error> {
         let Registration { envelope, mut extras, expires, keep_alive } = registration;
-        let tag = agent.stack.random.u64();
+        let tag = |stack: &mut Stack| stack.random.u64();
         let (dialog, keyring) =
             envelope.open(&mut agent.stack, Method::REGISTER, tag, &mut extras)?;
         extras.headers.remove(HeaderName::EXPIRES);
