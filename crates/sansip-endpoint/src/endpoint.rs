@@ -204,6 +204,8 @@ impl Endpoint {
         let clients = &mut self.agent.stack.clients;
         let transaction = clients.find_sender(bytes);
         if let Some(&mut ClientUser::Request(id)) = transaction.and_then(|id| clients.user_mut(id))
+            // The report may be late, and about an attempt that another has followed.
+            && self.agent.uac.get(id).is_some_and(|request| request.transaction() == transaction)
         {
             self.break_off(id, Failure::Transport(TransportError::Unreachable));
         }
