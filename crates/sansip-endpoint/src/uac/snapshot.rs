@@ -77,7 +77,8 @@ impl Loader<'_> {
                 let clients = &self.agent.stack.clients;
                 let transaction = clients.named(transaction);
                 let flow = clients.path(transaction).ok_or(SnapshotError::Invalid("request"))?.0;
-                Stage::InFlight { transaction, flow, proceeding, give_up: self.time(give_up) }
+                let give_up = self.time(give_up);
+                Stage::InFlight { transaction, flow, proceeding, reconnected: false, give_up }
             }
             v1::Stage::Proposed { reason, response, until } => {
                 let response = response.as_deref().map(Self::message).transpose()?;
