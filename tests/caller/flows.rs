@@ -109,6 +109,13 @@ impl Flow {
         assert_eq!([from.ended(), to.ended()], [[EndReason::HungUp], [EndReason::PeerHungUp]]);
     }
 
+    fn ring_answer_and_hang_up(&self) {
+        self.ring();
+        self.answer();
+        self.acknowledge();
+        self.bye(&self.bob, &self.alice);
+    }
+
     /// Each hop acknowledges Bob's failure by itself.
     fn pass_failure(&self, label: &str, [invite, forwarded]: [&Packet; 2]) {
         let failure = self.servers.expect(label);
@@ -151,10 +158,7 @@ fn call_through_two_proxies_of_which_the_first_challenges() {
     let invite = flow.challenge(&flow.dial(), "example.com");
     assert_eq!(Signature::checked(&invite, "Proxy-Authorization", PASSWORD).len(), 1);
     flow.locate(&invite);
-    flow.ring();
-    flow.answer();
-    flow.acknowledge();
-    flow.bye(&flow.bob, &flow.alice);
+    flow.ring_answer_and_hang_up();
     insta::assert_snapshot!(flow.ladder());
 }
 
@@ -184,10 +188,7 @@ fn call_through_the_second_proxy_when_the_first_is_silent() {
     let spare = failover::spare_server(&sim);
     let flow = Flow::between(sim, alice, spare, &[CORE]);
     flow.locate(&flow.challenge(&flow.dial(), "example.net"));
-    flow.ring();
-    flow.answer();
-    flow.acknowledge();
-    flow.bye(&flow.bob, &flow.alice);
+    flow.ring_answer_and_hang_up();
     insta::assert_snapshot!(flow.ladder());
 }
 
