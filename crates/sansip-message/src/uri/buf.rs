@@ -77,7 +77,12 @@ impl UriBuf {
             (Scheme::Tel, number) => {
                 self.replace(Component::Userinfo, |_, out| escape(out, number, escape::in_param))
             }
-            (_, []) => self.replace(Component::Userinfo, |_, _| {}),
+            // The first `@` ends the userinfo, so one that a peer left unescaped further on would
+            // turn the host into a user, and what follows it into the host.
+            (_, []) => self
+                .replace(Component::Userinfo, |_, _| {})
+                .replace(Component::Params, |old, out| escape_at(out, old.params().as_bytes()))
+                .replace(Component::Headers, |old, out| escape_at(out, old.query())),
             (_, user) => self.replace(Component::Userinfo, |_, out| {
                 ValueWriter::new(out).escaped_user(user).text("@");
             }),
@@ -215,6 +220,10 @@ impl UriBuf {
         self.bytes.splice(start..end, text);
         self
     }
+}
+
+fn escape_at(out: &mut Vec<u8>, text: &[u8]) {
+    escape(out, text, |byte| byte != b'@');
 }
 
 impl Uri<'_> {

@@ -148,6 +148,13 @@ fn the_builder_replaces_one_component_at_a_time() {
 }
 
 #[test]
+fn removing_the_user_never_moves_the_host() {
+    let built = uri("sip:ann@good.test;a=%41@bad.test?b=@").to_buf().with_user("");
+    assert_eq!(built.to_string(), "sip:good.test;a=%41%40bad.test?b=%40");
+    assert_eq!(Uri::parse(built.as_bytes()).unwrap().host(), Some(Host::Name("good.test")));
+}
+
+#[test]
 fn an_oversized_user_never_becomes_the_host() {
     let built = UriBuf::sip(Host::Name("example.com")).with_user("x".repeat(70_000)).with_port(1);
     assert_eq!(built.as_uri().host(), Some(Host::Name("")));
