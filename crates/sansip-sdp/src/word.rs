@@ -2,15 +2,17 @@
 
 use alloc::vec::Vec;
 
+const DEL: u8 = 0x7f;
+
 /// Runs of spaces, tabs and stray control bytes all part words.
 #[inline]
 pub(crate) fn is_blank(byte: u8) -> bool {
-    byte <= b' '
+    byte <= b' ' || byte == DEL
 }
 
 #[inline]
 pub(crate) fn trim_start(mut text: &[u8]) -> &[u8] {
-    while let [0..=b' ', rest @ ..] = text {
+    while let [0..=b' ' | DEL, rest @ ..] = text {
         text = rest;
     }
     text
@@ -18,7 +20,7 @@ pub(crate) fn trim_start(mut text: &[u8]) -> &[u8] {
 
 #[inline]
 pub(crate) fn trim_end(mut text: &[u8]) -> &[u8] {
-    while let [rest @ .., 0..=b' '] = text {
+    while let [rest @ .., 0..=b' ' | DEL] = text {
         text = rest;
     }
     text

@@ -128,3 +128,11 @@ fn a_codec_without_parameters_repeats_the_offers_if_they_are_one_line() {
 fn telephone_event_cannot_be_our_only_codec() {
     assert_eq!(Stream::new("audio", 4, &[Codec::TELEPHONE_EVENT]), Err(CapabilityError::NoCodec));
 }
+
+#[test]
+fn no_control_character_of_a_refused_stream_is_repeated() {
+    for control in ['\x01', '\x1b', '\x7f'] {
+        let offer = peer(&format!("m=video{control} 9 {control}RTP/AVP 31{control}"));
+        assert_eq!(streams(phone().refuse(&offer)), "m=video 0 RTP/AVP 31");
+    }
+}
