@@ -32,6 +32,9 @@
 //!
 //! Call logic that implements [`Application`] runs in a [`Node`], and so in every driver and in
 //! the simulator.
+//!
+//! The `arbitrary` feature, which needs std, generates configurations, inputs, and what commands
+//! take.
 
 #![no_std]
 
@@ -50,6 +53,8 @@ mod counters;
 mod endpoint;
 mod error;
 mod event;
+#[cfg(feature = "arbitrary")]
+mod generate;
 mod id;
 mod limits;
 mod node;
