@@ -9,7 +9,8 @@
 //!     .ci/isolated cargo test -p sansip-tests --test interop -- --ignored kamailio
 //! ```
 
-#![cfg(all(test, target_os = "linux"))]
+#![cfg(test)]
+#![cfg(target_os = "linux")]
 
 mod baresip;
 mod dns;
