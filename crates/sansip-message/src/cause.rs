@@ -105,6 +105,12 @@ pub enum Cause {
     /// A warning is malformed.
     #[error("expected a three-digit code, an agent and a quoted text")]
     Warning,
+    /// A Replaces header lacks a tag (RFC 3891 §6.1).
+    #[error("expected a to-tag and a from-tag")]
+    Tags,
+    /// A key press names no key.
+    #[error("expected a signal that is a digit, *, #, A to D, or ! for a flash")]
+    Dtmf,
     /// A comment does not close.
     #[error("a comment has no closing parenthesis")]
     UnclosedComment,

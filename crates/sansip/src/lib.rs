@@ -30,7 +30,9 @@ pub use sansip_b2bua as b2bua;
 pub use sansip_dialog as dialog;
 pub use sansip_endpoint::*;
 pub use sansip_message as message;
-pub use sansip_message::{AddressBuf, Body, HeaderName, Message, Method, Status, Uri, UriBuf};
+pub use sansip_message::{
+    AddressBuf, Body, Dtmf, HeaderName, Message, Method, Status, Uri, UriBuf,
+};
 pub use sansip_sdp as sdp;
 #[cfg(feature = "sim")]
 pub use sansip_sim as sim;

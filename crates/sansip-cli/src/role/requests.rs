@@ -6,7 +6,7 @@ use sansip_message::{HeaderName, Message, Method, Part, Status};
 use super::{MediaAddress, Phone};
 use crate::report::{Content, Report};
 
-pub(super) const DTMF: &str = "application/dtmf-relay";
+pub(super) const DTMF: &str = sansip_message::Dtmf::MEDIA_TYPE;
 pub(super) const TEXT: &str = "text/plain";
 
 /// Answers a request, which came in the call with that `number` if there is one, and reports it.
@@ -54,17 +54,9 @@ fn find<'a>(body: Part<'a>, media_type: &str) -> Option<Part<'a>> {
 }
 
 fn dtmf(body: &str) -> Option<Content> {
-    let field = |wanted: &str| {
-        let mut fields = body.lines().filter_map(|line| line.split_once('='));
-        fields.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted)).map(|(_, v)| v.trim())
-    };
-    let signal = field("Signal")?;
-    // Some devices send the event codes of RFC 4733 §3.2 in place of the keys.
-    let key = match signal.parse::<usize>() {
-        Ok(code) => "0123456789*#ABCD!".chars().nth(code)?,
-        Err(_) => signal.to_uppercase().parse().ok().filter(|&key| "*#ABCD!".contains(key))?,
-    };
-    Some(Content::Dtmf { key, milliseconds: field("Duration").and_then(|ms| ms.parse().ok()) })
+    let press = sansip_message::Dtmf::parse(body.as_bytes()).ok()?;
+    let milliseconds = press.duration().and_then(|held| held.as_millis().try_into().ok());
+    Some(Content::Dtmf { key: press.key(), milliseconds })
 }
 
 /// §11.2: the body is of a type that Accept names, and SDP if there is no Accept.

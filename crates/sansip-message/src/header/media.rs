@@ -8,15 +8,15 @@ use crate::{Cause, Header, Params, Text};
 
 /// A token, or two with a slash between them, and parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Range<'a> {
-    whole: Text<'a>,
-    first: Text<'a>,
+pub(super) struct Range<'a> {
+    pub(super) whole: Text<'a>,
+    pub(super) first: Text<'a>,
     second: Text<'a>,
     params: Text<'a>,
 }
 
 impl<'a> Range<'a> {
-    fn token(value: &'a [u8]) -> Result<Self, Cause> {
+    pub(super) fn token(value: &'a [u8]) -> Result<Self, Cause> {
         let end = after_token(value, 0).ok_or(Cause::Token)?;
         Self::new(value, end, end, end)
     }
@@ -35,7 +35,7 @@ impl<'a> Range<'a> {
         Ok(Self { whole, first, second, params })
     }
 
-    fn params(&self) -> Params<'a> {
+    pub(super) fn params(&self) -> Params<'a> {
         Params::new(self.params.as_bytes(), Style::Header)
     }
 
@@ -66,6 +66,7 @@ macro_rules! ranges {
         header!($type<'a>, $name, |value| $parse(value).map(Self), |this, out| out.text(this.0.whole));
     )*};
 }
+pub(super) use ranges;
 
 ranges! {
     /// The media type of the body (§20.15).

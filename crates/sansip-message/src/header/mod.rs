@@ -1,14 +1,17 @@
-//! Typed views of the headers of §20, to read with [`Message::get`](crate::Message::get) and write
-//! with [`Writer::header`](crate::Writer::header).
+//! Typed views of the headers of §20 and of the extensions, to read with
+//! [`Message::get`](crate::Message::get) and write with [`Writer::header`](crate::Writer::header).
 //!
 //! The type of a header that is a list is one item of it.
 
 mod addresses;
 mod auth;
 mod date;
+mod events;
 mod media;
 mod numbers;
+mod reason;
 mod remarks;
+mod session;
 mod words;
 
 pub use addresses::{
@@ -18,9 +21,12 @@ pub use auth::{
     Auth, AuthenticationInfo, Authorization, ProxyAuthenticate, ProxyAuthorization, WwwAuthenticate,
 };
 pub use date::Date;
+pub use events::{Event, SubscriptionState};
 pub use media::{Accept, AcceptEncoding, AcceptLanguage, ContentDisposition, ContentType};
 pub use numbers::{ContentLength, Expires, MaxForwards, MimeVersion, MinExpires, Timestamp};
+pub use reason::Reason;
 pub use remarks::{RetryAfter, Warning};
+pub use session::{MinSe, RAck, Refresher, Replaces, SessionExpires};
 pub(crate) use words::check_call_id;
 pub use words::{
     Allow, CallId, ContentEncoding, ContentLanguage, InReplyTo, Organization, Priority,

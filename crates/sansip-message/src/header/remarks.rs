@@ -8,9 +8,18 @@ use crate::{Cause, Params, Text, text};
 
 /// Text for people: either given by the user, or still quoted as it came from a peer.
 #[derive(Clone, Copy, Debug)]
-enum Remark<'a> {
+pub(super) enum Remark<'a> {
     Plain(&'a str),
     Written(Text<'a>),
+}
+
+impl<'a> Remark<'a> {
+    pub(super) fn unquoted(self) -> Cow<'a, str> {
+        match self {
+            Self::Plain(text) => Cow::Borrowed(text),
+            Self::Written(quoted) => text::lossy(quoted.unquoted()),
+        }
+    }
 }
 
 /// How long to wait before trying again (§20.33).
@@ -150,10 +159,7 @@ impl<'a> Warning<'a> {
 
     /// The text, without quotes.
     pub fn text(&self) -> Cow<'a, str> {
-        match self.text {
-            Remark::Plain(text) => Cow::Borrowed(text),
-            Remark::Written(quoted) => text::lossy(quoted.unquoted()),
-        }
+        self.text.unquoted()
     }
 }
 

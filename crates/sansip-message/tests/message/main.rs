@@ -5,6 +5,7 @@
 mod addresses;
 mod bodies;
 mod errors;
+mod extensions;
 mod framing;
 #[cfg(feature = "arbitrary")]
 mod generated;

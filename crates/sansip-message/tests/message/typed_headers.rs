@@ -7,11 +7,11 @@ use sansip_message::{Address, Cause, Headers, Method, Text};
 
 use crate::{parsed, request};
 
-fn read<'a, H: Header<'a>>(value: &'a str) -> H {
+pub(crate) fn read<'a, H: Header<'a>>(value: &'a str) -> H {
     H::parse(value.as_bytes()).unwrap()
 }
 
-fn line<'a>(header: &impl Header<'a>) -> String {
+pub(crate) fn line<'a>(header: &impl Header<'a>) -> String {
     Text::new(Headers::new().add(header).as_bytes()).to_str().trim_end().to_owned()
 }
 
@@ -43,6 +43,13 @@ fn every_header_is_written_as_it_was_read_and_refuses_nonsense() {
         CSeq, "CSeq: 4294967295 BYE", ["1BYE", "BYE"];
         Date, "Date: Tue, 29 Feb 2000 23:09:01 GMT", ["Fri, 01 Jan 2010 16:00:00 EST", "Mon, 29 Feb 2100 00:00:00 GMT"];
         ErrorInfo, "Error-Info: <sip:recording@h>", [""];
+        Event, "Event: refer;id=7", ["", "a b"];
+        MinSe, "Min-SE: 90", ["", "9 0"];
+        RAck, "RAck: 7 1 INVITE", ["7 INVITE", "7 1", "7"];
+        Reason, "Reason: SIP;cause=200;text=\"a\";x", [";cause=1", "SIP;text=\"a"];
+        Replaces, "Replaces: c@h;to-tag=b;from-tag=a", ["c@h"];
+        SessionExpires, "Session-Expires: 90;refresher=uac", ["", "90s"];
+        SubscriptionState, "Subscription-State: active;expires=5", [";expires=5"];
         Expires, "Expires: 0", ["", "-1", "1.5"];
         header::From, "From: sip:a@h;tag=1", ["a"];
         InReplyTo, "In-Reply-To: 7@h", [""];
