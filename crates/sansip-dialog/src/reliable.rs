@@ -2,7 +2,8 @@
 
 use alloc::boxed::Box;
 
-use sansip_message::{HeaderName, Message, Status, Text};
+use sansip_message::header::RAck;
+use sansip_message::{CSeq, HeaderName, Message, Method, Status};
 use sansip_time::{Backoff, Due, Instant, Timing};
 
 /// The callee's side in one dialog (§3): one response at a time, repeated until its PRACK.
@@ -62,16 +63,9 @@ impl ReliableSender {
 
     /// Takes a PRACK, and says whether it matches. One that does not gets a 481.
     pub fn acknowledge(&mut self, prack: &Message<'_>) -> bool {
-        let rack = prack.header(HeaderName::RACK).unwrap_or_default();
-        let words = rack.as_bytes().split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
-        let mut words = words.map(Text::new);
-        let (rseq, sequence) = (words.next(), words.next());
-        let matches = |pending: &mut Pending| {
-            rseq.and_then(|rseq| rseq.number()) == Some(pending.rseq)
-                && sequence.and_then(|number| number.number()) == Some(self.invite_sequence)
-                && words.next().is_some_and(|method| method == "INVITE")
-        };
-        self.pending.take_if(matches).is_some()
+        let Some(Ok(RAck { rseq, cseq })) = prack.get() else { return false };
+        let invite = CSeq { number: self.invite_sequence, method: Method::INVITE };
+        self.pending.take_if(|pending| (pending.rseq, invite) == (rseq, cseq)).is_some()
     }
 
     /// When to [`poll`](Self::poll) next.

@@ -2,7 +2,8 @@
 
 use core::time::Duration;
 
-use sansip_message::{HeaderName, Message, Text, Writer};
+use sansip_message::header::{MinSe, Refresher, SessionExpires};
+use sansip_message::{Header, HeaderName, Message, Writer};
 use sansip_time::Instant;
 
 use crate::Side;
@@ -94,9 +95,9 @@ impl TimerRequest {
             Side::Local => Refresher::Uac,
             Side::Remote => Refresher::Uas,
         });
-        write_session_expires(request, self.interval, refresher);
+        request.header(&SessionExpires { seconds: self.interval, refresher });
         if self.minimum != UNSTATED {
-            request.field(HeaderName::MIN_SE, |value| _ = value.number(self.minimum.into()));
+            request.header(&MinSe(self.minimum));
         }
     }
 }
@@ -120,7 +121,7 @@ impl TimerGrant {
                 Side::Local => Refresher::Uas,
                 Side::Remote => Refresher::Uac,
             };
-            write_session_expires(response, self.interval, Some(refresher));
+            response.header(&SessionExpires { seconds: self.interval, refresher: Some(refresher) });
         }
         if self.supported {
             response.raw(HeaderName::REQUIRE, "timer");
@@ -223,41 +224,13 @@ fn until_bye(interval: u32) -> Duration {
     Duration::from_secs((interval - (interval / 3).min(32)).into())
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Refresher {
-    Uac,
-    Uas,
-}
-
-fn write_session_expires(message: &mut Writer<'_>, interval: u32, refresher: Option<Refresher>) {
-    message.field(HeaderName::SESSION_EXPIRES, |value| {
-        value.number(interval.into()).text(match refresher {
-            Some(Refresher::Uac) => ";refresher=uac",
-            Some(Refresher::Uas) => ";refresher=uas",
-            None => "",
-        });
-    });
-}
-
 fn session_expires(message: &Message<'_>) -> Option<(u32, Option<Refresher>)> {
-    let mut parts = parts(message.header(HeaderName::SESSION_EXPIRES)?, b';');
-    let interval = parts.next()?.number()?;
-    let refresher = parts.find_map(|param| {
-        let mut pair = self::parts(param, b'=');
-        match pair.next().filter(|name| name.eq_ignore_case("refresher")).and(pair.next())? {
-            value if value.eq_ignore_case("uas") => Some(Refresher::Uas),
-            _ => Some(Refresher::Uac),
-        }
-    });
-    Some((interval, refresher))
+    let value = message.header(HeaderName::SESSION_EXPIRES)?;
+    SessionExpires::parse(value.as_bytes()).ok().map(|it| (it.seconds, it.refresher))
 }
 
 fn min_se(message: &Message<'_>) -> Option<u32> {
-    parts(message.header(HeaderName::MIN_SE)?, b';').next()?.number()
-}
-
-fn parts(text: Text<'_>, separator: u8) -> impl Iterator<Item = Text<'_>> {
-    text.as_bytes().split(move |&byte| byte == separator).map(|part| Text::new(part.trim_ascii()))
+    Some(MinSe::parse(message.header(HeaderName::MIN_SE)?.as_bytes()).ok()?.0)
 }
 
 fn supports_timer(request: &Message<'_>) -> bool {

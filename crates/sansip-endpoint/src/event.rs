@@ -4,6 +4,7 @@ use alloc::string::String;
 use core::net::SocketAddr;
 use core::time::Duration;
 
+use sansip_message::header::Reason;
 use sansip_message::{Body, Message, ParseError, Status, UriBuf};
 use sansip_transport::Transport;
 
@@ -94,7 +95,7 @@ pub enum Event {
         call: CallId,
         /// Why.
         reason: EndReason,
-        /// The BYE, CANCEL or response that ended it, with any Reason header (RFC 3326).
+        /// The BYE, CANCEL or response that ended it. See [`peer_reasons`](Self::peer_reasons).
         message: Option<Message<'static>>,
     },
 
@@ -357,6 +358,13 @@ pub enum Event {
 }
 
 impl Event {
+    /// Why the peer says that it [`Ended`](Self::Ended) the call: a Reason for each protocol
+    /// (RFC 3326). Other events have none.
+    pub fn peer_reasons(&self) -> impl Iterator<Item = Reason<'_>> {
+        let message = if let Self::Ended { message, .. } = self { message.as_ref() } else { None };
+        message.into_iter().flat_map(|message| message.all::<Reason<'_>>().flatten())
+    }
+
     /// The call that the event belongs to, if any.
     pub fn call(&self) -> Option<CallId> {
         match self {

@@ -1,6 +1,7 @@
 //! The end of a bridged call: every way leads through [`Bridge::close`], so no leg stays behind.
 
 use sansip_endpoint::{EndReason, Error, HangUp, Reply};
+use sansip_message::header::Reason;
 use sansip_message::{Message, Status};
 
 use super::{Bridge, Scope};
@@ -41,7 +42,8 @@ impl Bridge {
 
     /// We cannot go on.
     pub(super) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
-        let farewell = HangUp::new().status(status).reason("SIP", status.code(), status.reason());
+        let farewell =
+            HangUp::new().status(status).reason(Reason::sip(status).with_text(status.reason()));
         self.close(scope, Party::B2bua, EndReason::Rejected(status), status, &farewell);
     }
 

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant, OfferId, Reply};
-use sansip_message::header::MaxForwards;
+use sansip_message::header::{MaxForwards, Reason};
 use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
 
 use super::negotiating::Then;
@@ -373,7 +373,7 @@ impl Bridge {
         }
         let others = search.legs.len() > 1;
         let farewell = if others {
-            HangUp::new().reason("SIP", 200, "Call completed elsewhere")
+            HangUp::new().reason(Reason::sip(Status::OK).with_text("Call completed elsewhere"))
         } else {
             HangUp::new()
         };

@@ -1,4 +1,5 @@
-use sansip_message::{HeaderName, Status};
+use sansip_message::header::Reason;
+use sansip_message::{HeaderName, Headers, Status};
 
 use super::Extras;
 use super::extras::with_extras;
@@ -20,16 +21,14 @@ impl HangUp {
         Self::default()
     }
 
-    /// Adds a Reason (RFC 3326), such as `("Q.850", 16, "Normal call clearing")`.
-    pub fn reason(mut self, protocol: &str, cause: u16, text: &str) -> Self {
-        // A protocol is a token, as a header's name is.
-        self.extras.remember(HeaderName::new(protocol).map(drop).map_err(Into::into));
-        self.extras.headers.field(HeaderName::REASON, |value| {
-            value.text(protocol).text(";cause=").number(cause.into());
-            if !text.is_empty() {
-                value.text(";text=").quoted(text);
-            }
-        });
+    /// Adds a Reason, in place of any earlier one of the same protocol (RFC 3326 §2).
+    pub fn reason(mut self, reason: Reason<'_>) -> Self {
+        let (headers, mut reasons) = (&mut self.extras.headers, Headers::new());
+        let protocol = reason.protocol().to_str();
+        for other in headers.all::<Reason<'_>>().flatten().filter(|other| !other.is(&protocol)) {
+            reasons.add(&other);
+        }
+        headers.remove(HeaderName::REASON).append(reasons.add(&reason));
         self
     }
 

@@ -3,7 +3,8 @@
 use alloc::collections::VecDeque;
 
 use sansip_dialog::{Arrival, Carrier, Meaning, ReliableSender, Side};
-use sansip_message::{HeaderName, Message, Method, Status};
+use sansip_message::header::RAck;
+use sansip_message::{CSeq, HeaderName, Message, Method, Status};
 use sansip_time::{Due, Instant};
 
 use super::Call;
@@ -306,9 +307,7 @@ impl Fork {
             return;
         }
         self.negotiation.step(Side::Local, Carrier::Prack, extras.description().is_some());
-        extras.headers.field(HeaderName::RACK, |value| {
-            value.number(rseq.into()).text(" ").number(sequence.into()).text(" INVITE");
-        });
+        extras.headers.add(&RAck { rseq, cseq: CSeq { number: sequence, method: Method::INVITE } });
         self.send(agent, Purpose::Prack, Method::PRACK, extras);
     }
 }

@@ -1,11 +1,12 @@
 //! Asking the peer to call somebody, and following its progress: RFC 3515.
 
+use sansip_message::header::SubscriptionState;
 use sansip_message::{HeaderName, Message, Method, Status, Text, UriBuf};
 use sansip_time::Instant;
 
 use super::Call;
 use super::fork::Fork;
-use super::subscription::{State, event_id, parameter, token};
+use super::subscription::{State, event_id};
 use crate::agent::Agent;
 use crate::builder::Extras;
 use crate::stack::Stack;
@@ -104,16 +105,15 @@ impl Fork {
         self.dialog.refresh_target(&received.message);
         received.respond_in_dialog(stack, &Status::OK.into(), Some(&self.headers(None, None)));
 
-        let state = received.message.header(HeaderName::SUBSCRIPTION_STATE).unwrap_or_default();
-        let seconds =
-            parameter(state, "expires").and_then(|seconds| seconds.number()).unwrap_or(LONGEST);
+        let state = received.message.get::<SubscriptionState<'_>>().and_then(Result::ok);
+        let seconds = state.and_then(|state| state.expires()).unwrap_or(LONGEST);
         let transfer = TransferId { fork: self.id, serial };
         match status_of_fragment(received.message.body()) {
             Some(status) if status.is_success() => self.end_transfer(stack, serial, Ok(status)),
             Some(status) if status.is_final() => {
                 self.end_transfer(stack, serial, Err(Failure::Status(status)))
             }
-            _ if token(state).eq_ignore_case("terminated") => {
+            _ if state.is_some_and(|state| state.is_terminated()) => {
                 self.end_transfer(stack, serial, Err(Failure::Timeout))
             }
             status => {

@@ -1,9 +1,9 @@
 //! One call taking the place of another: RFC 3891.
 
 use sansip_dialog::Role;
-use sansip_message::{HeaderName, Message, Status, Text, UriBuf};
+use sansip_message::header::Replaces;
+use sansip_message::{Message, Status, Text, UriBuf};
 
-use super::subscription::{parameter, token};
 use super::{Call, Calls};
 use crate::agent::Agent;
 use crate::{Config, EndReason, Error, ForkId, HangUp, Refusal, Within};
@@ -15,26 +15,26 @@ impl Calls {
         config: &Config,
         invite: &Message<'_>,
     ) -> Result<Option<ForkId>, (Refusal, Status)> {
-        let Some(replaces) = invite.header(HeaderName::REPLACES).filter(|_| config.transfers)
-        else {
+        if !config.transfers {
             return Ok(None);
+        }
+        let replaces = match invite.get::<Replaces<'_>>() {
+            Some(Ok(replaces)) => replaces,
+            Some(Err(_)) => return Err((Refusal::Malformed, Status::BAD_REQUEST)),
+            None => return Ok(None),
         };
-        let (Some(local), Some(remote)) =
-            (parameter(replaces, "to-tag"), parameter(replaces, "from-tag"))
-        else {
-            return Err((Refusal::Malformed, Status::BAD_REQUEST));
-        };
+        let remote = replaces.from_tag();
         // §6.1: a tag of zero also matches the absent tag of an RFC 2543 peer.
         let mut remotes = [Some(remote), (remote == "0").then(Text::default)].into_iter().flatten();
         let unknown = (Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST);
         let id = remotes
-            .find_map(|remote| self.find_dialog(token(replaces), local, remote))
+            .find_map(|remote| self.find_dialog(replaces.call_id(), replaces.to_tag(), remote))
             .ok_or(unknown)?;
         let call = self.calls.get(id.call.0).ok_or(unknown)?;
         let fork = &call.forks[call.position(id).ok_or(unknown)?];
         match (fork.answered, fork.session.role()) {
             _ if !fork.is_visible() => Err((Refusal::NotReplaceable, Status::DECLINE)),
-            (true, _) if parameter(replaces, "early-only").is_some() => {
+            (true, _) if replaces.is_early_only() => {
                 Err((Refusal::NotReplaceable, Status::BUSY_HERE))
             }
             (false, Role::Callee) => Err(unknown),

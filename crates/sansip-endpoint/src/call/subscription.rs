@@ -1,6 +1,7 @@
 //! The subscription that a REFER creates: a second usage of its dialog (RFC 3515, RFC 5057).
 
-use sansip_message::{HeaderName, Message, Text};
+use sansip_message::Message;
+use sansip_message::header::Event;
 use sansip_time::Instant;
 
 use super::fork::Fork;
@@ -92,27 +93,10 @@ impl Fork {
 }
 
 pub(super) fn is_about_refer(request: &Message<'_>) -> bool {
-    request.header(HeaderName::EVENT).is_some_and(|event| token(event).eq_ignore_case("refer"))
+    matches!(request.get::<Event<'_>>(), Some(Ok(event)) if event.package().eq_ignore_case("refer"))
 }
 
 /// RFC 3515 §2.4.6: the CSeq number of the REFER that a NOTIFY or SUBSCRIBE is about.
 pub(super) fn event_id(request: &Message<'_>) -> Option<u32> {
-    parameter(request.header(HeaderName::EVENT)?, "id")?.number()
-}
-
-/// What comes before a header's parameters.
-pub(super) fn token(value: Text<'_>) -> Text<'_> {
-    fields(value, b';').next().unwrap_or_default()
-}
-
-/// A parameter's value, which is empty for a flag.
-pub(super) fn parameter<'a>(value: Text<'a>, name: &str) -> Option<Text<'a>> {
-    fields(value, b';').skip(1).find_map(|parameter| {
-        let mut pair = fields(parameter, b'=');
-        pair.next()?.eq_ignore_case(name).then(|| pair.next().unwrap_or_default())
-    })
-}
-
-fn fields(text: Text<'_>, separator: u8) -> impl Iterator<Item = Text<'_>> {
-    text.as_bytes().split(move |&byte| byte == separator).map(|field| Text::new(field.trim_ascii()))
+    request.get::<Event<'_>>()?.ok()?.id()?.number()
 }
