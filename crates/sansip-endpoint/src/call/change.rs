@@ -185,13 +185,18 @@ impl Fork {
         response: &Message<'_>,
     ) {
         let refresh = self.is_refreshing();
-        self.rare().changing = None;
+        let changing = self.rare().changing.take();
         self.dialog.refresh_target(response);
         self.learn(response);
         self.adopt_contact(&request.extras.headers);
-        let offer = request.extras.take_description();
+        let mut offer = request.extras.take_description();
         if let Some(ticket) = ticket {
             self.take_success(agent, ticket, response, !refresh);
+        } else if offer.is_some() && !self.negotiation.is_offered(Side::Local, Carrier::Update) {
+            // It gave way to a PRACK, and the peer has taken both: we must agree anew.
+            offer = None;
+            let again = changing.filter(|_| self.is_visible()).map(|changing| changing.again);
+            self.rare().queued = again.map(|again| Queued { stale: true, ..again });
         } else if offer.is_some() {
             let meaning = self.negotiation.step(
                 Side::Remote,
@@ -224,7 +229,9 @@ impl Fork {
         setback: Setback<'_>,
     ) -> Fate {
         let negotiates = carrier == Carrier::Invite || request.extras.description().is_some();
-        let executed = negotiates && !self.negotiation.fail(Side::Local, carrier);
+        let closed = negotiates && !self.negotiation.fail(Side::Local, carrier);
+        // A re-INVITE's exchange is closed by an early answer, and an UPDATE's by giving way.
+        let executed = closed && carrier == Carrier::Invite;
         if negotiates
             && self.question().is_some_and(|question| matches!(question.place, Place::Prack { .. }))
         {
@@ -254,6 +261,7 @@ impl Fork {
             && !request.is_abandoned();
         again.tries = again.tries.saturating_add(1);
         if let Some(wait) = wait.filter(|_| may_retry && !executed) {
+            again.stale = closed;
             (again.change.extras, again.at) = (request.extras, Some(stack.now + wait));
             self.rare().queued.get_or_insert(again);
         } else if again.refresh {

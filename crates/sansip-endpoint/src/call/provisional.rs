@@ -164,11 +164,12 @@ impl Call {
         if !fork.provisionals().is_some_and(|sent| sent.sender.acknowledge(&received.message)) {
             return received.refuse_as_unknown(&mut agent.stack);
         }
-        match fork.negotiation.step(
-            Side::Remote,
-            Carrier::Prack,
-            received.message.session_description().is_some(),
-        ) {
+        let described = received.message.session_description().is_some();
+        if described {
+            // RFC 6337 Figure 11: a PRACK cannot be refused, so an UPDATE of ours gives way.
+            fork.negotiation.fail(Side::Local, Carrier::Update);
+        }
+        match fork.negotiation.step(Side::Remote, Carrier::Prack, described) {
             Meaning::Offer => fork.ask_about_request(agent, received),
             meaning => {
                 received.respond(&mut agent.stack, &Status::OK.into());
