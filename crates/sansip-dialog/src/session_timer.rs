@@ -56,7 +56,7 @@ impl TimerPolicy {
     /// What the 2xx to an INVITE or UPDATE grants (§9).
     pub fn grant(&self, request: &Message<'_>) -> TimerGrant {
         let (asked, supported) = (session_expires(request), supports_timer(request));
-        let minimum = min_se(request).map_or(UNSTATED, |minimum| minimum.max(FLOOR));
+        let minimum = stated_minimum(request);
         // Table 2. Where the choice is ours, the peer refreshes: it knows its own path best.
         let refresher = match asked {
             _ if !supported => Side::Local,
@@ -80,13 +80,12 @@ pub struct TimerRequest {
 }
 
 impl TimerRequest {
-    /// Raises the request to the Min-SE of a 422, and says whether that changed it (§7.3).
+    /// Raises the request to the Min-SE of a 422, and says whether its interval rose (§7.3).
     pub fn raise(&mut self, response: &Message<'_>) -> bool {
-        let Some(minimum) = min_se(response).filter(|&minimum| minimum > self.interval) else {
-            return false;
-        };
-        (self.interval, self.minimum) = (minimum, minimum);
-        true
+        self.minimum = self.minimum.max(stated_minimum(response));
+        let raised = self.minimum > self.interval;
+        self.interval = self.interval.max(self.minimum);
+        raised
     }
 
     /// Writes the headers.
@@ -181,6 +180,16 @@ impl SessionTimer {
         TimerRequest { interval, minimum: self.minimum, refresher: Some(self.refresher) }
     }
 
+    /// Keeps the Min-SE of the peer's INVITE or UPDATE, whatever becomes of that (§7.4).
+    pub fn note_request(&mut self, request: &Message<'_>) {
+        self.minimum = self.minimum.max(stated_minimum(request));
+    }
+
+    /// Keeps the Min-SE that 422s have raised a request of ours to, whatever became of it (§7.4).
+    pub fn note_sent(&mut self, sent: TimerRequest) {
+        self.minimum = self.minimum.max(sent.minimum);
+    }
+
     /// The peer has refused a refresh. If it never agreed to a timer, that shows it to be there.
     pub fn refused(&mut self, now: Instant) {
         if !self.agreed {
@@ -229,8 +238,9 @@ fn session_expires(message: &Message<'_>) -> Option<(u32, Option<Refresher>)> {
     SessionExpires::parse(value.as_bytes()).ok().map(|it| (it.seconds, it.refresher))
 }
 
-fn min_se(message: &Message<'_>) -> Option<u32> {
-    Some(MinSe::parse(message.header(HeaderName::MIN_SE)?.as_bytes()).ok()?.0)
+fn stated_minimum(message: &Message<'_>) -> u32 {
+    let stated = message.header(HeaderName::MIN_SE).map(|value| MinSe::parse(value.as_bytes()));
+    stated.and_then(Result::ok).map_or(UNSTATED, |MinSe(seconds)| seconds.max(FLOOR))
 }
 
 fn supports_timer(request: &Message<'_>) -> bool {

@@ -242,6 +242,9 @@ impl Fork {
         else {
             return Ok(());
         };
+        if let (Some(timer), Some(sent)) = (&mut self.timer, request.timer) {
+            timer.note_sent(sent);
+        }
         let status = setback.failure.status();
         if Impact::of(request.method.get(), status) != Impact::Transaction {
             return Err(EndReason::DialogLost(setback.failure));
@@ -317,6 +320,9 @@ impl Fork {
             None => Meaning::Nothing,
         };
         self.learn(&received.message);
+        if let Some(timer) = &mut self.timer {
+            timer.note_request(&received.message);
+        }
         let stack = &mut agent.stack;
         match meaning {
             Meaning::Conflict(Side::Local) => {

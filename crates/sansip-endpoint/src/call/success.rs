@@ -199,7 +199,11 @@ impl Fork {
     ) {
         if let Some(policy) = stack.config.session_timers {
             let asked = asked.unwrap_or_else(|| policy.request());
-            self.restart_timer(SessionTimer::answered(stack.now, asked, response));
+            let mut timer = SessionTimer::answered(stack.now, asked, response);
+            if let Some(earlier) = self.timer {
+                timer.note_sent(earlier.request());
+            }
+            self.restart_timer(timer);
         }
     }
 
