@@ -123,6 +123,10 @@ impl Fork {
                 if repeats { Extras::sdp(self.description.clone()) } else { Extras::default() };
         }
         self.negotiation.step(Side::Local, carrier, extras.description().is_some());
+        if !self.answered {
+            // RFC 3311 §5.1: the INVITE's 2xx may leave before this has its response.
+            self.adopt_contact(&extras.headers);
+        }
         if carrier == Carrier::Invite {
             self.receiver = ReliableReceiver::default();
         }
@@ -317,6 +321,10 @@ impl Fork {
         let meaning = match self.invite_in_progress(agent).filter(|_| invite) {
             Some(by) => Meaning::Conflict(by),
             None if invite || described => self.negotiation.step(Side::Remote, carrier, described),
+            // RFC 3311 §5.2: one UPDATE at a time, with an offer or without.
+            None if self.negotiation.is_offered(Side::Remote, Carrier::Update) => {
+                Meaning::Conflict(Side::Remote)
+            }
             None => Meaning::Nothing,
         };
         self.learn(&received.message);

@@ -161,6 +161,8 @@ impl Uas {
             return Some(Overdue::GiveUp(match inbound.holder {
                 _ if inbound.expires => Status::REQUEST_TERMINATED,
                 Holder::Call(_) => Status::TEMPORARILY_UNAVAILABLE,
+                // RFC 3311 §5.2.
+                _ if inbound.received.message.method() == Method::UPDATE => Status::SERVER_TIMEOUT,
                 _ => Status::SERVER_INTERNAL_ERROR,
             }));
         }
