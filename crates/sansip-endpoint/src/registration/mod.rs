@@ -110,10 +110,8 @@ impl Registrations {
     }
 
     pub(crate) fn sender(&mut self, id: RegistrationId) -> Option<Sender<'_>> {
-        let Account { dialog, keyring, state, bound, .. } = self.accounts.get_mut(id.0)?;
-        // §10.2.2: a removal names the contact that was bound, whichever way it goes now.
-        let contact = bound.as_deref().filter(|_| matches!(state, State::Removing(_)));
-        Some(Sender { dialog, keyring, flow: None, contact })
+        let Account { dialog, keyring, bound, .. } = self.accounts.get_mut(id.0)?;
+        Some(Sender { dialog, keyring, flow: None, contact: bound.as_deref() })
     }
 
     /// It is time to register, or to refresh.

@@ -49,7 +49,7 @@ pub(crate) struct Sender<'a> {
     pub(crate) keyring: &'a mut Keyring,
     /// The flow that the dialog is tied to.
     pub(crate) flow: Option<Flow>,
-    /// The Contact that the application has chosen for the dialog.
+    /// The Contact that the application has chosen for the dialog, or that a registrar has bound.
     pub(crate) contact: Option<&'a [u8]>,
 }
 

@@ -1,7 +1,7 @@
 //! Making one attempt: choosing the way (§8.1.2) and writing the request (§8.1.1).
 
 use sansip_dialog::{Dialog, Routing};
-use sansip_message::{CSeq, HeaderName, Method, Writer};
+use sansip_message::{CSeq, HeaderName, Headers, Method, ValueWriter, Writer};
 use sansip_transaction::Key;
 use sansip_transport::{Error, Flow};
 
@@ -192,13 +192,15 @@ impl Outgoing {
         }
         dialog.write_headers(&mut request, routing, CSeq { number: self.sequence, method });
         if has_contact(method) && !own.has(HeaderName::CONTACT) {
-            request.field(HeaderName::CONTACT, |value| match attempt.contact {
-                Some(contact) => _ = value.text(contact),
-                None => {
-                    let (user, sips) = (dialog.local_user(), routing.wants_sips_contact());
-                    wire.transports.write_contact(attempt.usual, user, sips, value);
-                }
-            });
+            let write_own = |value: &mut ValueWriter<'_>| {
+                let (user, sips) = (dialog.local_user(), routing.wants_sips_contact());
+                wire.transports.write_contact(attempt.usual, user, sips, value);
+            };
+            match attempt.contact {
+                None => _ = request.field(HeaderName::CONTACT, write_own),
+                Some(bound) if method == Method::REGISTER => rebind(&mut request, write_own, bound),
+                Some(contact) => _ = request.raw(HeaderName::CONTACT, contact),
+            }
         }
         request.headers(&self.signature);
 
@@ -222,6 +224,15 @@ impl Outgoing {
         }
         request.headers(own);
         request.finish(self.extras.body.as_ref());
+    }
+}
+
+/// §10.2.2: if our contact is no longer the one that is `bound`, the same REGISTER removes that.
+fn rebind(request: &mut Writer<'_>, write_own: impl FnOnce(&mut ValueWriter<'_>), bound: &[u8]) {
+    let mut own = Headers::new();
+    request.headers(own.field(HeaderName::CONTACT, write_own));
+    if own.header(HeaderName::CONTACT).is_some_and(|own| own.as_bytes() != bound) {
+        request.field(HeaderName::CONTACT, |value| _ = value.text(bound).text(";expires=0"));
     }
 }
 
