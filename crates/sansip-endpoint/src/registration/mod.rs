@@ -25,6 +25,9 @@ use crate::{Error, Event, Failure, Registration, RegistrationId, RequestId};
 const FIRST_WAIT: Duration = Duration::from_secs(2);
 const LAST_WAIT: Duration = Duration::from_secs(1800);
 
+/// A flow that has lasted this long was sound, and its end is no reason to wait longer.
+const PROBATION: Duration = Duration::from_secs(120);
+
 /// A longer Retry-After would let one response take an account off the air for good.
 const LONGEST_RETRY_AFTER: u32 = 24 * 3600;
 
@@ -45,7 +48,7 @@ pub(crate) struct Account {
     /// The contact that the registrar has bound.
     bound: Option<Box<[u8]>>,
     flow: Option<Flow>,
-    /// Failures and broken flows since a registration last lived to its refresh.
+    /// Failures and broken flows since a registration last lived to its refresh, or was sound.
     setbacks: u8,
     leaving: bool,
     alarm: Option<TimerId>,
@@ -53,7 +56,7 @@ pub(crate) struct Account {
 
 #[derive(Clone, Copy, Debug)]
 enum State {
-    Registered { refresh_at: Instant },
+    Registered { refresh_at: Instant, sound_at: Instant },
     Waiting { retry_at: Instant },
     Registering(RequestId),
     Removing(RequestId),
@@ -128,7 +131,10 @@ impl Registrations {
     pub(crate) fn broken(&mut self, stack: &mut Stack, id: RegistrationId) {
         let Some(account) = self.accounts.get_mut(id.0) else { return };
         account.follow(stack, id, None);
-        if let State::Registered { refresh_at } = account.state {
+        if let State::Registered { refresh_at, sound_at } = account.state {
+            if sound_at <= stack.now {
+                account.setbacks = 0;
+            }
             let retry_at = refresh_at.min(stack.now + account.back_off(stack));
             account.enter(stack, id, State::Waiting { retry_at });
         }
@@ -158,11 +164,8 @@ impl Registrations {
                 account.follow(stack, id, request.flow());
                 // Early enough for a refresh to time out and fail over, where there is room.
                 let lead = (expires / 2).min((expires / 10).max(stack.config.timing.timeout() * 2));
-                account.enter(
-                    stack,
-                    id,
-                    State::Registered { refresh_at: stack.now + (expires - lead) },
-                );
+                let (refresh_at, sound_at) = (stack.now + (expires - lead), stack.now + PROBATION);
+                account.enter(stack, id, State::Registered { refresh_at, sound_at });
                 stack.emit(Event::Registered {
                     registration: id,
                     expires,
@@ -233,7 +236,7 @@ impl Account {
     fn enter(&mut self, stack: &mut Stack, id: RegistrationId, state: State) {
         self.state = state;
         let at = match state {
-            State::Registered { refresh_at: at } | State::Waiting { retry_at: at } => Some(at),
+            State::Registered { refresh_at: at, .. } | State::Waiting { retry_at: at } => Some(at),
             State::Registering(_) | State::Removing(_) => None,
         };
         stack.rearm(&mut self.alarm, at, Alarm::Registration(id));

@@ -39,8 +39,8 @@ impl Account {
             expires: self.expires,
             keep_alive: self.keep_alive,
             state: match self.state {
-                State::Registered { refresh_at } => {
-                    v1::Binding::Registered(saver.at.save(refresh_at))
+                State::Registered { refresh_at, sound_at } => {
+                    v1::Binding::Registered(saver.at.save(refresh_at), saver.at.save(sound_at))
                 }
                 State::Waiting { retry_at } => v1::Binding::Waiting(saver.at.save(retry_at)),
                 State::Registering(request) => v1::Binding::Registering(saver.request(request)?),
@@ -60,10 +60,13 @@ impl Account {
         let (id, flow) = (RegistrationId(saved.id), loader.kept_flow(saved.flow.as_ref())?);
         let state = match saved.state {
             // Calls came by a connection that is lost.
-            v1::Binding::Registered(_) if flow.is_none() => {
+            v1::Binding::Registered(..) if flow.is_none() => {
                 State::Waiting { retry_at: loader.agent.stack.now }
             }
-            v1::Binding::Registered(at) => State::Registered { refresh_at: loader.at.restore(at) },
+            v1::Binding::Registered(refresh_at, sound_at) => State::Registered {
+                refresh_at: loader.at.restore(refresh_at),
+                sound_at: loader.at.restore(sound_at),
+            },
             v1::Binding::Waiting(at) => State::Waiting { retry_at: loader.at.restore(at) },
             v1::Binding::Registering(request) => {
                 State::Registering(loader.request(request, Owner::Registration(id))?)

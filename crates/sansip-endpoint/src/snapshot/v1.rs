@@ -282,7 +282,7 @@ stored! {
     }
 
     pub(crate) enum Binding {
-        Registered(Offset),
+        Registered(Offset, Offset),
         Waiting(Offset),
         Registering(Request),
         Removing(Request),
