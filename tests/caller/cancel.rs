@@ -1,6 +1,7 @@
 //! Giving a call up before its answer: RFC 3261 §9.1 and §13.2.1.
 
 use sansip_endpoint::{Change, HangUp};
+use sansip_message::header::Reason;
 
 use crate::*;
 
@@ -11,7 +12,7 @@ fn cancel_repeats_its_invite_and_requires_nothing() {
     let invite = bob.expect("INVITE");
     bob.respond(&invite, "180", "Require: 100rel\nRSeq: 1\nContact: <sip:else@192.0.2.2>", "");
     accept(&bob, "PRACK");
-    let farewell = HangUp::new().reason("Q.850", 16, "").header("Require", "c");
+    let farewell = HangUp::new().reason(Reason::q850(16)).header("Require", "c");
     alice.must(|cx| cx.hang_up_with(call, farewell));
     let cancel = accept(&bob, "CANCEL");
     fail(&bob, &invite, "487", "");

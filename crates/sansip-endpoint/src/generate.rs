@@ -7,6 +7,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use arbitrary::{Arbitrary, Result, Unstructured};
+use sansip_message::header::Reason;
 use sansip_message::{AddressBuf, Headers, Method, Status, UriBuf};
 use sansip_sdp::Description;
 use sansip_time::Timing;
@@ -189,7 +190,7 @@ impl Arbitrary<'_> for HangUp {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
         let farewell = Self { extras: extras(u)?, ..Self::new() };
         let choices = Choices(u, farewell).with(Self::status)?;
-        Ok(choices.with(|farewell, (cause, text)| farewell.reason("Q.850", cause, text))?.1)
+        Ok(choices.with(|it, (cause, text)| it.reason(Reason::q850(cause).with_text(text)))?.1)
     }
 }
 
