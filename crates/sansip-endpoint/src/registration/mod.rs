@@ -9,7 +9,7 @@ use core::time::Duration;
 
 use sansip_dialog::Dialog;
 use sansip_message::header::{Expires, RetryAfter};
-use sansip_message::{Address, HeaderName, Headers, Message, Method, Status};
+use sansip_message::{Address, Cause, HeaderName, Headers, Message, Method, Status};
 use sansip_time::{Instant, TimerId};
 use sansip_transport::Flow;
 
@@ -69,6 +69,10 @@ impl Registrations {
         registration: Registration,
     ) -> Result<RegistrationId, Error> {
         let Registration { envelope, mut extras, expires, keep_alive } = registration;
+        // §10.2: an address of record is a SIP or SIPS URI.
+        if envelope.to.as_ref().is_none_or(|to| !to.as_address().uri().is_sip()) {
+            return Err(Cause::Scheme.into());
+        }
         let tag = |stack: &mut Stack| stack.random.u64();
         let (dialog, keyring) =
             envelope.open(&mut agent.stack, Method::REGISTER, tag, &mut extras)?;
