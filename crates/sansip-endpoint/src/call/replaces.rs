@@ -2,7 +2,7 @@
 
 use sansip_dialog::Role;
 use sansip_message::header::Replaces;
-use sansip_message::{Message, Status, Text, UriBuf};
+use sansip_message::{HeaderName, Message, Status, Text, UriBuf};
 
 use super::{Call, Calls};
 use crate::agent::Agent;
@@ -19,8 +19,9 @@ impl Calls {
             return Ok(None);
         }
         let replaces = match invite.get::<Replaces<'_>>() {
-            Some(Ok(replaces)) => replaces,
-            Some(Err(_)) => return Err((Refusal::Malformed, Status::BAD_REQUEST)),
+            // §3: a Join (RFC 3911) asks for the opposite.
+            Some(Ok(replaces)) if !invite.has(HeaderName::from_static("Join")) => replaces,
+            Some(_) => return Err((Refusal::Malformed, Status::BAD_REQUEST)),
             None => return Ok(None),
         };
         let remote = replaces.from_tag();
@@ -63,7 +64,8 @@ impl Calls {
 impl Call {
     /// §3: the new call is answered, so this dialog gets its BYE, or its INVITE a CANCEL.
     pub(crate) fn replaced(&mut self, agent: &mut Agent, fork: ForkId) {
-        match self.position(fork) {
+        // A fork that has lost meanwhile must not take the winner with it.
+        match self.position(fork).filter(|&index| self.forks[index].is_visible()) {
             Some(index) if self.forks[index].answered => {
                 self.meet(agent, index, Err(EndReason::Replaced), None)
             }
