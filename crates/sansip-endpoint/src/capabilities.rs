@@ -23,8 +23,12 @@ impl Capabilities {
         let any = config.languages.is_empty().then_some("*");
         accept.append(&list(HeaderName::ACCEPT_LANGUAGE, strings(&config.languages).chain(any)));
         let unreliable = config.all_options().filter(|&option| option != "100rel");
+        let mut allow = list(HeaderName::ALLOW, config.all_methods().map(|method| method.as_str()));
+        // RFC 6665 §4.4.4: the list must be complete, and we do not know an application's packages.
+        let refer = (config.transfers && !config.passes(Method::SUBSCRIBE)).then_some("refer");
+        allow.append(&list(HeaderName::ALLOW_EVENTS, refer.into_iter()));
         Self {
-            allow: list(HeaderName::ALLOW, config.all_methods().map(|method| method.as_str())),
+            allow,
             supported: list(HeaderName::SUPPORTED, config.all_options()),
             supported_without_prack: list(HeaderName::SUPPORTED, unreliable),
             accept,

@@ -94,7 +94,13 @@ impl Agent {
             Method::SUBSCRIBE if is_about_refer(&received.message) => {
                 received.refuse(stack, Refusal::NoDialog, Status::FORBIDDEN);
             }
-            Method::SUBSCRIBE => received.refuse(stack, Refusal::Extension, Status::BAD_EVENT),
+            // RFC 6665 §4.1.3, §4.2.1.1.
+            Method::NOTIFY if is_about_refer(&received.message) => {
+                received.refuse_as_unknown(stack)
+            }
+            Method::SUBSCRIBE | Method::NOTIFY => {
+                received.refuse(stack, Refusal::Extension, Status::BAD_EVENT)
+            }
             _ => received.refuse_as_unknown(stack),
         }
         None

@@ -48,20 +48,27 @@ impl Calls {
         {
             invite.extras.headers.copy(&refer.received.message, HeaderName::REFERRED_BY);
         }
+        // §3.4: the reports outlast the time that the call is given.
+        let expires = invite.extras.headers.get().and_then(Result::ok);
+        let ringing = expires.map_or(0, |Expires(seconds)| seconds);
         let id = self.dial(agent, invite)?;
         self.with(agent, id, |call, _| {
             call.links.get_or_insert_default().transfer = Some(transfer)
         });
-        self.with(agent, transfer.fork.call, |call, agent| call.accept_transfer(agent, transfer));
+        self.with(agent, transfer.fork.call, |call, agent| {
+            call.accept_transfer(agent, transfer, ringing)
+        });
         Ok(id)
     }
 }
 
 impl Call {
+    /// Starts the reports, which last `longer` seconds more than usual.
     pub(crate) fn accept_transfer(
         &mut self,
         agent: &mut Agent,
         transfer: TransferId,
+        longer: u32,
     ) -> Result<(), Error> {
         let (index, inbound) = self.asked_to_transfer(transfer)?;
         let mut refer = agent.uas.take(&mut agent.stack, inbound).ok_or(Error::NoSuchTransfer)?;
@@ -73,7 +80,8 @@ impl Call {
             &Status::ACCEPTED.into(),
             Some(&fork.headers(None, None)),
         );
-        let (id, until) = (refer.message.cseq().number, Some(agent.stack.after_seconds(LIFETIME)));
+        let id = refer.message.cseq().number;
+        let until = Some(agent.stack.after_seconds(LIFETIME.saturating_add(longer)));
         let notifier = Notifier {
             id,
             status: Status::TRYING,

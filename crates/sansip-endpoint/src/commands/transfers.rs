@@ -48,7 +48,7 @@ impl Commands<'_> {
     /// Accepts a transfer that the application carries out in its own way, and
     /// [reports](Self::report_transfer) on.
     pub fn accept_transfer(&mut self, transfer: TransferId) -> Result<(), Error> {
-        self.on_transfer(transfer, |call, agent| call.accept_transfer(agent, transfer))
+        self.on_transfer(transfer, |call, agent| call.accept_transfer(agent, transfer, 0))
     }
 
     /// Tells the peer how an accepted transfer is doing. A final status ends it.

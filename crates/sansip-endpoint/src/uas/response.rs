@@ -92,8 +92,8 @@ impl Received<'_> {
                     capabilities.write_accept(&mut response, own);
                 }
             }
-            // §8.2.1, §8.2.3.
-            (_, 405 | 501) => capabilities.write_allow(&mut response, own),
+            // §8.2.1, §8.2.3. Allow-Events goes with Allow, and tells a 489 what we would take.
+            (_, 405 | 489 | 501) => capabilities.write_allow(&mut response, own),
             (_, 415) => capabilities.write_accept(&mut response, own),
             // §13.3.1.3.
             (_, 488 | 606) if !own.has(HeaderName::WARNING) => {
