@@ -147,8 +147,8 @@ impl Fork {
             return None;
         }
         let early = self.session.phase() == Phase::Early;
-        let suits_update = queued.refresh
-            || (queued.change.by_update || early) && queued.change.extras.description().is_some();
+        let offers = queued.stale || queued.change.extras.description().is_some();
+        let suits_update = queued.refresh || (queued.change.by_update || early) && offers;
         let by_update = stack.config.update && self.allows_update && suits_update;
         let is_prack = |&id: &RequestId| {
             uac.get(id).is_some_and(|sent| matches!(sent.owner, Owner::Fork(_, Purpose::Prack)))
