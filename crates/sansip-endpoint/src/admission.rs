@@ -11,6 +11,7 @@ use crate::agent::Agent;
 use crate::auth::{Claim, Verdict};
 use crate::call::Calls;
 use crate::random::unhex;
+use crate::stack::Stack;
 use crate::uas::{Holder, Objection, Overdue, Received, inspect_content, inspect_method};
 use crate::{CallId, DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
 
@@ -67,6 +68,10 @@ impl Endpoint {
         let secret = claim.as_ref().and_then(|user| authenticator.secret(user)).cloned();
         match claim {
             Some(user) if secret.is_none() && authenticator.look_up => {
+                if is_crammed(stack) {
+                    let reply = come_back_later(stack);
+                    return received.refuse(stack, Refusal::Overloaded, reply);
+                }
                 received.open(stack);
                 let inbound = uas.hold(stack, received, Holder::Secret);
                 stack.emit(Event::SecretWanted { inbound, user });
@@ -141,11 +146,7 @@ impl Endpoint {
             true => Refusal::Overloaded,
             false => return None,
         };
-        // Spread out, so that those turned away together do not come back together.
-        Some((
-            reason,
-            Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.within(1..=10)),
-        ))
+        Some((reason, come_back_later(stack)))
     }
 
     /// §22.2.
@@ -173,7 +174,9 @@ impl Endpoint {
     /// §8.2.1 and §8.2.2.1.
     fn inspect(&mut self, mut received: Received<'_>) {
         let Agent { stack, uas, .. } = &mut self.agent;
-        received.open(stack);
+        if !is_crammed(stack) {
+            received.open(stack);
+        }
         if let Err(Objection(reason, reply)) = inspect_method(&stack.config, &received.message) {
             return received.refuse(stack, reason, *reply);
         }
@@ -300,6 +303,16 @@ impl Endpoint {
             calls.with(agent, fork.call, |call, _| call.release(fork, id));
         }
     }
+}
+
+/// Only a BYE is let in at this load, and it gets no transaction.
+fn is_crammed(stack: &Stack) -> bool {
+    stack.transactions() / 2 >= stack.config.limits.transactions
+}
+
+/// Spread out, so that those turned away together do not come back together.
+fn come_back_later(stack: &mut Stack) -> Reply {
+    Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.within(1..=10))
 }
 
 fn needs_dialog(method: Method<'_>) -> bool {

@@ -9,7 +9,8 @@ pub struct Limits {
     /// Calls that have not ended. Past it, an INVITE gets a stateless 503. Default: 2,000,000.
     pub calls: usize,
     /// Transactions. Past it, a request outside a dialog gets a stateless 503; one inside a
-    /// dialog does at twice as many, but for a BYE, which is always served. Default: 4,000,000.
+    /// dialog does at twice as many, but for a BYE, which is then served statelessly.
+    /// Default: 4,000,000.
     pub transactions: usize,
     /// Early dialogs of one call; provisional responses from more are dropped. Twice as many
     /// 2xx are acknowledged. Default: 32.
