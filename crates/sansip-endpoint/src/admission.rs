@@ -36,7 +36,7 @@ impl Endpoint {
             return stack.emit(Event::UnknownDialog { inbound, missing, request, source });
         }
         // Nothing is kept for a request that is turned away here (§8.2.7).
-        if let Some((reason, reply)) = self.turn_away(&received.message) {
+        if let Some((reason, reply)) = self.turn_away(&received) {
             return received.refuse(&mut self.agent.stack, reason, reply);
         }
         self.identify(received);
@@ -123,7 +123,8 @@ impl Endpoint {
         Ok(())
     }
 
-    fn turn_away(&mut self, request: &Message<'_>) -> Option<(Refusal, Reply)> {
+    fn turn_away(&mut self, received: &Received<'_>) -> Option<(Refusal, Reply)> {
+        let request = &received.message;
         let (method, outside) = (request.method(), request.to_tag().is_none());
         // §12.2.2, §15.1.2.
         if !outside && self.calls.find(request).is_none() {
@@ -133,13 +134,11 @@ impl Endpoint {
         let limits = &stack.config.limits;
         // §11.2: an OPTIONS gets what an INVITE would.
         let calling = outside && matches!(method, Method::INVITE | Method::OPTIONS);
+        let others = stack.transactions().saturating_sub(received.transaction.is_some().into());
         let full = match method {
             Method::BYE if !outside => false,
-            _ if !outside => stack.transactions() >= limits.transactions.saturating_mul(2),
-            _ => {
-                stack.transactions() >= limits.transactions
-                    || calling && self.calls.load().live >= limits.calls
-            }
+            _ if !outside => others >= limits.transactions.saturating_mul(2),
+            _ => others >= limits.transactions || calling && self.calls.load().live >= limits.calls,
         };
         let reason = match full {
             _ if outside && stack.shutting_down => Refusal::ShuttingDown,
@@ -218,7 +217,7 @@ impl Endpoint {
         let Agent { stack, uas, .. } = &mut self.agent;
         uas.get(id).filter(|inbound| inbound.holder == holder).ok_or(Error::NoSuchRequest)?;
         let mut received = uas.take(stack, id).ok_or(Error::NoSuchRequest)?;
-        let Some((reason, reply)) = self.turn_away(&received.message) else {
+        let Some((reason, reply)) = self.turn_away(&received) else {
             return Ok(Some(received));
         };
         received.refuse(&mut self.agent.stack, reason, reply);
