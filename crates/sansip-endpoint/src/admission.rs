@@ -63,11 +63,12 @@ impl Endpoint {
         let Some(authenticator) = stack.config.authenticator.as_ref().filter(guarded) else {
             return self.inspect(received);
         };
-        let claim =
-            authenticator.claim(&uas.nonces, &received.message).map(|Claim { user, .. }| user);
-        let secret = claim.as_ref().and_then(|user| authenticator.secret(user)).cloned();
+        let claim = (authenticator.claim(&uas.nonces, &received.message))
+            .map(|Claim { user, nonce, .. }| (user, nonce));
+        let secret = claim.as_ref().and_then(|(user, _)| authenticator.secret(user)).cloned();
         match claim {
-            Some(user) if secret.is_none() && authenticator.look_up => {
+            // Only a sender who has had our challenge may cost a look-up.
+            Some((user, Some(_))) if secret.is_none() && authenticator.look_up => {
                 if is_crammed(stack) {
                     let reply = come_back_later(stack);
                     return received.refuse(stack, Refusal::Overloaded, reply);

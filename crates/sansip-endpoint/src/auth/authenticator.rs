@@ -28,16 +28,17 @@ pub struct Authenticator {
     pub(crate) in_dialogs: bool,
 }
 
-/// The credentials that a request carries for our realm, with a nonce of ours.
+/// The credentials that a request carries for our realm.
 pub(crate) struct Claim<'a> {
     pub(crate) user: String,
     auth: Auth<'a>,
-    nonce: Nonce,
+    /// None if it is not ours, as after a restart.
+    pub(crate) nonce: Option<Nonce>,
 }
 
 pub(crate) enum Verdict {
     Valid,
-    /// The password is right, but the nonce has expired or has been used so before.
+    /// The password is right, but the nonce is not ours, has expired or has been used so before.
     Stale,
     Wrong,
 }
@@ -115,7 +116,7 @@ impl Authenticator {
                     .get("realm")
                     .is_some_and(|realm| *realm.unquoted() == *self.realm.as_bytes())
         })?;
-        let nonce = nonces.recognize(&auth.get("nonce")?.unquoted())?;
+        let nonce = nonces.recognize(&auth.get("nonce")?.unquoted());
         let user = String::from_utf8(auth.get("username")?.unquoted().into_owned()).ok()?;
         Some(Claim { user, auth, nonce })
     }
@@ -130,10 +131,12 @@ impl Authenticator {
         // An unknown user costs the same work, so that the time tells nobody who exists.
         let nobody = Secret::password("");
         match self.check(request, claim, secret.unwrap_or(&nobody)).filter(|_| secret.is_some()) {
-            Some(count) if nonces.spend(now, (claim.nonce, count), self.nonce_lifetime, limit) => {
-                Verdict::Valid
-            }
-            Some(_) => Verdict::Stale,
+            Some(count) => match claim.nonce {
+                Some(nonce) if nonces.spend(now, (nonce, count), self.nonce_lifetime, limit) => {
+                    Verdict::Valid
+                }
+                _ => Verdict::Stale,
+            },
             None => Verdict::Wrong,
         }
     }
