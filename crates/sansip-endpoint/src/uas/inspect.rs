@@ -64,10 +64,12 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
         return Ok(());
     }
 
-    // §21.4.7: our 2xx would have to carry SDP.
+    // §21.4.7: our 2xx would have to carry SDP. §8.2.2: a broken range may have meant it.
     if request.has(HeaderName::ACCEPT)
         && (method == Method::INVITE || request.session_description().is_some())
-        && !request.all::<Accept<'_>>().flatten().any(|range| range.admits("application/sdp"))
+        && request
+            .all::<Accept<'_>>()
+            .all(|range| range.is_ok_and(|it| !it.admits("application/sdp")))
     {
         let reply =
             Reply::new(Status::NOT_ACCEPTABLE).warning(399, "Accept must admit application/sdp");
