@@ -83,7 +83,8 @@ impl Uas {
     ) -> InboundId {
         let (now, limits, method) = (stack.now, &stack.config.limits, received.message.method());
         let patience = match holder {
-            Holder::Call(_) => limits.ring_timeout,
+            // At a redirect server nobody rings: the INVITE waits for a look-up.
+            Holder::Call(_) if stack.config.inspect => limits.ring_timeout,
             _ => limits.decision_timeout,
         };
         // §13.3.1: an invitation may expire.
