@@ -327,7 +327,6 @@ impl Fork {
             }
             None => Meaning::Nothing,
         };
-        self.learn(&received.message);
         if let Some(timer) = &mut self.timer {
             timer.note_request(&received.message);
         }

@@ -57,6 +57,7 @@ impl Fork {
         if !initial {
             // RFC 6141 §4.6: only a request that we accept refreshes the target.
             self.dialog.refresh_target(request);
+            self.learn(request);
         }
         self.adopt_contact(&reply.extras.headers);
         let grant = stack
