@@ -318,6 +318,11 @@ impl Fork {
         let invite = received.message.method() == Method::INVITE;
         let carrier = if invite { Carrier::Invite } else { Carrier::Update };
         let described = received.message.session_description().is_some();
+        if invite {
+            // RFC 6141 §5.4: the peer has had our earlier 2xx, though its ACK may never get here.
+            let number = received.message.cseq().number;
+            self.unacknowledged.retain(|ok| ok.initial || ok.offers || ok.sequence >= number);
+        }
         let meaning = match self.invite_in_progress(agent).filter(|_| invite) {
             Some(by) => Meaning::Conflict(by),
             None if invite || described => self.negotiation.step(Side::Remote, carrier, described),
