@@ -177,8 +177,8 @@ impl Endpoint {
         if !is_crammed(stack) {
             received.open(stack);
         }
-        if let Err(Objection(reason, reply)) = inspect_method(&stack.config, &received.message) {
-            return received.refuse(stack, reason, *reply);
+        if let Err(objection) = inspect_method(&stack.config, &received.message) {
+            return self.object(&mut received, objection);
         }
         if !stack.config.screen || received.message.to_tag().is_some() {
             return self.deliver(received);
@@ -191,8 +191,8 @@ impl Endpoint {
     /// §8.2.2.2 to §8.2.5.
     fn deliver(&mut self, mut received: Received<'_>) {
         let Self { agent, calls, .. } = self;
-        if let Err(Objection(reason, reply)) = inspect_content(&mut agent.stack, &received) {
-            return received.refuse(&mut agent.stack, reason, *reply);
+        if let Err(objection) = inspect_content(&mut agent.stack, &received) {
+            return self.object(&mut received, objection);
         }
         match (received.message.to_tag(), received.message.method()) {
             (None, Method::INVITE) => calls.incoming(agent, received),
@@ -206,6 +206,14 @@ impl Endpoint {
                 }),
                 None => received.refuse_as_unknown(&mut agent.stack),
             },
+        }
+    }
+
+    fn object(&mut self, received: &mut Received<'_>, Objection(reason, reply): Objection) {
+        let Self { agent, calls, .. } = self;
+        received.refuse(&mut agent.stack, reason, *reply);
+        if let Some(fork) = calls.find(&received.message) {
+            calls.update(agent, fork.call, |call, _| call.note_refusal(fork, received));
         }
     }
 

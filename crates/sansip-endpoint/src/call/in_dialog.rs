@@ -27,7 +27,8 @@ impl Call {
         self.track(&agent.stack, None, received.transaction);
         let (fork, stack) = (&mut self.forks[index], &mut agent.stack);
         if fork.dialog.receive(&received.message).is_err() {
-            return received.refuse(stack, Refusal::OutOfOrder, Status::SERVER_INTERNAL_ERROR);
+            received.refuse(stack, Refusal::OutOfOrder, Status::SERVER_INTERNAL_ERROR);
+            return fork.note_refusal(&received);
         }
         let (transfers, refer) = (stack.config.transfers, || is_about_refer(&received.message));
         let pending =
@@ -54,6 +55,12 @@ impl Call {
                     fork.rare().inbound.push(inbound);
                 }
             }
+        }
+    }
+
+    pub(crate) fn note_refusal(&mut self, fork: ForkId, received: &Received<'_>) {
+        if let Some(index) = self.position(fork) {
+            self.forks[index].note_refusal(received);
         }
     }
 
