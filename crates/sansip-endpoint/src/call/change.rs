@@ -296,7 +296,11 @@ impl Fork {
         Duration::from_millis(u64::from(stack.random.within(centiseconds)) * 10)
     }
 
-    fn announce_failure(&mut self, stack: &mut Stack, Setback { failure, response }: Setback<'_>) {
+    pub(super) fn announce_failure(
+        &mut self,
+        stack: &mut Stack,
+        Setback { failure, response }: Setback<'_>,
+    ) {
         let (message, answered) = (response.map(Message::to_owned), self.answered);
         stack.emit(Event::ChangeFailed { call: self.id.call, fork: self.id, failure, message });
         if let Some(answer) = self.rare().early_answer.take_if(|_| answered) {

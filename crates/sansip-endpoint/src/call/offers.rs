@@ -268,7 +268,13 @@ impl Fork {
             return Ok(());
         };
         match place {
-            Place::Retry(_) => return Ok(()),
+            Place::Retry(queued) => {
+                // One without an offer follows a failure that has been reported (RFC 6141 §3.4).
+                if self.is_visible() && queued.change.extras.description().is_some() {
+                    self.announce_failure(&mut agent.stack, Failure::Abandoned.into());
+                }
+                return Ok(());
+            }
             Place::Response(inbound) => {
                 let Some(mut received) = agent.uas.take(&mut agent.stack, inbound) else {
                     return Ok(());
