@@ -2,6 +2,7 @@
 
 use sansip_dialog::{Impact, Role, Session, SessionInput};
 use sansip_message::{Message, Method, Status};
+use sansip_transport::Flow;
 
 use super::Call;
 use super::fork::Fork;
@@ -9,6 +10,7 @@ use super::life::Fate;
 use super::subscription::is_about_refer;
 use crate::agent::Agent;
 use crate::builder::Extras;
+use crate::stack::Stack;
 use crate::uac::{Acks, Outcome, Purpose, Setback};
 use crate::uas::{Holder, Received};
 use crate::{EndReason, Error, Event, Failure, ForkId, InboundId, Refusal, Request, RequestId};
@@ -44,6 +46,11 @@ impl Call {
             Method::SUBSCRIBE if transfers && refer() => fork.take_subscribe(agent, received),
             // RFC 5407 §3.2.2, §3.3.3.
             _ if !fork.is_visible() => received.refuse_as_unknown(stack),
+            Method::UPDATE if received.message.session_description().is_none() => {
+                let flow = received.flow;
+                fork.take_change(agent, received);
+                self.follow(&mut agent.stack, index, flow);
+            }
             Method::INVITE | Method::UPDATE => fork.take_change(agent, received),
             Method::PRACK => self.take_prack(agent, index, received),
             _ if pending >= stack.config.limits.pending => {
@@ -55,6 +62,14 @@ impl Call {
                     fork.rare().inbound.push(inbound);
                 }
             }
+        }
+    }
+
+    /// We have accepted a target refresh. A call that is tied to a flow has no use for its
+    /// Contact, so it follows the caller to the flow that it came by.
+    pub(super) fn follow(&mut self, stack: &mut Stack, index: usize, flow: Flow) {
+        if self.forks[index].session.role() == Role::Callee {
+            self.tie(stack, flow);
         }
     }
 

@@ -78,7 +78,10 @@ impl Call {
                     fork.negotiation.step(Side::Local, Carrier::PrackOk, true);
                     prack.respond(&mut agent.stack, &reply);
                 }
-                Some(mut received) => fork.send_success(&mut agent.stack, &mut received, reply),
+                Some(mut received) => {
+                    fork.send_success(&mut agent.stack, &mut received, reply);
+                    self.follow(&mut agent.stack, index, received.flow);
+                }
                 None => {}
             },
             Place::Ack(ticket) => fork.send_ack(agent, ticket, reply.extras),
