@@ -1,19 +1,12 @@
 //! `docs/state-machines.md` against the diagrams that the crates' unit tests draw.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+
+use crate::{in_workspace, read};
 
 const SNAPSHOTS: [&str; 2] =
     ["crates/sansip-transaction/src/snapshots", "crates/sansip-dialog/src/snapshots"];
-
-fn in_workspace(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
-}
-
-fn read(path: &Path) -> String {
-    let text = fs::read_to_string(path).unwrap_or_else(|e| panic!("{}: {e}", path.display()));
-    text.replace("\r\n", "\n")
-}
 
 /// Each snapshot, without insta's front matter.
 fn drawn() -> Vec<(PathBuf, String)> {
