@@ -317,8 +317,8 @@ fn retry_after(response: Option<&Message<'_>>) -> Option<u32> {
 
 /// The peer's changes.
 impl Fork {
-    /// §14.2, RFC 3311 §5.2.
-    pub(super) fn take_change(&mut self, agent: &mut Agent, mut received: Received<'_>) {
+    /// §14.2, RFC 3311 §5.2. Says whether it is accepted at once.
+    pub(super) fn take_change(&mut self, agent: &mut Agent, mut received: Received<'_>) -> bool {
         let invite = received.message.method() == Method::INVITE;
         let carrier = if invite { Carrier::Invite } else { Carrier::Update };
         let described = received.message.session_description().is_some();
@@ -346,15 +346,18 @@ impl Fork {
             }
             Meaning::Conflict(Side::Remote) => received.refuse_for_now(stack, Refusal::Glare),
             Meaning::Offer | Meaning::Solicitation => {
-                return self.ask_about_request(agent, received);
+                self.ask_about_request(agent, received);
+                return false;
             }
             _ => {
                 self.send_success(stack, &mut received, Status::OK.into());
                 let message = received.message.into_owned();
-                return stack.emit(Event::Updated { call: self.id.call, fork: self.id, message });
+                stack.emit(Event::Updated { call: self.id.call, fork: self.id, message });
+                return true;
             }
         }
         self.note_refusal(&received);
+        false
     }
 
     pub(super) fn note_refusal(&mut self, received: &Received<'_>) {

@@ -46,12 +46,12 @@ impl Call {
             Method::SUBSCRIBE if transfers && refer() => fork.take_subscribe(agent, received),
             // RFC 5407 §3.2.2, §3.3.3.
             _ if !fork.is_visible() => received.refuse_as_unknown(stack),
-            Method::UPDATE if received.message.session_description().is_none() => {
+            Method::INVITE | Method::UPDATE => {
                 let flow = received.flow;
-                fork.take_change(agent, received);
-                self.follow(&mut agent.stack, index, flow);
+                if fork.take_change(agent, received) {
+                    self.follow(&mut agent.stack, index, flow);
+                }
             }
-            Method::INVITE | Method::UPDATE => fork.take_change(agent, received),
             Method::PRACK => self.take_prack(agent, index, received),
             _ if pending >= stack.config.limits.pending => {
                 received.refuse_for_now(stack, Refusal::Overloaded)
