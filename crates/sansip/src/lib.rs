@@ -33,6 +33,8 @@ pub use sansip_message as message;
 pub use sansip_message::{
     AddressBuf, Body, Dtmf, HeaderName, Message, Method, Status, Uri, UriBuf,
 };
+#[cfg(feature = "redis")]
+pub use sansip_redis as redis;
 pub use sansip_sdp as sdp;
 #[cfg(feature = "sim")]
 pub use sansip_sim as sim;
