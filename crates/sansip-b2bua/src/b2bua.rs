@@ -32,6 +32,11 @@ pub fn configure(config: Config) -> Config {
 pub struct BridgeId(pub(crate) CallId);
 
 impl BridgeId {
+    /// The call that has this as its caller's leg.
+    pub fn of_caller(caller: CallId) -> Self {
+        Self(caller)
+    }
+
     /// The caller's leg.
     pub fn caller(self) -> CallId {
         self.0

@@ -11,6 +11,7 @@ mod file;
 mod options;
 pub mod report;
 pub mod role;
+mod rtpengine;
 mod run;
 
 use std::process::ExitCode;

@@ -1,6 +1,7 @@
 //! The commands. Each module has its options, and a `run` that joins them to a role.
 
 mod answer;
+mod b2bua;
 mod call;
 mod check;
 mod demo;
@@ -27,6 +28,8 @@ pub(crate) enum Command {
     Register(register::Register),
     /// Redirect requests by a table
     Redirect(redirect::Redirect),
+    /// Join each call to a new one, as a back-to-back user agent
+    B2bua(b2bua::B2bua),
     /// Explain saved messages and what is wrong with them, with no socket
     Check(check::Check),
     /// Run simulated calls over a faulty network, and check the invariants
@@ -42,6 +45,7 @@ impl Command {
             Self::Ping(command) => command.run(),
             Self::Register(command) => command.run(),
             Self::Redirect(command) => command.run(),
+            Self::B2bua(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Sim(command) => command.run(),
         }

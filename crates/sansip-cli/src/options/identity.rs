@@ -22,7 +22,7 @@ pub(crate) struct IdentityOptions {
     password: Option<Secret>,
     /// The From of our requests, such as 'Ann <sip:ann@example.com>'
     #[arg(long, value_name = "ADDRESS", value_parser = value::address)]
-    from: Option<AddressBuf>,
+    pub(crate) from: Option<AddressBuf>,
     /// Add 'Name: value' to our first requests and our responses to INVITEs; repeatable
     #[arg(long = "header", value_name = "HEADER", value_parser = value::header)]
     pub(crate) headers: Vec<ExtraHeader>,
@@ -44,6 +44,11 @@ impl IdentityOptions {
     pub(crate) fn credentials(&self) -> Option<Credentials> {
         let user = self.user.clone().or_else(|| user_of(self.from.as_ref()?.as_address().uri()))?;
         Some(Credentials::with_secret(&user, self.password.clone()?))
+    }
+
+    /// Keeps the credentials out of the configuration, where they would answer anybody's challenge.
+    pub(crate) fn take_credentials(&mut self) -> Option<Credentials> {
+        self.credentials().inspect(|_| self.password = None)
     }
 
     /// The first of `peers` that has a host gives `--user` its domain.

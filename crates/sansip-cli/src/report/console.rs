@@ -96,6 +96,9 @@ impl Console {
                 false => text::write(report, self),
             }
         }
+        if let Report::Warning(text) = report {
+            self.remark(Tone::Doubtful, text);
+        }
         for complaint in advice::complaints(report, self.has_credentials) {
             self.remark(Tone::Bad, &complaint);
         }

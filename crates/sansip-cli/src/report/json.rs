@@ -18,6 +18,8 @@ pub(super) fn of(report: &Report) -> Option<Value> {
             "address": shown(listeners.first().map(|listener| listener.address())),
         }),
         Report::Call { number, what } => merge(call(what), json!({ "call": number })),
+        Report::Bridge(report) => report.json(),
+        Report::Warning(text) => json!({ "event": "warning", "text": text }),
         Report::Request { number, request, source, status, content } => {
             let details = match content {
                 Some(Content::Dtmf { key, milliseconds }) => {
@@ -223,10 +225,10 @@ fn merge(mut object: Value, more: Value) -> Value {
     object
 }
 
-fn shown(value: Option<impl Display>) -> Option<String> {
+pub(super) fn shown(value: Option<impl Display>) -> Option<String> {
     value.map(|value| value.to_string())
 }
 
-fn millis(time: Duration) -> f64 {
+pub(super) fn millis(time: Duration) -> f64 {
     time.as_micros() as f64 / 1000.0
 }

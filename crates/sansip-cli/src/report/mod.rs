@@ -1,6 +1,7 @@
 //! What the roles have to tell, and how it is shown as text and as JSON.
 
 mod advice;
+mod bridge;
 mod console;
 mod harmless;
 mod json;
@@ -10,6 +11,7 @@ mod text;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+pub use bridge::BridgeReport;
 pub(crate) use console::{Console, Tone, tell};
 pub(crate) use harmless::harmless;
 use sansip_endpoint::{CallId, Counters, DropReason, EndReason, Error, Failure, Gauges};
@@ -27,6 +29,10 @@ pub enum Report {
     Listening { listeners: Vec<Listener> },
     /// Something about the call with that number, counted from 1.
     Call { number: u64, what: CallReport },
+    /// Something about a bridged call, or the store.
+    Bridge(BridgeReport),
+    /// Something is wrong, but we go on.
+    Warning(String),
     /// We have answered an OPTIONS, INFO or MESSAGE, perhaps in a call.
     Request {
         number: Option<u64>,
@@ -173,6 +179,7 @@ impl Report {
     fn is_essential(&self) -> bool {
         match self {
             Self::Listening { .. } | Self::Stats { .. } => true,
+            Self::Bridge(BridgeReport::Restored { .. } | BridgeReport::StoreUp) => true,
             Self::Summary(summary) => summary.wanted > 1,
             _ => false,
         }

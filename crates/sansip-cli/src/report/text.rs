@@ -33,6 +33,7 @@ pub(super) fn write(report: &Report, out: &mut Console) {
             out.line(Good, format_args!("listening on {all}"));
         }
         Report::Call { number, what } => call(*number, what, out),
+        Report::Bridge(report) => report.write(out),
         Report::Request { number, request, source, status, content } => {
             let (method, from, peer) = (request.method(), request.from().uri(), Peer(source));
             let call = number.map(|number| format!("call {number}: ")).unwrap_or_default();
@@ -87,6 +88,7 @@ pub(super) fn write(report: &Report, out: &mut Console) {
         | Report::Pong { .. }
         | Report::RegistrationFailed { .. }
         | Report::Unregistered { .. }
+        | Report::Warning(_)
         | Report::Impossible { .. }
         | Report::Stream { .. }
         | Report::Done => {}
@@ -200,7 +202,7 @@ impl<T: fmt::Display> fmt::Display for After<T> {
     }
 }
 
-struct Time(Duration);
+pub(super) struct Time(pub(super) Duration);
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -5,6 +5,7 @@
 mod account;
 mod answerer;
 mod caller;
+mod gateway;
 mod guard;
 mod media;
 mod phone;
@@ -17,6 +18,7 @@ mod tally;
 pub use account::{Account, Registrant};
 pub use answerer::{Answerer, Manner};
 pub use caller::{Caller, Campaign};
+pub use gateway::{Errand, Gateway, News, Trunk};
 pub use guard::{AllowList, Guarded};
 pub use media::MediaAddress;
 pub use phone::{Phone, Timer};

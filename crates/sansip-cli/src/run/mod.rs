@@ -2,6 +2,7 @@
 
 mod echo;
 mod recorder;
+mod services;
 mod signals;
 
 use std::net::SocketAddr;
@@ -10,8 +11,9 @@ use std::time::{Duration, Instant};
 pub(crate) use echo::Echo;
 use recorder::Recorder;
 use sansip_endpoint::{Application, Config, Listener};
-use sansip_std::{Bound, Builder, Driver};
-use signals::Signals;
+use sansip_std::{Bound, Builder, Driver, Handle};
+pub(crate) use services::Services;
+use signals::{Signals, Termination};
 
 use crate::error::{Error, Verdict};
 use crate::options::CommonOptions;
@@ -30,9 +32,10 @@ pub(crate) enum Part {
 
 /// Bound sockets with all that the common options ask for, waiting for an application.
 #[derive(Debug)]
-pub(crate) struct Runner {
+pub(crate) struct Runner<Sockets = Bound> {
     pub(crate) console: Console,
-    bound: Bound,
+    pub(crate) termination: Termination,
+    sockets: Sockets,
     part: Part,
     recorder: Recorder,
     stats_every: Option<Duration>,
@@ -49,11 +52,12 @@ impl Runner {
         let bound = recorder.attach(builder).bind()?;
         let mut console = options.output.console();
         console.has_credentials = options.identity.credentials().is_some();
-        Ok(Self { console, bound, part, recorder, stats_every: options.output.stats_every })
+        let (termination, stats_every) = (Termination::default(), options.output.stats_every);
+        Ok(Self { console, termination, sockets: bound, part, recorder, stats_every })
     }
 
     pub(crate) fn listeners(&self) -> &[Listener] {
-        self.bound.listeners()
+        self.sockets.listeners()
     }
 
     /// Gives an address a column with that name in the ladder.
@@ -68,21 +72,33 @@ impl Runner {
         mut watch: impl FnMut(&Report),
     ) -> Verdict {
         let take = |report, _: &mut Driver<R>| Some(report).inspect(&mut watch);
-        self.drive(role, take, R::succeeded)
+        self.start(role).drive(take, R::succeeded)
     }
 
-    /// Runs any application. `take` gets its outputs, and makes reports of those to be shown.
-    pub(crate) fn drive<A: Application<Input: Send + 'static>>(
+    /// Gives the sockets to any application.
+    pub(crate) fn start<A: Application>(self, application: A) -> Runner<Driver<A>> {
+        let Self { console, termination, sockets, part, recorder, stats_every } = self;
+        let sockets = sockets.start(application);
+        Runner { console, termination, sockets, part, recorder, stats_every }
+    }
+}
+
+impl<A: Application<Input: Send + 'static>> Runner<Driver<A>> {
+    pub(crate) fn handle(&self) -> Handle<A::Input> {
+        self.sockets.handle()
+    }
+
+    /// Runs until it has stopped. `take` gets the outputs, and makes reports of those to be shown.
+    pub(crate) fn drive(
         self,
-        application: A,
         mut take: impl FnMut(A::Output, &mut Driver<A>) -> Option<Report>,
         succeeded: impl FnOnce(&A) -> bool,
     ) -> Verdict {
-        let Self { mut console, bound, part, recorder, stats_every } = self;
-        let listeners = bound.listeners().to_vec();
-        let mut driver = bound.start(application);
+        let Self { mut console, termination, sockets: mut driver, part, recorder, stats_every } =
+            self;
+        let listeners = driver.node().endpoint().config().listeners().to_vec();
         // Whoever has read that we are ready may signal at once.
-        let signals = Signals::catch(&driver.handle())?;
+        let signals = Signals::catch(&driver.handle(), termination)?;
         if part == Part::Server {
             console.report(&Report::Listening { listeners });
         }

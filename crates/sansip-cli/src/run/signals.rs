@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
 use sansip_std::Handle;
@@ -13,15 +13,29 @@ use crate::report::{Tone, tell};
 /// After the second signal, the last lines get this long to reach a reader.
 const LAST_WORDS: Duration = Duration::from_millis(250);
 
+/// Tells SIGTERM, as from a service manager, from Ctrl-C.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Termination(Arc<AtomicBool>);
+
+impl Termination {
+    pub(crate) fn was_asked_for(&self) -> bool {
+        self.0.load(SeqCst)
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Signals(Arc<AtomicU32>);
 
 impl Signals {
-    pub(super) fn catch<T: Send + 'static>(driver: &Handle<T>) -> Result<Self, Error> {
+    pub(super) fn catch<T: Send + 'static>(
+        driver: &Handle<T>,
+        termination: Termination,
+    ) -> Result<Self, Error> {
         let (driver, count) = (driver.clone(), Arc::new(AtomicU32::new(0)));
         let signals = Self(count.clone());
-        let caught = on_signal(move || {
+        let caught = on_signal(move |is_sigterm| {
             let is_first = count.fetch_add(1, SeqCst) == 0;
+            termination.0.fetch_or(is_sigterm, SeqCst);
             driver.stop();
             if !is_first {
                 std::thread::sleep(LAST_WORDS);
@@ -42,13 +56,14 @@ impl Signals {
 
 /// SIGHUP is left alone, so that `nohup` works.
 #[cfg(unix)]
-fn on_signal(handler: impl Fn() + Send + 'static) -> io::Result<()> {
+fn on_signal(handler: impl Fn(bool) + Send + 'static) -> io::Result<()> {
     use signal_hook::consts::{SIGINT, SIGTERM};
     let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM])?;
-    std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| handler())).map(drop)
+    let listen = move || signals.forever().for_each(|signal| handler(signal == SIGTERM));
+    std::thread::Builder::new().spawn(listen).map(drop)
 }
 
 #[cfg(not(unix))]
-fn on_signal(handler: impl Fn() + Send + 'static) -> io::Result<()> {
-    ctrlc::set_handler(handler).map_err(io::Error::other)
+fn on_signal(handler: impl Fn(bool) + Send + 'static) -> io::Result<()> {
+    ctrlc::set_handler(move || handler(false)).map_err(io::Error::other)
 }

@@ -4,6 +4,7 @@
 
 mod access;
 mod answering;
+mod bridging;
 mod calling;
 mod checking;
 mod pacing;

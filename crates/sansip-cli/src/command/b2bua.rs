@@ -1,0 +1,119 @@
+//! `sansip b2bua`.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
+use sansip_b2bua::HeaderPolicy;
+use sansip_message::{HeaderName, UriBuf};
+use sansip_redis::Store;
+
+use crate::error::{Error, Verdict};
+use crate::options::{AccessOptions, CommonOptions, value};
+use crate::role::{Gateway, Trunk};
+use crate::run::{Part, Runner, Services};
+
+const EXAMPLES: &str = "\
+Examples:
+  sansip b2bua --next-hop sip:127.0.0.1:5070
+  sansip b2bua --next-hop sip:desk@10.0.0.7 --next-hop sip:mobile@10.0.0.8 --ring-timeout 15s
+  sansip b2bua --listen 10.0.0.1:5060 --allow 10.0.0.0/24 --next-hop sip:carrier.example.com \\
+      --rtpengine 127.0.0.1:2223 --store redis://127.0.0.1";
+
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct B2bua {
+    /// Where calls go; without a user part it keeps the called user. Repeat it to try several
+    #[arg(long, value_name = "URI", required = true, value_parser = value::sip_uri)]
+    next_hop: Vec<UriBuf>,
+    /// Ring all next hops at once, and not in turn
+    #[arg(long)]
+    parallel: bool,
+    /// Give a next hop up when it has not answered after this long
+    #[arg(long, value_name = "D", value_parser = value::positive_duration)]
+    ring_timeout: Option<Duration>,
+    /// Let this header cross, or with a * at the end all that start so; repeatable
+    #[arg(long, value_name = "PATTERN", value_parser = pattern)]
+    pass_header: Vec<String>,
+    /// Anchor the media in the rtpengine whose ng port this is
+    #[arg(long, value_name = "IP:PORT", value_parser = |text: &str| value::socket_address(text, 2223))]
+    rtpengine: Option<SocketAddr>,
+    /// Keep calls in this Redis, so that they outlive the process; SIGTERM then leaves them up
+    #[arg(long, value_name = "redis://…", env = "SANSIP_STORE", hide_env_values = true)]
+    store: Option<String>,
+    /// The name under which calls are stored, and taken back [default: the listening address]
+    #[arg(long, value_name = "NAME", requires = "store")]
+    #[arg(value_parser = NonEmptyStringValueParser::new())]
+    node: Option<String>,
+    /// How long a stored call lasts once its node no longer renews it [default: 3h]
+    #[arg(long, value_name = "D", requires = "store", value_parser = value::expiry)]
+    store_expiry: Option<Duration>,
+    #[command(flatten)]
+    access: AccessOptions,
+    #[command(flatten)]
+    common: CommonOptions,
+}
+
+fn pattern(text: &str) -> Result<String, String> {
+    let name = text.strip_suffix('*').unwrap_or(text);
+    match text == "*" || (!name.contains('*') && HeaderName::new(name).is_ok()) {
+        true => Ok(text.into()),
+        false => Err("expected a header's name, or the start of one and a *, such as 'X-*'".into()),
+    }
+}
+
+impl B2bua {
+    pub(super) fn run(mut self) -> Verdict {
+        if self.access.check {
+            return self.access.describe(&mut self.common.output.console()).map(|()| true);
+        }
+        let gateway = self.gateway();
+        let config = gateway.configure(self.access.configure(self.common.config(None)?)?);
+        self.access.refuse_exposure(&config)?;
+        let own_ip = self.common.network.media_ip(&config, None);
+        let runner = Runner::bind(&self.common, config, Part::Server)?;
+        let address = runner.listeners().first().map(|listener| match listener.address() {
+            // A wildcard would be the name of every node, and each would take the others' calls.
+            wildcard if wildcard.ip().is_unspecified() => (own_ip, wildcard.port()).into(),
+            address => address,
+        });
+        let store = self.store(address)?;
+
+        let pass = |policy: HeaderPolicy, pattern: &String| policy.pass(pattern);
+        let headers = self.pass_header.iter().fold(HeaderPolicy::default(), pass);
+        let termination = runner.termination.clone();
+        let running = runner.start(sansip_b2bua::B2bua::new(gateway).headers(headers));
+        let mut services = Services::start(self.rtpengine, store, &running.handle())?;
+        let verdict =
+            running.drive(|errand, driver| services.take(errand, driver, &termination), |_| true);
+        services.finish().and(verdict)
+    }
+
+    fn gateway(&mut self) -> Gateway {
+        let identity = &mut self.common.identity;
+        Gateway {
+            trunk: Trunk {
+                next_hops: self.next_hop.clone(),
+                parallel: self.parallel,
+                ring_timeout: self.ring_timeout,
+                from: identity.from.clone(),
+                headers: identity.headers.clone(),
+                credentials: identity.take_credentials(),
+            },
+            allowed: self.access.allow_list(),
+            anchors_media: self.rtpengine.is_some(),
+            saves_calls: self.store.is_some(),
+            ..Gateway::default()
+        }
+    }
+
+    /// The URL is read here, since the option parser would quote it with its password.
+    fn store(&self, address: Option<SocketAddr>) -> Result<Option<sansip_redis::Builder>, Error> {
+        let Some(url) = &self.store else { return Ok(None) };
+        let node = self.node.clone().or(address.map(|address| address.to_string()));
+        let store = Store::builder(url, &node.unwrap_or_default())
+            .map_err(|error| Error::usage(format_args!("--store: {error}")))?;
+        Ok(Some(self.store_expiry.into_iter().fold(store, sansip_redis::Builder::expiry)))
+    }
+}

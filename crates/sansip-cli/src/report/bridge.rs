@@ -1,0 +1,79 @@
+//! The reports of `sansip b2bua`.
+
+use std::time::Duration;
+
+use sansip_b2bua::{BridgeId, Record};
+use serde_json::{Value, json};
+
+use super::Console;
+use super::Tone::{Doubtful, Good, Plain};
+use super::json::{millis, shown};
+use super::text::Time;
+
+/// What has happened to a bridged call, or to the store.
+#[derive(Clone, Debug)]
+#[expect(missing_docs, reason = "the fields are those of the store's notices")]
+pub enum BridgeReport {
+    /// A call is over.
+    Ended(Box<Record>),
+    /// A call goes on here, from a snapshot of that age.
+    Imported { bridge: BridgeId, age: Duration },
+    /// A call goes on at another node.
+    HandedOver(BridgeId),
+    /// The calls that this node had before it started are back.
+    Restored { calls: usize },
+    /// The store works again.
+    StoreUp,
+}
+
+impl BridgeReport {
+    pub(super) fn write(&self, out: &mut Console) {
+        let (tone, line) = match self {
+            Self::Ended(record) => {
+                let Record { bridge, from, to, status, ended_by, reason, .. } = &**record;
+                let setup = Time(record.setup);
+                let (tone, outcome) = match record.target.as_ref().zip(record.duration.map(Time)) {
+                    Some((target, lasted)) => {
+                        (Plain, format!("{target} answered after {setup}, up for {lasted}"))
+                    }
+                    None => (Doubtful, format!("{status} after {setup}")),
+                };
+                let ending = format!("ended by the {ended_by}: {reason}");
+                (tone, format!("call {bridge}: from {from} to {to}: {outcome}, {ending}"))
+            }
+            Self::Imported { bridge, age } => {
+                (Plain, format!("call {bridge}: taken up as it was {} ago", Time(*age)))
+            }
+            Self::HandedOver(bridge) => (Plain, format!("call {bridge}: another node has it now")),
+            Self::Restored { calls } => (Good, format!("calls taken back from Redis: {calls}")),
+            Self::StoreUp => (Good, "Redis is back, and saving has caught up".into()),
+        };
+        out.log(tone, format_args!("{line}"));
+    }
+
+    pub(super) fn json(&self) -> Value {
+        match self {
+            Self::Ended(record) => json!({
+                "event": "record",
+                "call": record.bridge.to_string(),
+                "call_id": record.call_id,
+                "from": record.from.to_string(),
+                "to": record.to.to_string(),
+                "target": shown(record.target.as_ref()),
+                "status": record.status.code(),
+                "setup_ms": millis(record.setup),
+                "duration_ms": record.duration.map(millis),
+                "ended_by": record.ended_by.to_string(),
+                "reason": record.reason.to_string(),
+            }),
+            Self::Imported { bridge, age } => {
+                json!({ "event": "imported", "call": bridge.to_string(), "age_ms": millis(*age) })
+            }
+            Self::HandedOver(bridge) => {
+                json!({ "event": "handed_over", "call": bridge.to_string() })
+            }
+            Self::Restored { calls } => json!({ "event": "restored", "calls": calls }),
+            Self::StoreUp => json!({ "event": "store_up" }),
+        }
+    }
+}

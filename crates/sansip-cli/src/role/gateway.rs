@@ -1,0 +1,248 @@
+//! `sansip b2bua`: where calls go, and what is asked of the media relay and the store.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::time::Duration;
+
+use sansip_b2bua::{BridgeId, Control, Incoming, Logic, Record, Rewrite, RewriteId, Route, Target};
+use sansip_endpoint::{CallId, Config, Credentials, Event, InboundId, Snapshot, SnapshotError};
+use sansip_message::{AddressBuf, Method, Status, UriBuf};
+use sansip_redis::Notice;
+
+use super::{AllowList, ExtraHeader, passing_report};
+use crate::report::{BridgeReport, Report};
+
+/// Where calls go, and as whom.
+#[derive(Clone, Debug, Default)]
+pub struct Trunk {
+    /// One without a user part keeps the called user.
+    pub next_hops: Vec<UriBuf>,
+    /// Whether they ring at once, and not in turn.
+    pub parallel: bool,
+    /// How long each may ring.
+    pub ring_timeout: Option<Duration>,
+    /// The From, in place of the caller's.
+    pub from: Option<AddressBuf>,
+    /// Added to each INVITE.
+    pub headers: Vec<ExtraHeader>,
+    /// For the next hops' challenges, and never for a caller's.
+    pub credentials: Option<Credentials>,
+}
+
+/// The logic of a B2BUA that sends every call down one [`Trunk`].
+#[derive(Clone, Debug, Default)]
+pub struct Gateway {
+    /// Where calls go.
+    pub trunk: Trunk,
+    /// Who may call.
+    pub allowed: AllowList,
+    /// Whether there is a media relay.
+    pub anchors_media: bool,
+    /// Whether there is a store.
+    pub saves_calls: bool,
+    /// The requests that wait for each search.
+    pub(crate) held: BTreeMap<CallId, Vec<InboundId>>,
+}
+
+/// What a [`Gateway`] asks of the outside world.
+#[derive(Clone, Debug)]
+pub enum Errand {
+    /// Show this.
+    Report(Report),
+    /// Have the relay rewrite this, and reply with [`News::Rewritten`].
+    Rewrite(Rewrite),
+    /// The relay can forget the call.
+    ReleaseMedia(BridgeId),
+    /// Store the call with those legs.
+    Save(CallId, Vec<CallId>, Vec<u8>),
+    /// The store can forget the call.
+    Delete(CallId),
+    /// Leave the call in the store for another node.
+    Release(CallId),
+    /// Search the store for the call with that leg.
+    Find(CallId),
+    /// It is asked to stop. Reply with [`News::Stop`].
+    AskHowToStop,
+}
+
+/// What the outside world tells a [`Gateway`].
+#[derive(Clone, Debug)]
+pub enum News {
+    /// The relay's reply.
+    Rewritten(RewriteId, Result<Vec<u8>, Status>),
+    /// The relay has this problem.
+    RelayTrouble(String),
+    /// The store's word.
+    Store(Notice),
+    /// The store cannot search for that leg.
+    NotSearched(CallId),
+    /// How to stop.
+    Stop {
+        /// Whether to save the calls and exit, and not to end them.
+        leave_calls_up: bool,
+    },
+}
+
+impl Trunk {
+    fn route(&self, call: &Incoming) -> Route {
+        if let Some(replacement) = call.replacement() {
+            return Route::to(self.target(replacement.clone()));
+        }
+        let targets = self.next_hops.iter().map(|hop| match call.called_user() {
+            Some(user) if hop.as_uri().user().is_none() => self.target(hop.clone().with_user(user)),
+            _ => self.target(hop.clone()),
+        });
+        let limit = |route: Route| self.ring_timeout.into_iter().fold(route, Route::ring_timeout);
+        match self.parallel {
+            true => limit(Route::at_once(targets)),
+            false => (targets.map(|target| limit(Route::to(target))).reduce(Route::then))
+                .unwrap_or_else(|| Route::reject(Status::NOT_FOUND)),
+        }
+    }
+
+    fn target(&self, uri: UriBuf) -> Target {
+        let target = self.from.iter().cloned().fold(Target::new(uri), Target::from);
+        let target = self.credentials.iter().cloned().fold(target, Target::credentials);
+        self.headers.iter().fold(target, |target, (name, value)| target.header(name, value))
+    }
+}
+
+impl Gateway {
+    /// Switches on what it needs.
+    pub fn configure(&self, config: Config) -> Config {
+        sansip_b2bua::configure(config)
+            .snapshots(self.saves_calls)
+            .recover_dialogs(self.saves_calls)
+    }
+
+    fn notice(&mut self, notice: Notice, cx: &mut Control<'_, Self>) {
+        match notice {
+            Notice::Found { call, snapshot, elapsed, .. } => {
+                self.import(call, &snapshot, elapsed, cx);
+            }
+            Notice::Searched { leg, .. } => self.admit(leg, cx),
+            Notice::Wanted { call, .. } => self.changed(BridgeId::of_caller(call), cx),
+            Notice::Lost { call, .. } => {
+                let bridge = BridgeId::of_caller(call);
+                if !cx.legs(bridge).is_empty() {
+                    cx.hand_over(bridge);
+                    tell(BridgeReport::HandedOver(bridge), cx);
+                }
+            }
+            Notice::Restored { calls, .. } => tell(BridgeReport::Restored { calls }, cx),
+            Notice::Down { error, .. } => warn(
+                format!("cannot use Redis: {error}; calls go on, and are saved when it is back"),
+                cx,
+            ),
+            Notice::Up => tell(BridgeReport::StoreUp, cx),
+            _ => {}
+        }
+    }
+
+    fn import(&mut self, call: CallId, bytes: &[u8], age: Duration, cx: &mut Control<'_, Self>) {
+        let bridge = BridgeId::of_caller(call);
+        let imported = Snapshot::parse(bytes).and_then(|snapshot| {
+            let credentials = self.trunk.credentials.iter().cloned();
+            cx.import(credentials.fold(snapshot, Snapshot::credentials), age)
+        });
+        match imported {
+            Ok(_) => tell(BridgeReport::Imported { bridge, age }, cx),
+            Err(SnapshotError::Exists) if !cx.legs(bridge).is_empty() => self.changed(bridge, cx),
+            Err(error) => {
+                cx.emit(Errand::Release(call));
+                warn(format!("cannot take up call {bridge}: {error}"), cx);
+            }
+        }
+    }
+
+    fn admit(&mut self, leg: CallId, cx: &mut Control<'_, Self>) {
+        self.held.remove(&leg).into_iter().flatten().for_each(|inbound| _ = cx.admit(inbound));
+    }
+}
+
+impl Logic for Gateway {
+    type Timer = Infallible;
+    type Output = Errand;
+    type Input = News;
+
+    fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
+        cx.route(call.bridge(), self.trunk.route(&call));
+    }
+
+    fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {
+        match self.anchors_media {
+            true => cx.emit(Errand::Rewrite(rewrite)),
+            false => cx.rewritten(rewrite.id(), Ok(rewrite.into_sdp())),
+        }
+    }
+
+    fn release(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+        if self.anchors_media {
+            cx.emit(Errand::ReleaseMedia(bridge));
+        }
+    }
+
+    fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
+        if self.saves_calls {
+            cx.emit(Errand::Delete(record.bridge.caller()));
+        }
+        tell(BridgeReport::Ended(record.into()), cx);
+    }
+
+    fn changed(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+        if let Ok(snapshot) = cx.export(bridge) {
+            cx.emit(Errand::Save(bridge.caller(), cx.legs(bridge), snapshot));
+        }
+    }
+
+    fn event(&mut self, event: Event, cx: &mut Control<'_, Self>) {
+        let report = match event {
+            Event::Screen { .. } => self.allowed.screen(&event, cx),
+            Event::UnknownDialog { inbound, missing, .. } => {
+                if !self.held.contains_key(&missing) {
+                    cx.emit(Errand::Find(missing));
+                }
+                return self.held.entry(missing).or_default().push(inbound);
+            }
+            Event::Request { inbound, request, .. } => {
+                // A load balancer asks so whether we are alive.
+                let is_probe = request.method() == Method::OPTIONS;
+                _ = cx
+                    .respond(inbound, if is_probe { Status::OK } else { Status::NOT_IMPLEMENTED });
+                None
+            }
+            event => passing_report(event),
+        };
+        report.into_iter().for_each(|report| cx.emit(Errand::Report(report)));
+    }
+
+    fn input(&mut self, news: News, cx: &mut Control<'_, Self>) {
+        match news {
+            News::Rewritten(rewrite, result) => cx.rewritten(rewrite, result),
+            News::RelayTrouble(text) => warn(text, cx),
+            News::Store(notice) => self.notice(notice, cx),
+            News::NotSearched(leg) => self.admit(leg, cx),
+            News::Stop { leave_calls_up: false } => cx.shut_down(),
+            News::Stop { leave_calls_up: true } => {
+                let bridges: Vec<_> = cx.bridges().collect();
+                bridges.into_iter().for_each(|bridge| self.changed(bridge, cx));
+                cx.emit(Errand::Report(Report::Done));
+            }
+        }
+    }
+
+    fn stop(&mut self, cx: &mut Control<'_, Self>) {
+        match self.saves_calls {
+            true => cx.emit(Errand::AskHowToStop),
+            false => cx.shut_down(),
+        }
+    }
+}
+
+fn tell(report: BridgeReport, cx: &mut Control<'_, Gateway>) {
+    cx.emit(Errand::Report(Report::Bridge(report)));
+}
+
+fn warn(text: String, cx: &mut Control<'_, Gateway>) {
+    cx.emit(Errand::Report(Report::Warning(text)));
+}
