@@ -48,13 +48,13 @@ pub struct Gateway {
 #[derive(Clone, Debug)]
 pub enum Errand {
     /// Show this.
-    Report(Report),
+    Report(Box<Report>),
     /// Have the relay rewrite this, and reply with [`News::Rewritten`].
     Rewrite(Rewrite),
     /// The relay can forget the call.
     ReleaseMedia(BridgeId),
-    /// Store the call with those legs.
-    Save(CallId, Vec<CallId>, Vec<u8>),
+    /// Store this.
+    Save(Saved),
     /// The store can forget the call.
     Delete(CallId),
     /// Leave the call in the store for another node.
@@ -63,6 +63,17 @@ pub enum Errand {
     Find(CallId),
     /// It is asked to stop. Reply with [`News::Stop`].
     AskHowToStop,
+}
+
+/// A call's snapshot, and the handles by which it is found.
+#[derive(Clone, Debug)]
+pub struct Saved {
+    /// The caller's leg.
+    pub call: CallId,
+    /// All its legs.
+    pub legs: Vec<CallId>,
+    /// The bytes.
+    pub snapshot: Vec<u8>,
 }
 
 /// What the outside world tells a [`Gateway`].
@@ -191,7 +202,7 @@ impl Logic for Gateway {
 
     fn changed(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
         if let Ok(snapshot) = cx.export(bridge) {
-            cx.emit(Errand::Save(bridge.caller(), cx.legs(bridge), snapshot));
+            cx.emit(Errand::Save(Saved { call: bridge.caller(), legs: cx.legs(bridge), snapshot }));
         }
     }
 
@@ -213,7 +224,7 @@ impl Logic for Gateway {
             }
             event => passing_report(event),
         };
-        report.into_iter().for_each(|report| cx.emit(Errand::Report(report)));
+        report.into_iter().for_each(|report| cx.emit(Errand::Report(report.into())));
     }
 
     fn input(&mut self, news: News, cx: &mut Control<'_, Self>) {
@@ -226,7 +237,7 @@ impl Logic for Gateway {
             News::Stop { leave_calls_up: true } => {
                 let bridges: Vec<_> = cx.bridges().collect();
                 bridges.into_iter().for_each(|bridge| self.changed(bridge, cx));
-                cx.emit(Errand::Report(Report::Done));
+                cx.emit(Errand::Report(Report::Done.into()));
             }
         }
     }
@@ -240,9 +251,9 @@ impl Logic for Gateway {
 }
 
 fn tell(report: BridgeReport, cx: &mut Control<'_, Gateway>) {
-    cx.emit(Errand::Report(Report::Bridge(report)));
+    cx.emit(Errand::Report(Report::Bridge(report).into()));
 }
 
 fn warn(text: String, cx: &mut Control<'_, Gateway>) {
-    cx.emit(Errand::Report(Report::Warning(text)));
+    cx.emit(Errand::Report(Report::Warning(text).into()));
 }

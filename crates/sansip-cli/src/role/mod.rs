@@ -18,7 +18,7 @@ mod tally;
 pub use account::{Account, Registrant};
 pub use answerer::{Answerer, Manner};
 pub use caller::{Caller, Campaign};
-pub use gateway::{Errand, Gateway, News, Trunk};
+pub use gateway::{Errand, Gateway, News, Saved, Trunk};
 pub use guard::{AllowList, Guarded};
 pub use media::MediaAddress;
 pub use phone::{Phone, Timer};

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use sansip_b2bua::B2bua;
-use sansip_endpoint::{Application, CallId};
+use sansip_endpoint::Application;
 use sansip_message::Status;
 use sansip_redis::Store;
 use sansip_std::{Driver, Handle};
@@ -12,7 +12,7 @@ use sansip_std::{Driver, Handle};
 use super::Termination;
 use crate::error::Error;
 use crate::report::Report;
-use crate::role::{Errand, Gateway, News};
+use crate::role::{Errand, Gateway, News, Saved};
 use crate::rtpengine::Rtpengine;
 
 /// At exit, calls are saved this many at a time, and Redis gets this long for each lot.
@@ -25,7 +25,7 @@ pub(crate) struct Services {
     store: Option<Store>,
     /// The last snapshots, once the process is leaving its calls up. They could overflow the
     /// store's backlog, and nobody would be left to ask for them again.
-    parting: Option<Vec<(CallId, Vec<CallId>, Vec<u8>)>>,
+    parting: Option<Vec<Saved>>,
 }
 
 impl Services {
@@ -54,16 +54,16 @@ impl Services {
     ) -> Option<Report> {
         let mut reply = |news| driver.act(|b2bua, cx| b2bua.input(news, cx));
         match errand {
-            Errand::Report(report) => return Some(report),
+            Errand::Report(report) => return Some(*report),
             Errand::Rewrite(rewrite) => {
                 if !self.relay.as_ref()?.rewrite(&rewrite) {
                     reply(News::Rewritten(rewrite.id(), Err(Status::SERVICE_UNAVAILABLE)));
                 }
             }
             Errand::ReleaseMedia(bridge) => self.relay.as_ref()?.delete(bridge),
-            Errand::Save(call, legs, snapshot) => match &mut self.parting {
-                Some(parting) => parting.push((call, legs, snapshot)),
-                None => self.store.as_ref()?.save(call, legs, snapshot),
+            Errand::Save(saved) => match &mut self.parting {
+                Some(parting) => parting.push(saved),
+                None => self.store.as_ref()?.save(saved.call, saved.legs, saved.snapshot),
             },
             Errand::Delete(call) => self.store.as_ref()?.delete(call),
             Errand::Release(call) => self.store.as_ref()?.release(call),
@@ -88,7 +88,7 @@ impl Services {
         let mut parting = self.parting.unwrap_or_default().into_iter();
         loop {
             let lot = parting.by_ref().take(LOT);
-            lot.for_each(|(call, legs, snapshot)| store.save(call, legs, snapshot));
+            lot.for_each(|Saved { call, legs, snapshot }| store.save(call, legs, snapshot));
             match (store.flush(PATIENCE), parting.len()) {
                 (Ok(()), 0) => return Ok(()),
                 (Ok(()), _) => {}
