@@ -12,6 +12,7 @@
 #![cfg(test)]
 #![cfg(target_os = "linux")]
 
+mod b2bua;
 mod baresip;
 mod dns;
 mod echo;
@@ -20,3 +21,5 @@ mod harness;
 mod jssip;
 mod kamailio;
 mod load;
+mod store;
+mod survival;

@@ -6,12 +6,16 @@
 mod certificate;
 mod kamailio;
 mod lab;
+mod phones;
 mod program;
+mod redis;
 mod sansip;
 mod sipp;
 
 pub(crate) use kamailio::{Kamailio, PASSWORD};
 pub(crate) use lab::{Lab, Protocol, free_port, peer_file, setting};
+pub(crate) use phones::{Order, Phones};
 pub(crate) use program::Program;
+pub(crate) use redis::Redis;
 pub(crate) use sansip::Sansip;
 pub(crate) use sipp::Sipp;

@@ -96,9 +96,14 @@ impl<'a> Program<'a> {
     /// Presses Ctrl-C, and expects a clean exit.
     #[track_caller]
     pub(crate) fn stop(&mut self) {
-        assert_eq!(self.child.try_wait().unwrap(), None, "{} ended by itself", self.name);
-        kill(self.id(), Signal::SIGINT).unwrap();
+        self.signal(Signal::SIGINT);
         self.succeeds();
+    }
+
+    #[track_caller]
+    pub(crate) fn signal(&mut self, signal: Signal) {
+        assert_eq!(self.child.try_wait().unwrap(), None, "{} ended by itself", self.name);
+        kill(self.id(), signal).unwrap();
     }
 
     fn id(&self) -> Pid {

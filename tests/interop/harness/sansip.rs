@@ -35,6 +35,13 @@ impl<'a> Sansip<'a> {
         })
     }
 
+    /// How many such events it has printed, once it has exited.
+    pub(crate) fn count(&self, event: &str, fields: Value) -> usize {
+        let output = self.output();
+        let objects = output.lines().flat_map(serde_json::from_str::<Value>);
+        objects.filter(|object| object["event"] == event && includes(object, &fields)).count()
+    }
+
     /// Waits for a call to end without fault, by this side's BYE.
     #[track_caller]
     pub(crate) fn hangs_up(&mut self) {
