@@ -127,6 +127,18 @@ impl Endpoint {
         self.calls.uri_to_replace(within.into())
     }
 
+    /// If the Replaces header of `target` names a dialog of ours, the same URI with an alias in
+    /// its place. This endpoint takes the alias for that dialog, and others learn nothing from it.
+    pub fn conceal_replaces(&self, target: &UriBuf) -> Option<UriBuf> {
+        self.calls.conceal(&self.agent.stack.random, target)
+    }
+
+    /// Our latest offer or answer that has taken effect in a dialog.
+    pub fn local_description(&self, within: impl Into<Within>) -> Option<&[u8]> {
+        let Within { call, fork } = within.into();
+        self.calls.live(call).ok()?.description(fork)
+    }
+
     /// Its configuration.
     pub fn config(&self) -> &Config {
         &self.agent.stack.config

@@ -97,6 +97,8 @@ pub enum Event {
         reason: EndReason,
         /// The BYE, CANCEL or response that ended it. See [`peer_reasons`](Self::peer_reasons).
         message: Option<Message<'static>>,
+        /// The failure that we have sent, if it is an incoming call that never got our 2xx.
+        rejection: Option<Status>,
     },
 
     /// The peer makes an offer, in any message but the first INVITE. Decide with

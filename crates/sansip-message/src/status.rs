@@ -53,6 +53,7 @@ statuses! {
     421 EXTENSION_REQUIRED "Extension Required",
     422 SESSION_INTERVAL_TOO_SMALL "Session Interval Too Small",
     423 INTERVAL_TOO_BRIEF "Interval Too Brief",
+    440 MAX_BREADTH_EXCEEDED "Max-Breadth Exceeded",
     480 TEMPORARILY_UNAVAILABLE "Temporarily Unavailable",
     481 CALL_DOES_NOT_EXIST "Call/Transaction Does Not Exist",
     482 LOOP_DETECTED "Loop Detected",

@@ -16,7 +16,7 @@ use crate::{EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
 impl Calls {
     /// Makes a call of an INVITE that has passed the checks of §8.2.
     pub(crate) fn incoming(&mut self, agent: &mut Agent, mut received: Received<'_>) {
-        let replaces = match self.replaced_by(&agent.stack.config, &received.message) {
+        let replaces = match self.replaced_by(&agent.stack, &received.message) {
             Ok(replaces) => replaces,
             Err((reason, status)) => return received.refuse(&mut agent.stack, reason, status),
         };

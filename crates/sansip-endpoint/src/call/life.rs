@@ -198,6 +198,8 @@ impl Call {
             return;
         }
         let status = farewell.status.unwrap_or(reason.status());
+        let rejected = matches!(self.setup, Setup::Ringing { .. })
+            || matches!(reason, EndReason::Rejected(_));
         match self.setup {
             Setup::Dialing { request, .. } => {
                 agent.uac.cancel(&mut agent.stack, request, farewell.extras.headers.clone());
@@ -224,6 +226,7 @@ impl Call {
             call: self.id,
             reason,
             message: message.map(Message::to_owned),
+            rejection: rejected.then_some(status),
         });
     }
 

@@ -2,6 +2,7 @@
 //!
 //! A [`Call`] is one initial INVITE, and holds a [`Fork`] for each dialog that comes of it.
 
+mod alias;
 mod callee;
 mod caller;
 mod change;

@@ -108,6 +108,29 @@ impl Call {
         Ok(())
     }
 
+    pub(crate) fn keep_session(
+        &mut self,
+        agent: &mut Agent,
+        offer: OfferId,
+        reply: &Reply,
+    ) -> Result<bool, Error> {
+        reply.check(Status::is_failure)?;
+        let fork = &self.forks[self.asked(offer)?];
+        // RFC 3264 §6: an answer has as many streams as its offer.
+        let streams = |sdp: &[u8]| sdp.windows(3).filter(|start| start == b"\nm=").count();
+        let suits = |question: &Question| {
+            !question.offer.is_empty() && streams(&question.offer) == streams(&fork.description)
+        };
+        match fork.question().is_some_and(suits) && !fork.description.is_empty() {
+            true => self.accept_offer(agent, offer, fork.description.clone().into()).map(|()| true),
+            false => self.refuse_offer(agent, offer, reply).map(|()| false),
+        }
+    }
+
+    pub(crate) fn description(&self, fork: Option<u16>) -> Option<&[u8]> {
+        Some(self.forks[self.resolve(fork).ok()?].description.as_slice()).filter(|it| !it.is_empty())
+    }
+
     /// The request with the offer is cancelled, or the application has taken too long.
     pub(crate) fn offer_withdrawn(
         &mut self,

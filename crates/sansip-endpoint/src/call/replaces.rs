@@ -4,18 +4,19 @@ use sansip_dialog::Role;
 use sansip_message::header::Replaces;
 use sansip_message::{HeaderName, Message, Status, Text, UriBuf};
 
-use super::{Call, Calls};
+use super::{Call, Calls, alias};
 use crate::agent::Agent;
-use crate::{Config, EndReason, Error, ForkId, HangUp, Refusal, Within};
+use crate::stack::Stack;
+use crate::{EndReason, Error, ForkId, HangUp, Refusal, Within};
 
 impl Calls {
     /// §3: the dialog that an INVITE asks to replace, if it does, or why it cannot.
     pub(super) fn replaced_by(
         &self,
-        config: &Config,
+        stack: &Stack,
         invite: &Message<'_>,
     ) -> Result<Option<ForkId>, (Refusal, Status)> {
-        if !config.transfers {
+        if !stack.config.transfers {
             return Ok(None);
         }
         let replaces = match invite.get::<Replaces<'_>>() {
@@ -24,13 +25,9 @@ impl Calls {
             Some(_) => return Err((Refusal::Malformed, Status::BAD_REQUEST)),
             None => return Ok(None),
         };
-        let remote = replaces.from_tag();
-        // §6.1: a tag of zero also matches the absent tag of an RFC 2543 peer.
-        let mut remotes = [Some(remote), (remote == "0").then(Text::default)].into_iter().flatten();
         let unknown = (Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST);
-        let id = remotes
-            .find_map(|remote| self.find_dialog(replaces.call_id(), replaces.to_tag(), remote))
-            .ok_or(unknown)?;
+        let id = self.dialog_named(&replaces).or_else(|| alias::resolve(&stack.random, &replaces));
+        let id = id.ok_or(unknown)?;
         let call = self.calls.get(id.call.0).ok_or(unknown)?;
         let fork = &call.forks[call.position(id).ok_or(unknown)?];
         match (fork.answered, fork.session.role()) {
@@ -41,6 +38,13 @@ impl Calls {
             (false, Role::Callee) => Err(unknown),
             _ => Ok(Some(id)),
         }
+    }
+
+    pub(super) fn dialog_named(&self, replaces: &Replaces<'_>) -> Option<ForkId> {
+        let remote = replaces.from_tag();
+        // §6.1: a tag of zero also matches the absent tag of an RFC 2543 peer.
+        let mut remotes = [Some(remote), (remote == "0").then(Text::default)].into_iter().flatten();
+        remotes.find_map(|remote| self.find_dialog(replaces.call_id(), replaces.to_tag(), remote))
     }
 
     /// §4: the URI at which a third party can take our place in a call.

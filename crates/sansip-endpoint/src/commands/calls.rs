@@ -95,4 +95,13 @@ impl Commands<'_> {
         let reply = reply.into();
         self.on_call(offer.fork.call, |call, agent| call.refuse_offer(agent, offer, &reply))
     }
+
+    /// As [`refuse_offer`](Self::refuse_offer), but an offer that cannot be refused is answered
+    /// with our present description if that has as many streams, and the fork goes on.
+    ///
+    /// It says whether it answered so. The peer then holds its offer to be in effect.
+    pub fn keep_session(&mut self, offer: OfferId, reply: impl Into<Reply>) -> Result<bool, Error> {
+        let reply = reply.into();
+        self.on_call(offer.fork.call, |call, agent| call.keep_session(agent, offer, &reply))
+    }
 }

@@ -117,6 +117,7 @@ impl Call {
                 call: self.id,
                 reason: EndReason::HandedOver,
                 message: None,
+                rejection: None,
             });
         }
     }

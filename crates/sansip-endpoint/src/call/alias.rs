@@ -1,0 +1,49 @@
+//! A Replaces value (RFC 3891) that names a dialog of ours to us, and tells others nothing of it.
+//!
+//! Its Call-ID is a keyed hash of the fork. Its tags are the fork's two numbers, masked by a
+//! keyed hash of that Call-ID. So it needs no state, and cannot be made up.
+
+use alloc::format;
+
+use sansip_message::header::Replaces;
+use sansip_message::{Header, HeaderName, UriBuf};
+
+use super::Calls;
+use crate::random::{Random, unhex};
+use crate::{CallId, ForkId};
+
+fn seal(random: &Random, fork: ForkId) -> u64 {
+    random.derive(("alias", fork))
+}
+
+fn masks(random: &Random, seal: u64) -> [u64; 2] {
+    ["to-tag", "from-tag"].map(|tag| random.derive((tag, seal)))
+}
+
+/// The fork that `replaces` is an alias of, if it is one.
+pub(super) fn resolve(random: &Random, replaces: &Replaces<'_>) -> Option<ForkId> {
+    let sealed = unhex(replaces.call_id().as_bytes())?;
+    let [call, number] = masks(random, sealed);
+    let fork = ForkId {
+        call: CallId(unhex(replaces.to_tag().as_bytes())? ^ call),
+        number: (unhex(replaces.from_tag().as_bytes())? ^ number).try_into().ok()?,
+    };
+    (seal(random, fork) == sealed).then_some(fork)
+}
+
+impl Calls {
+    pub(crate) fn conceal(&self, random: &Random, target: &UriBuf) -> Option<UriBuf> {
+        let is_replaces = |name: &[u8]| {
+            str::from_utf8(name).is_ok_and(|name| HeaderName::new(name) == Ok(HeaderName::REPLACES))
+        };
+        let (_, value) = target.as_uri().headers().find(|(name, _)| is_replaces(name))?;
+        let replaces = Replaces::parse(&value).ok()?;
+        let fork = self.dialog_named(&replaces)?;
+        let sealed = seal(random, fork);
+        let [call, number] = masks(random, sealed);
+        let (to, from) = (fork.call.0 ^ call, u64::from(fork.number) ^ number);
+        let early = if replaces.is_early_only() { ";early-only" } else { "" };
+        let alias = format!("{sealed:016x};to-tag={to:016x};from-tag={from:016x}{early}");
+        Some(target.for_request_uri().with_header("Replaces", &alias))
+    }
+}
