@@ -1,5 +1,6 @@
 //! The application: it takes each event to its bridge, and each question to the logic.
 
+use alloc::vec::Vec;
 use core::fmt;
 use core::time::Duration;
 
@@ -101,6 +102,11 @@ impl<L: Logic> B2bua<L> {
     /// The calls that it holds.
     pub fn bridges(&self) -> impl ExactSizeIterator<Item = BridgeId> {
         self.board.ids()
+    }
+
+    /// A call's legs: the caller's first, then those that ring or have answered.
+    pub fn legs(&self, bridge: BridgeId) -> Vec<CallId> {
+        self.board.legs_of(bridge)
     }
 
     /// Whether it holds nothing: no call, no leg and no transfer.

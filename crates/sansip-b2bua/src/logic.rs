@@ -109,11 +109,7 @@ impl<L: Logic> Control<'_, L> {
 
     /// A call's legs: the caller's first, then those that ring or have answered.
     pub fn legs(&self, bridge: BridgeId) -> Vec<CallId> {
-        self.board
-            .bridge(bridge)
-            .filter(|bridge| !bridge.is_over())
-            .map(|bridge| bridge.legs().collect())
-            .unwrap_or_default()
+        self.board.legs_of(bridge)
     }
 
     /// Has [`Logic::timer`] called with `timer` after that time.

@@ -9,8 +9,10 @@ use sansip_message::{HeaderName as Name, Message};
 const DEFAULT: [&str; 6] =
     ["Info-Package", "Priority", "Privacy", "Reason", "Retry-After", "Subject"];
 
+pub(crate) const MAX_BREADTH: Name<'static> = Name::from_static("Max-Breadth");
+
 /// These belong to one leg: its route, its dialog, its credentials, its extensions, its body.
-const NEVER: [Name<'static>; 41] = [
+const NEVER: [Name<'static>; 42] = [
     Name::VIA,
     Name::ROUTE,
     Name::RECORD_ROUTE,
@@ -18,6 +20,7 @@ const NEVER: [Name<'static>; 41] = [
     Name::from_static("Path"),
     Name::from_static("Service-Route"),
     Name::MAX_FORWARDS,
+    MAX_BREADTH,
     Name::FROM,
     Name::TO,
     Name::CALL_ID,

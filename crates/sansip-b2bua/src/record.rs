@@ -19,6 +19,13 @@ pub enum Party {
     B2bua,
 }
 
+impl Party {
+    /// The end at the other side of the call.
+    pub(crate) fn other(self) -> Self {
+        if self == Self::Caller { Self::Callee } else { Self::Caller }
+    }
+}
+
 impl fmt::Display for Party {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {

@@ -79,6 +79,8 @@ impl Route {
     }
 
     /// All at once. The first answer wins, and the rest are cancelled. None at all is a 404.
+    ///
+    /// Those beyond the caller's Max-Breadth, which is 60 at most, ring when the others have failed.
     pub fn at_once(targets: impl IntoIterator<Item = impl Into<Target>>) -> Self {
         let targets = targets.into_iter().map(Into::into).collect();
         Self { stages: [Stage { targets, ring_timeout: None }].into(), rejection: None }

@@ -32,7 +32,14 @@ pub(crate) fn relay(
         phrase if phrase.is_empty() || phrase == status.reason() => reply,
         phrase => reply.phrase(&phrase.to_str()),
     };
-    policy.copy(response, reply, |reply, name, value| reply.header(name, value))
+    // RFC 3261 §21.5.4: this one would keep every call away from us, and not from that callee.
+    let shuns = |name: &str| {
+        status == Status::SERVICE_UNAVAILABLE && name.eq_ignore_ascii_case("Retry-After")
+    };
+    policy.copy(response, reply, |reply, name, value| match shuns(name) {
+        true => reply,
+        false => reply.header(name, value),
+    })
 }
 
 /// The status for a request inside a dialog, whose copy on the other leg has failed.

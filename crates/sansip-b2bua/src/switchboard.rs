@@ -77,6 +77,10 @@ impl Switchboard {
         self.bridges.get(&id).map(|entry| &*entry.bridge)
     }
 
+    pub(crate) fn legs_of(&self, id: BridgeId) -> Vec<CallId> {
+        self.bridge(id).filter(|it| !it.is_over()).map(|it| it.legs().collect()).unwrap_or_default()
+    }
+
     pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = BridgeId> {
         self.bridges.keys().copied()
     }

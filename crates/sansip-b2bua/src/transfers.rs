@@ -3,7 +3,7 @@
 use alloc::collections::BTreeMap;
 
 use sansip_endpoint::{Commands, Event, ForkId, Transfer, TransferId};
-use sansip_message::{Status, UriBuf};
+use sansip_message::Status;
 
 use crate::status;
 
@@ -16,10 +16,10 @@ impl Transfers {
         &mut self,
         commands: &mut Commands<'_>,
         asked: TransferId,
-        target: UriBuf,
+        transfer: Transfer,
         to: Option<ForkId>,
     ) {
-        match to.and_then(|to| commands.transfer(to, Transfer::to(target)).ok()) {
+        match to.and_then(|to| commands.transfer(to, transfer).ok()) {
             Some(ours) => _ = self.0.insert(ours, asked),
             None => _ = commands.refuse_transfer(asked, Status::FORBIDDEN),
         }

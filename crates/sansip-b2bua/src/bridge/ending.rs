@@ -9,6 +9,22 @@ use crate::Party;
 use crate::switchboard::Task;
 
 impl Bridge {
+    /// The last event of a call. `rejection` is what the caller has got, unless that is a 2xx.
+    pub(super) fn caller_ended(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        reason: EndReason,
+        message: Option<&Message<'_>>,
+        rejection: Option<Status>,
+    ) {
+        // A callee may have answered all the same, while our 2xx waited for a PRACK.
+        if let Some((record, status)) = self.record.as_mut().or(self.closing.as_mut()).zip(rejection) {
+            (record.target, record.status) = (None, status);
+        }
+        self.leg_ended(scope, Party::Caller, reason, message);
+        self.account(scope);
+    }
+
     /// The caller's leg has ended, or that of the callee who answered.
     pub(super) fn leg_ended(
         &mut self,
@@ -17,7 +33,7 @@ impl Bridge {
         reason: EndReason,
         message: Option<&Message<'_>>,
     ) {
-        let mut farewell = HangUp::new();
+        let mut farewell = HangUp::new().status(Status::TEMPORARILY_UNAVAILABLE);
         if let Some(message) = message.filter(|message| message.is_request()) {
             farewell = scope
                 .settings
@@ -25,26 +41,20 @@ impl Bridge {
                 .copy(message, farewell, |farewell, name, value| farewell.header(name, value));
         }
         let own = matches!(reason, EndReason::ShutDown | EndReason::HungUp | EndReason::Unanswered);
-        self.close(
-            scope,
-            if own { Party::B2bua } else { party },
-            reason,
-            reason.status(),
-            &farewell,
-        );
+        self.close(scope, if own { Party::B2bua } else { party }, reason, &farewell);
     }
 
     /// The logic ends the call.
     pub(crate) fn hang_up(&mut self, scope: &mut Scope<'_, '_>) {
-        let status = Status::TEMPORARILY_UNAVAILABLE;
-        self.close(scope, Party::B2bua, EndReason::HungUp, status, &HangUp::new().status(status));
+        let farewell = HangUp::new().status(Status::TEMPORARILY_UNAVAILABLE);
+        self.close(scope, Party::B2bua, EndReason::HungUp, &farewell);
     }
 
     /// We cannot go on.
     pub(super) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
         let farewell =
             HangUp::new().status(status).reason(Reason::sip(status).with_text(status.reason()));
-        self.close(scope, Party::B2bua, EndReason::Rejected(status), status, &farewell);
+        self.close(scope, Party::B2bua, EndReason::Rejected(status), &farewell);
     }
 
     /// No target has answered.
@@ -55,45 +65,48 @@ impl Bridge {
         by: Party,
         reason: EndReason,
     ) {
-        let status = reply.status();
         match scope.commands.reject(self.id.caller(), reply) {
             Ok(()) | Err(Error::NoSuchCall) => {
-                self.close(scope, by, reason, status, &HangUp::new())
+                self.close(scope, by, reason, &HangUp::new())
             }
             Err(_) => self.fail(scope, Status::SERVER_INTERNAL_ERROR),
         }
     }
 
-    /// `status` is what the caller gets, or has got, unless its call was answered.
-    fn close(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        by: Party,
-        reason: EndReason,
-        status: Status,
-        farewell: &HangUp,
-    ) {
+    fn close(&mut self, scope: &mut Scope<'_, '_>, by: Party, reason: EndReason, farewell: &HangUp) {
         let Some(mut record) = self.record.take() else { return };
-        self.legs().for_each(|leg| _ = scope.commands.hang_up_with(leg, farewell.clone()));
+        for leg in self.legs() {
+            // No leg stays because a header of the peer's cannot be sent.
+            _ = scope.commands.hang_up_with(leg, farewell.clone()).or_else(|error| match error {
+                Error::NoSuchCall => Ok(()),
+                _ => scope.commands.hang_up(leg),
+            });
+        }
         self.search = None;
         self.pairs.clear();
         self.inbox.clear();
-
-        let (now, age) = (scope.commands.now(), self.age(scope.commands.now()));
-        (record.ended, record.ended_by, record.reason) = (now, by, reason);
-        match record.target {
-            Some(_) => record.duration = Some(age.saturating_sub(record.setup)),
-            None => (record.setup, record.status) = (age, status),
-        }
-        scope.tasks.push_back(Task::Record(record));
-        // Media that a rewrite is still setting up can only be released once that is done.
-        if self.waiting.is_none() {
-            self.release(scope);
+        (record.ended_by, record.reason) = (by, reason);
+        self.closing = Some(record);
+        if !scope.legs.contains_key(&self.id.caller()) {
+            self.account(scope);
         }
     }
 
+    fn account(&mut self, scope: &mut Scope<'_, '_>) {
+        let Some(mut record) = self.closing.take() else { return };
+        record.ended = scope.commands.now();
+        let age = self.age(record.ended);
+        match record.target {
+            Some(_) => record.duration = Some(age.saturating_sub(record.setup)),
+            None => record.setup = age,
+        }
+        scope.tasks.push_back(Task::Record(record));
+        self.release(scope);
+    }
+
+    /// Media that a rewrite is still setting up can only be released once that is done.
     pub(super) fn release(&self, scope: &mut Scope<'_, '_>) {
-        if self.rewrites > 0 {
+        if self.rewrites > 0 && self.is_finished() {
             scope.tasks.push_back(Task::Release(self.id));
         }
     }

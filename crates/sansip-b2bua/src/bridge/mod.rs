@@ -7,7 +7,9 @@
 mod ending;
 mod negotiating;
 mod requests;
+mod resync;
 mod ringing;
+mod search;
 #[cfg(feature = "snapshot")]
 mod snapshot;
 mod step;
@@ -20,17 +22,18 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sansip_endpoint::{
-    CallId, Commands, Decision, Event, ForkId, InboundId, Instant, OfferId, RequestId,
+    CallId, Commands, Decision, Event, ForkId, InboundId, Instant, OfferId, RequestId, RetryReason,
 };
 use sansip_message::{Message, Status};
 use smallvec::SmallVec;
 
 use self::negotiating::Then;
-use self::ringing::Search;
+use self::resync::Resync;
+use self::search::Search;
 use self::step::{Kind, Step};
 use crate::switchboard::{Legs, Settings, Task};
 use crate::transfers::Transfers;
-use crate::{BridgeId, Party, Record, Rewrite, RewriteId};
+use crate::{BridgeId, Party, Record, Rewrite, RewriteId, status};
 
 /// Past this, events that only inform are dropped. The endpoint's limits bound all others.
 const INBOX: usize = 64;
@@ -47,7 +50,6 @@ pub(crate) struct Scope<'a, 'b> {
 #[derive(Clone, Debug)]
 pub(crate) struct Bridge {
     id: BridgeId,
-
     /// Until a callee has answered.
     search: Option<Box<Search>>,
     /// Each dialog with a callee, and the caller's that stands for it. One is left after the answer.
@@ -62,6 +64,8 @@ pub(crate) struct Bridge {
     clock: (Instant, Duration),
     /// Until the call is over.
     record: Option<Box<Record>>,
+    /// From then until the caller's `Ended`, which comes in the same turn and gives the status.
+    closing: Option<Box<Record>>,
 }
 
 #[derive(Clone, Debug)]
@@ -73,6 +77,8 @@ struct Pair {
     offered: Option<(Party, OfferId)>,
     /// A request for an offer that waits for the other side's.
     wanted: Option<(Party, OfferId)>,
+    /// While the two ends do not have the same session.
+    resync: Option<Resync>,
 }
 
 #[derive(Clone, Debug)]
@@ -84,6 +90,10 @@ struct Waiting {
 impl Pair {
     fn opposite(&self, party: Party) -> ForkId {
         if party == Party::Caller { self.callee } else { self.caller }
+    }
+
+    fn partner_of(&self, fork: ForkId) -> Option<ForkId> {
+        (fork == self.caller).then_some(self.callee).or((fork == self.callee).then_some(self.caller))
     }
 }
 
@@ -111,6 +121,7 @@ impl Bridge {
             waiting: None,
             rewrites: 0,
             clock: (now, Duration::ZERO),
+            closing: None,
             record: Some(Box::new(Record::new(
                 id,
                 invite.call_id().to_string(),
@@ -134,16 +145,22 @@ impl Bridge {
     }
 
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
-        // A step down from sips: is not ours to allow.
-        if let Event::RetryProposed { request, .. } = event {
-            _ = scope.commands.decide(request, Decision::Skip);
+        match event {
+            // A step down from sips: is not ours to allow.
+            Event::RetryProposed { request, reason: RetryReason::SteppedDown, .. } => {
+                _ = scope.commands.decide(request, Decision::Skip)
+            }
+            Event::RetryProposed { request, .. } => {
+                _ = scope.commands.decide(request, Decision::Proceed)
+            }
+            Event::Ended { call, reason, message, rejection, .. } if call == self.id.caller() => {
+                return self.caller_ended(scope, reason, message.as_ref(), rejection);
+            }
+            _ => {}
         }
         let Some(step) = Step::of(event).filter(|_| !self.is_over()) else { return };
         match step.kind {
             // Nothing that waits could matter any more.
-            Kind::Ended(call, reason) if call == self.id.caller() => {
-                self.leg_ended(scope, Party::Caller, reason, step.message.as_ref())
-            }
             Kind::Ended(call, reason) if self.partner_of(call).is_some() => {
                 self.leg_ended(scope, Party::Callee, reason, step.message.as_ref())
             }
@@ -165,13 +182,15 @@ impl Bridge {
         let Some(waiting) = self.waiting.take_if(|_| serial == self.rewrites) else {
             return;
         };
-        if self.record.is_none() {
+        if self.is_over() {
             return self.release(scope);
         }
-        let failure = |status: Status| {
-            if status.is_failure() { status } else { Status::SERVER_INTERNAL_ERROR }
+        let result = match result {
+            Ok(sdp) if !sdp.is_empty() => Ok(sdp),
+            Err(status) if status.code() >= 400 => Err(status::across(status)),
+            _ => Err(Status::SERVER_INTERNAL_ERROR),
         };
-        self.carry_on(scope, waiting.then, result.map_err(failure));
+        self.carry_on(scope, waiting.then, result);
         self.resume(scope);
     }
 
@@ -183,13 +202,14 @@ impl Bridge {
         if self.waiting.is_none() {
             self.poll_search(scope);
             self.resume(scope);
+            self.poll_resync(scope);
         }
     }
 
     pub(crate) fn deadline(&self) -> Option<Instant> {
         match &self.waiting {
             Some(waiting) => Some(waiting.until),
-            None => self.search.as_ref()?.until,
+            None => self.search.as_ref().map_or_else(|| self.resync_deadline(), |it| it.until),
         }
     }
 
@@ -198,7 +218,7 @@ impl Bridge {
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        self.is_over() && self.waiting.is_none()
+        self.is_over() && self.closing.is_none() && self.waiting.is_none()
     }
 
     /// The other leg's dialog, once the call is answered.
@@ -220,9 +240,7 @@ impl Bridge {
                 self.progressed(scope, call, fork, &response)
             }
             (Kind::Answered(fork), Some(response)) => self.answered(scope, fork, response),
-            (Kind::ForkEnded(fork), _) => {
-                self.unpair(scope, |pair| pair.callee == fork || pair.caller == fork)
-            }
+            (Kind::ForkEnded(fork), _) => self.fork_ended(scope, fork),
             (Kind::Ended(call, reason), response) => {
                 self.target_failed(scope, call, reason, response)
             }
@@ -241,16 +259,16 @@ impl Bridge {
             (Kind::Response(sent, result), response) => {
                 self.relay_response(scope, sent, result, response.as_ref())
             }
-            (Kind::Transfer(fork, transfer, target), _) => {
-                let to = self.pair(fork).map(|(party, pair)| pair.opposite(party));
-                scope.transfers.relay(scope.commands, transfer, target, to);
+            (Kind::Transfer(fork, transfer, target), Some(refer)) => {
+                self.relay_transfer(scope, fork, transfer, target, &refer)
             }
             (
                 Kind::Progress(..)
                 | Kind::Answered(_)
                 | Kind::Offer(..)
                 | Kind::Answer(_)
-                | Kind::Request(..),
+                | Kind::Request(..)
+                | Kind::Transfer(..),
                 None,
             ) => {}
         }
@@ -305,6 +323,14 @@ impl Bridge {
             _ if fork == pair.callee => Some((Party::Callee, pair)),
             _ => None,
         })
+    }
+
+    /// An early dialog has ended. If the caller has ended it, so does the one that it stands for.
+    fn fork_ended(&mut self, scope: &mut Scope<'_, '_>, fork: ForkId) {
+        if let Some((Party::Caller, pair)) = self.pair(fork) {
+            _ = scope.commands.hang_up(pair.callee);
+        }
+        self.unpair(scope, |pair| pair.callee == fork || pair.caller == fork);
     }
 
     /// Parts early dialogs of which one has ended. The other gets no answer that it waits for.

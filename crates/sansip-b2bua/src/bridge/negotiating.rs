@@ -6,6 +6,7 @@ use sansip_endpoint::{Change, Failure, ForkId, OfferId, Reply};
 use sansip_message::{Message, Method, Status};
 
 use super::ringing::Early;
+use super::step::{Kind, Step};
 use super::{Bridge, Scope};
 use crate::{Party, Target, status};
 
@@ -40,11 +41,16 @@ impl Bridge {
             return self.describe_early(scope, from, message, Some(offer));
         }
         let Some((_, pair)) = self.pair(from) else {
-            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+            return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
         // §14.2: glare across the legs. Both ends try again, after their different waits.
-        if pair.offered.is_some() || pair.wanted.is_some() && message.is_request() {
-            return refuse(scope, offer, Status::REQUEST_PENDING);
+        let glare = pair.offered.is_some() || pair.wanted.is_some() && message.is_request();
+        // The call would end with a PRACK whose offer waited too long for the callee's 2xx.
+        let callee = pair.callee;
+        let stuck = message.method() == Method::PRACK
+            && self.search.as_ref().is_some_and(|search| !search.takes_update(callee));
+        if glare || stuck {
+            return self.refuse(scope, offer, Status::REQUEST_PENDING);
         }
         self.rewrite(scope, Then::Offer { from, offer, message });
     }
@@ -56,8 +62,9 @@ impl Bridge {
         offer: OfferId,
         request: Option<&Message<'_>>,
     ) {
+        let overtaken = self.is_overtaken(from, offer);
         let Some((party, pair)) = self.pair(from) else {
-            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+            return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
         let mut change = Change::ask_for_offer().without_retry();
         if let Some(request) = request {
@@ -66,10 +73,14 @@ impl Bridge {
                 .headers
                 .copy(request, change, |change, name, value| change.header(name, value));
         }
-        let free = pair.offered.is_none() && pair.wanted.is_none();
+        // RFC 6141 §3.4: the endpoint asks because this end has undone what it had agreed to.
+        if request.is_none() {
+            pair.fall_out_of_step(party, scope.commands.now());
+        }
+        let free = pair.is_free() && !overtaken;
         match free && scope.commands.change(pair.opposite(party), change).is_ok() {
             true => pair.wanted = Some((party, offer)),
-            false => refuse(scope, offer, Status::REQUEST_PENDING),
+            false => self.refuse(scope, offer, Status::REQUEST_PENDING),
         }
     }
 
@@ -79,20 +90,19 @@ impl Bridge {
         from: ForkId,
         message: Message<'static>,
     ) {
-        let ringing = self.search.is_some() && from.call() != self.id.caller();
-        let pair = self
-            .pair(from)
-            .filter(|(party, pair)| pair.offered.is_some_and(|(by, _)| by != *party));
-        match pair {
-            // The winner's first answer, reported again while a later offer is open.
-            Some(_) if ringing && message.method() == Method::INVITE => {}
-            Some((_, pair)) => {
-                if let Some((_, offer)) = pair.offered.take() {
-                    self.rewrite(scope, Then::Answer { from, offer, message });
-                }
-            }
-            None if ringing => self.describe_early(scope, from, message, None),
-            None => {}
+        let search = self.search.as_ref().filter(|_| from.call() != self.id.caller());
+        let (ringing, news) = (search.is_some(), search.is_some_and(|it| it.is_news(from, &message)));
+        let Some((party, pair)) = self.pair(from) else {
+            return self.describe_early(scope, from, message, None);
+        };
+        // Until the callee answers, what comes in a response to an INVITE is its first answer.
+        let first = ringing && message.method() == Method::INVITE;
+        match pair.offered.take_if(|(by, _)| *by != party && !first) {
+            Some((_, offer)) => self.rewrite(scope, Then::Answer { from, offer, message }),
+            None if first && news => self.describe_early(scope, from, message, None),
+            None if ringing => {}
+            // This end has changed its answer to a session refresh.
+            None => pair.fall_out_of_step(party, scope.commands.now()),
         }
     }
 
@@ -105,13 +115,17 @@ impl Bridge {
     ) {
         let Some((party, pair)) = self.pair(from) else { return };
         let waits = |(by, _): &mut (Party, OfferId)| *by != party;
+        // It has taken the offer all the same.
+        if failure == Failure::NoDescription {
+            pair.fall_out_of_step(party, scope.commands.now());
+        }
         if let Some((_, offer)) = pair.offered.take_if(waits).or_else(|| pair.wanted.take_if(waits))
         {
             let reply = match failure {
                 Failure::NoDescription => Status::NOT_ACCEPTABLE_HERE.into(),
                 _ => status::relay(status::in_dialog(failure), message, &scope.settings.headers),
             };
-            _ = scope.commands.refuse_offer(offer, reply);
+            self.refuse_with(scope, offer, reply);
         }
     }
 
@@ -149,9 +163,9 @@ impl Bridge {
             (Then::Offer { from, offer, .. }, Err(status)) => {
                 if let Some((_, wanted)) = self.pair(from).and_then(|(_, pair)| pair.wanted.take())
                 {
-                    refuse(scope, wanted, status);
+                    self.refuse(scope, wanted, status);
                 }
-                refuse(scope, offer, status);
+                self.refuse(scope, offer, status);
             }
             (Then::Answer { from, offer, message }, Ok(sdp)) => {
                 self.pass_answer(scope, from, offer, &message, sdp)
@@ -169,8 +183,9 @@ impl Bridge {
         message: &Message<'_>,
         sdp: Vec<u8>,
     ) {
+        let overtaken = self.is_overtaken(from, offer);
         let Some((party, pair)) = self.pair(from) else {
-            return refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
+            return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
         // If whoever wanted this offer has given up, it gets it all the same: it must be answered.
         let taken = pair
@@ -183,9 +198,9 @@ impl Bridge {
             |change, name, value| change.header(name, value),
         );
         let change = if message.method() == Method::INVITE { change } else { change.by_update() };
-        match taken || scope.commands.change(pair.opposite(party), change).is_ok() {
+        match taken || !overtaken && scope.commands.change(pair.opposite(party), change).is_ok() {
             true => pair.offered = Some((party, offer)),
-            false => refuse(scope, offer, Status::REQUEST_PENDING),
+            false => self.refuse(scope, offer, Status::REQUEST_PENDING),
         }
     }
 
@@ -202,18 +217,37 @@ impl Bridge {
             .headers
             .copy(message, Reply::from(sdp), |reply, name, value| reply.header(name, value));
         let Some((party, pair)) = self.pair(from) else { return };
-        let (offerer, callee) = (pair.opposite(party), pair.callee);
-        if scope.commands.accept_offer(offer, reply).is_err() {
-            // The offer was taken back, but too late for the side that has answered it. The
-            // offerer is asked for the session as it has it, which brings the other back in step.
-            _ = scope.commands.change(offerer, Change::ask_for_offer());
+        let callee = pair.callee;
+        match scope.commands.accept_offer(offer, reply) {
+            Ok(()) => pair.resync = None,
+            // The offer was taken back, but too late for the side that has answered it.
+            Err(_) => pair.fall_out_of_step(party.other(), scope.commands.now()),
         }
         if let Some(search) = &mut self.search {
             search.forget(callee);
         }
     }
-}
 
-fn refuse(scope: &mut Scope<'_, '_>, offer: OfferId, status: Status) {
-    _ = scope.commands.refuse_offer(offer, status::in_dialog(Failure::Status(status)));
+    /// Turns an offer down. One that cannot be refused is answered as the last was.
+    fn refuse(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId, status: Status) {
+        self.refuse_with(scope, offer, status::in_dialog(Failure::Status(status)).into());
+    }
+
+    fn refuse_with(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId, reply: Reply) {
+        if scope.commands.keep_session(offer, reply) == Ok(true)
+            && let Some((party, pair)) = self.pair(offer.fork())
+        {
+            pair.fall_out_of_step(party, scope.commands.now());
+        }
+    }
+
+    /// Whether a step that waits has withdrawn an offer, or would pass for the other side's reply.
+    fn is_overtaken(&self, from: ForkId, offer: OfferId) -> bool {
+        let to = self.pairs.iter().find_map(|pair| pair.partner_of(from));
+        self.inbox.iter().any(|Step { kind, .. }| match *kind {
+            Kind::OfferWithdrawn(withdrawn) => withdrawn == offer,
+            Kind::Answer(fork) | Kind::ChangeFailed(fork, _) => Some(fork) == to,
+            _ => false,
+        })
+    }
 }

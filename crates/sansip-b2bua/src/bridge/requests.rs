@@ -1,7 +1,7 @@
-//! Relaying INFO, and any other request inside a call that the endpoint passes up.
+//! Relaying INFO, REFER, and any other request inside a call that the endpoint passes up.
 
-use sansip_endpoint::{Failure, ForkId, InboundId, Request, RequestId};
-use sansip_message::{Body, Message, Status};
+use sansip_endpoint::{Failure, ForkId, InboundId, Request, RequestId, Transfer, TransferId};
+use sansip_message::{Body, Message, Status, UriBuf};
 
 use super::{Bridge, Scope};
 use crate::status;
@@ -47,6 +47,22 @@ impl Bridge {
             reply = reply.body(body);
         }
         _ = scope.commands.respond(inbound, reply);
+    }
+
+    pub(super) fn relay_transfer(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        from: ForkId,
+        asked: TransferId,
+        target: UriBuf,
+        refer: &Message<'_>,
+    ) {
+        // In an attended transfer the target has the Call-ID and tags of a leg on the asker's side.
+        let target = scope.commands.endpoint().conceal_replaces(&target).unwrap_or(target);
+        let policy = &scope.settings.headers;
+        let copy = policy.copy(refer, Transfer::to(target), |copy, name, value| copy.header(name, value));
+        let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
+        scope.transfers.relay(scope.commands, asked, copy, to);
     }
 }
 

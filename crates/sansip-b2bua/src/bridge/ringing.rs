@@ -1,47 +1,19 @@
-//! From the caller's INVITE to a callee's answer: trying targets, and relaying how they do.
+//! Relaying the callees' progress and early media, and the answer of the one who wins.
 
-use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant, OfferId, Reply};
-use sansip_message::header::{MaxForwards, Reason};
-use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
+use sansip_endpoint::{CallId, Error, ForkId, HangUp, OfferId, Reply};
+use sansip_message::header::Reason;
+use sansip_message::{HeaderName, Message, Status};
 
 use super::negotiating::Then;
+use super::search::Search;
 use super::step::{Kind, Step};
 use super::{Bridge, Pair, Scope};
-use crate::{HeaderPolicy, Party, Route, Target, status};
+use crate::{Party, status};
 
 /// Early dialogs with the caller. It is below the endpoint's limit, so one is left for the answer.
 const MOST_BRANCHES: u32 = 16;
-
-#[derive(Clone, Debug)]
-pub(super) struct Search {
-    pub(super) from: AddressBuf,
-    pub(super) headers: Headers,
-    pub(super) hops: u8,
-    pub(super) offer: Option<Vec<u8>>,
-    /// Whether the caller can take an offer before the 2xx.
-    pub(super) prack: bool,
-    /// None until the logic has answered.
-    pub(super) route: Option<Route>,
-    pub(super) legs: Vec<Leg>,
-    /// When the route is overdue, or the targets have rung long enough.
-    pub(super) until: Option<Instant>,
-    pub(super) best: Option<Setback>,
-    /// The caller's first dialog. It rings for all, and is paired with the first to send SDP.
-    pub(super) first: ForkId,
-    pub(super) early: Vec<Early>,
-    /// The callee whose answer was rewritten last.
-    pub(super) latest: Option<ForkId>,
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Leg {
-    pub(super) call: CallId,
-    pub(super) target: UriBuf,
-    pub(super) heard: bool,
-}
 
 /// A callee's session description in its responses to our INVITE.
 #[derive(Clone, Debug)]
@@ -52,271 +24,36 @@ pub(super) struct Early {
     pub(super) rewritten: Vec<u8>,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Setback {
-    pub(super) status: Status,
-    pub(super) response: Option<Box<Message<'static>>>,
-    pub(super) by: Party,
-    pub(super) reason: EndReason,
-}
-
-impl Setback {
-    pub(super) fn own(status: Status) -> Self {
-        Self { status, response: None, by: Party::B2bua, reason: EndReason::Rejected(status) }
-    }
-
-    /// The lowest is the most telling (RFC 3261 §16.7), and a callee's word beats its silence.
-    fn rank(&self) -> (bool, bool, u16) {
-        let spoken = matches!(self.reason, EndReason::Failed(Failure::Status(_)));
-        (self.status.code() < 600, !spoken, self.status.code() / 100)
-    }
-}
-
 impl Search {
-    pub(super) fn new(
-        first: ForkId,
-        invite: &Message<'_>,
-        policy: &HeaderPolicy,
-        until: Instant,
-    ) -> Self {
-        let headers = policy.copy(invite, Headers::new(), |mut headers, name, value| {
-            _ = HeaderName::new(name).and_then(|name| headers.push(name, value));
-            headers
-        });
-        let offer = invite.session_description().map(<[u8]>::to_vec);
-        let mut options =
-            invite.values(HeaderName::SUPPORTED).chain(invite.values(HeaderName::REQUIRE));
-        Self {
-            from: invite.from().to_buf(),
-            headers,
-            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(70, |hops| hops.0),
-            prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
-            offer,
-            route: None,
-            legs: Vec::new(),
-            until: Some(until),
-            best: None,
-            first,
-            early: Vec::new(),
-            latest: None,
-        }
-    }
-
-    pub(super) fn is_calling(&self, callee: ForkId) -> bool {
-        self.legs.iter().any(|leg| leg.call == callee.call())
-    }
-
-    pub(super) fn calls(&self) -> impl Iterator<Item = CallId> {
-        self.legs.iter().map(|leg| leg.call)
-    }
-
     pub(super) fn keep(&mut self, early: Early) {
         self.forget(early.callee);
-        self.latest = Some(early.callee);
         self.early.push(early);
     }
 
     /// An exchange in the early dialog has taken the place of the first.
     pub(super) fn forget(&mut self, callee: ForkId) {
         self.early.retain(|early| early.callee != callee);
+        self.latest = Some(callee);
     }
 
     fn early(&self, callee: ForkId) -> Option<&Early> {
         self.early.iter().find(|early| early.callee == callee)
     }
 
-    fn note(&mut self, setback: Setback) {
-        if self.best.as_ref().is_none_or(|best| setback.rank() <= best.rank()) {
-            self.best = Some(setback);
-        }
+    /// Whether a later offer can reach this callee before it answers (RFC 3311 §5.1).
+    pub(super) fn takes_update(&self, callee: ForkId) -> bool {
+        self.early(callee).and_then(|early| early.answer.as_ref()).is_none_or(|response| {
+            response.values(HeaderName::ALLOW).any(|method| method == "UPDATE")
+        })
     }
 
-    /// The caller's name, user and domain, and nothing that shows its network.
-    fn identity_for(&self, target: &UriBuf) -> AddressBuf {
-        let caller = self.from.as_address();
-        let uri = match (caller.uri().host(), target.as_uri().host()) {
-            (Some(Host::Ip(_)), host) => {
-                UriBuf::sip(host.unwrap_or(Host::Name("anonymous.invalid")))
-            }
-            (Some(domain), _) => UriBuf::sip(domain),
-            (None, _) => return named(caller.uri().for_address(), &self.from),
-        };
-        let uri = uri.with_user(caller.uri().unescaped_user().unwrap_or_default());
-        match caller.uri().params().get("user").is_some_and(|kind| kind.eq_ignore_case("phone")) {
-            true => named(uri.with_param("user", Some("phone")), &self.from),
-            false => named(uri, &self.from),
-        }
+    /// Whether a paired callee's answer is news. The endpoint reports the winner's once more.
+    pub(super) fn is_news(&self, callee: ForkId, answer: &Message<'_>) -> bool {
+        let known = self.early(callee).and_then(|early| early.answer.as_ref());
+        known.is_some_and(|known| known.session_description() != answer.session_description())
     }
 }
 
-fn named(uri: UriBuf, like: &AddressBuf) -> AddressBuf {
-    match like.as_address().display_name() {
-        Some(name) => AddressBuf::new(uri).with_name(&name),
-        None => AddressBuf::new(uri),
-    }
-}
-
-/// Trying targets.
-impl Bridge {
-    /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does.
-    pub(crate) fn has_hops_left(&mut self, scope: &mut Scope<'_, '_>) -> bool {
-        let left = self.search.as_ref().is_some_and(|search| search.hops > 0);
-        if !left {
-            self.fail(scope, Status::TOO_MANY_HOPS);
-        }
-        left
-    }
-
-    pub(crate) fn routed(&mut self, scope: &mut Scope<'_, '_>, route: Route) {
-        if let Some(search) = self.search.as_mut().filter(|search| search.route.is_none()) {
-            (search.route, search.until) = (Some(route), None);
-            self.resume(scope);
-        }
-    }
-
-    /// Starts the next stage, or fails the call, if no target is left ringing. Says whether it did.
-    pub(super) fn advance_search(&mut self, scope: &mut Scope<'_, '_>) -> bool {
-        let Some(search) = self.search.as_mut().filter(|search| search.legs.is_empty()) else {
-            return false;
-        };
-        let Some(route) = &mut search.route else { return false };
-        let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
-        if let Some(stage) = route.stages.pop_front().filter(|_| !global) {
-            search.until = stage.ring_timeout.map(|timeout| scope.commands.now() + timeout);
-            self.inbox.extend(stage.targets.into_iter().map(Step::dial));
-            return true;
-        }
-        match route.rejection.take().filter(|_| !global) {
-            Some(reply) => self.reject(
-                scope,
-                *reply.clone(),
-                Party::B2bua,
-                EndReason::Rejected(reply.status()),
-            ),
-            None => {
-                let Setback { status, response, by, reason } =
-                    search.best.take().unwrap_or(Setback::own(Status::NOT_FOUND));
-                self.reject(
-                    scope,
-                    status::relay(status, response.as_deref(), &scope.settings.headers),
-                    by,
-                    reason,
-                );
-            }
-        }
-        true
-    }
-
-    pub(super) fn poll_search(&mut self, scope: &mut Scope<'_, '_>) {
-        let now = scope.commands.now();
-        let Some(search) =
-            self.search.as_mut().filter(|search| search.until.is_some_and(|at| at <= now))
-        else {
-            return;
-        };
-        if search.route.is_none() {
-            return self.fail(scope, Status::SERVICE_UNAVAILABLE);
-        }
-        search.until = None;
-        let (status, reason) = match search.legs.iter().any(|leg| leg.heard) {
-            true => (Status::TEMPORARILY_UNAVAILABLE, EndReason::Unanswered),
-            false => (Status::REQUEST_TIMEOUT, EndReason::Failed(Failure::Timeout)),
-        };
-        search.note(Setback { status, response: None, by: Party::Callee, reason });
-        self.drop_targets(scope, None, &HangUp::new());
-    }
-
-    pub(super) fn call_target(&mut self, scope: &mut Scope<'_, '_>, target: Target) {
-        match self.search.as_ref().is_some_and(|search| search.offer.is_some()) {
-            true => self.rewrite(scope, Then::Dial(target)),
-            false => self.dial(scope, target, Ok(None)),
-        }
-    }
-
-    pub(super) fn dial(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        target: Target,
-        offer: Result<Option<Vec<u8>>, Status>,
-    ) {
-        let Some(search) = &mut self.search else { return };
-        let (invite, target) = target.into_invite(|target| search.identity_for(target));
-        let invite = invite.typed_header(&MaxForwards(search.hops.saturating_sub(1)));
-        let invite = search
-            .headers
-            .iter()
-            .fold(invite, |invite, (name, value)| invite.header(name.as_str(), value));
-        let invite = match offer {
-            Ok(Some(offer)) => invite.offer(offer),
-            Ok(None) if search.prack => invite,
-            Ok(None) => invite.without_prack(),
-            Err(status) => return search.note(Setback::own(status)),
-        };
-        match scope.commands.dial(invite) {
-            Ok(call) => {
-                scope.legs.insert(call, self.id);
-                search.legs.push(Leg { call, target, heard: false });
-            }
-            Err(Error::Limit(_) | Error::ShuttingDown) => {
-                search.note(Setback::own(Status::SERVICE_UNAVAILABLE))
-            }
-            Err(_) => search.note(Setback::own(Status::SERVER_INTERNAL_ERROR)),
-        }
-    }
-
-    pub(super) fn target_failed(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        call: CallId,
-        reason: EndReason,
-        response: Option<Message<'static>>,
-    ) {
-        let Some(search) =
-            self.search.as_mut().filter(|search| search.calls().any(|leg| leg == call))
-        else {
-            // It answered and ended while its events waited.
-            if self.partner_of(call).is_some() {
-                self.leg_ended(scope, Party::Callee, reason, response.as_ref());
-            }
-            return;
-        };
-        let status = match reason {
-            EndReason::Failed(failure) => failure.status(),
-            EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
-            _ => Status::TEMPORARILY_UNAVAILABLE,
-        };
-        search.note(Setback {
-            status: status::across(status),
-            response: response.map(Box::new),
-            by: Party::Callee,
-            reason,
-        });
-        search.legs.retain(|leg| leg.call != call);
-        search.early.retain(|early| early.callee.call() != call);
-        self.unpair(scope, |pair| pair.callee.call() == call);
-        if status.code() >= 600 {
-            self.drop_targets(scope, None, &HangUp::new());
-        }
-    }
-
-    /// Cancels every target but the `winner`.
-    fn drop_targets(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        winner: Option<ForkId>,
-        farewell: &HangUp,
-    ) {
-        let Some(search) = &mut self.search else { return };
-        for leg in search.legs.extract_if(.., |leg| Some(leg.call) != winner.map(ForkId::call)) {
-            _ = scope.commands.hang_up_with(leg.call, farewell.clone());
-        }
-        search.early.retain(|early| Some(early.callee) == winner);
-        self.inbox.retain(|step| !matches!(step.kind, Kind::Dial(_)));
-        self.unpair(scope, |pair| Some(pair.callee) != winner);
-    }
-}
-
-/// Relaying how they do.
 impl Bridge {
     pub(super) fn progressed(
         &mut self,
@@ -362,6 +99,14 @@ impl Bridge {
             return self.describe_early(scope, callee, answer, None);
         }
 
+        // Its first answer cannot be shown again once a later exchange has taken its place.
+        if let Some(pair) = self.pairs.iter_mut().find(|pair| pair.callee == callee)
+            && search.early(callee).is_none()
+            && search.latest != Some(callee)
+        {
+            pair.fall_out_of_step(Party::Callee, scope.commands.now());
+        }
+
         let mut reply = status::relay(
             response.status().unwrap_or(Status::OK),
             Some(&response),
@@ -388,6 +133,11 @@ impl Bridge {
                 let age = self.age(scope.commands.now());
                 if let Some(record) = &mut self.record {
                     (record.target, record.setup, record.status) = (target, age, status);
+                }
+                // It may have ended while its events waited, and then nothing else matters.
+                let ends = |step: &Step| matches!(step.kind, Kind::Ended(leg, _) if leg == callee.call());
+                if self.inbox.iter().any(ends) {
+                    self.inbox.retain(ends);
                 }
             }
             // The caller has gone, and its `Ended` is on its way.
@@ -457,6 +207,7 @@ impl Bridge {
             branch: self.branches,
             offered: None,
             wanted: None,
+            resync: None,
         });
         self.branches += 1;
         Ok(self.pairs.len() - 1)

@@ -13,7 +13,9 @@ use sansip_message::{
 };
 
 use super::negotiating::Then;
-use super::ringing::{Early, Leg, Search, Setback};
+use super::resync::Resync;
+use super::ringing::Early;
+use super::search::{Leg, Search, Setback};
 use super::step::{Kind, Step};
 use super::{Bridge, Pair, Scope, Waiting};
 use crate::route::{Call, Stage};
@@ -35,6 +37,7 @@ impl Bridge {
             branch: pair.branch,
             offered: open(pair.offered),
             wanted: open(pair.wanted),
+            resync: pair.resync.map(|it| (it.ask == Party::Caller, it.at - now, it.tries)),
         };
         Some(v1::Bridge {
             caller: self.id.0.to_bits(),
@@ -62,10 +65,9 @@ impl Bridge {
 
     pub(crate) fn restore(saved: v1::Bridge, now: Instant, elapsed: Duration) -> Result<Self> {
         let id = BridgeId(CallId::from_bits(saved.caller));
+        let party = |caller| if caller { Party::Caller } else { Party::Callee };
         let open = |open: Option<(bool, u128)>| {
-            open.map(|(caller, offer)| {
-                (if caller { Party::Caller } else { Party::Callee }, OfferId::from_bits(offer))
-            })
+            open.map(|(caller, offer)| (party(caller), OfferId::from_bits(offer)))
         };
         let pair = |pair: v1::Pair| Pair {
             caller: ForkId::from_bits(pair.caller),
@@ -73,6 +75,11 @@ impl Bridge {
             branch: pair.branch,
             offered: open(pair.offered),
             wanted: open(pair.wanted),
+            resync: pair.resync.map(|(caller, left, tries)| Resync {
+                ask: party(caller),
+                at: now + left.saturating_sub(elapsed),
+                tries,
+            }),
         };
         if saved.search.is_none() && saved.pairs.len() != 1 || saved.branches == u32::MAX {
             return Err(Invalid("bridged call"));
@@ -105,6 +112,7 @@ impl Bridge {
             rewrites: saved.rewrites,
             clock: (now, saved.age.saturating_add(elapsed)),
             record: Some(Box::new(record)),
+            closing: None,
         })
     }
 
@@ -150,6 +158,7 @@ impl Search {
             from: self.from.as_bytes().to_vec(),
             headers: save_headers(&self.headers),
             hops: self.hops,
+            breadth: self.breadth,
             offer: self.offer.clone(),
             prack: self.prack,
             route: self.route.as_ref().map(|route| {
@@ -209,6 +218,7 @@ impl Search {
             from: address(&saved.from)?,
             headers: restore_headers(&saved.headers)?,
             hops: saved.hops,
+            breadth: saved.breadth,
             offer: saved.offer,
             prack: saved.prack,
             route: route.transpose()?,

@@ -64,8 +64,8 @@ impl Step {
             Event::Response { request, result, response, .. } => {
                 (Kind::Response(request, result), response)
             }
-            Event::TransferRequested { fork, transfer, target, .. } => {
-                (Kind::Transfer(fork, transfer, target), None)
+            Event::TransferRequested { fork, transfer, target, request, .. } => {
+                (Kind::Transfer(fork, transfer, target), Some(request))
             }
             _ => return None,
         };

@@ -45,6 +45,8 @@ pub(crate) struct Pair {
     /// Each with whether it is the caller's.
     pub(crate) offered: Option<(bool, u128)>,
     pub(crate) wanted: Option<(bool, u128)>,
+    /// Whether it is the caller who is asked for an offer, how soon, and after how many tries.
+    pub(crate) resync: Option<(bool, Duration, u8)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -52,6 +54,7 @@ pub(crate) struct Search {
     pub(crate) from: Bytes,
     pub(crate) headers: Headers,
     pub(crate) hops: u8,
+    pub(crate) breadth: u8,
     pub(crate) offer: Option<Bytes>,
     pub(crate) prack: bool,
     /// The stages that are left, and the status of the rejection after them.

@@ -1,0 +1,314 @@
+//! Trying a route's targets, until one answers or all have failed.
+
+use alloc::boxed::Box;
+use alloc::string::ToString;
+use alloc::vec::Vec;
+
+use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant};
+use sansip_message::header::MaxForwards;
+use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
+
+use super::negotiating::Then;
+use super::ringing::Early;
+use super::step::{Kind, Step};
+use super::{Bridge, Scope};
+use crate::policy::MAX_BREADTH;
+use crate::route::Stage;
+use crate::{HeaderPolicy, Party, Route, Target, status};
+
+/// RFC 5393 §5.3.3: the Max-Breadth of a request without one, and the most that we grant.
+const WIDEST: u8 = 60;
+
+#[derive(Clone, Debug)]
+pub(super) struct Search {
+    pub(super) from: AddressBuf,
+    pub(super) headers: Headers,
+    pub(super) hops: u8,
+    /// How many targets may ring at once (RFC 5393 §5).
+    pub(super) breadth: u8,
+    pub(super) offer: Option<Vec<u8>>,
+    /// Whether the caller can take an offer before the 2xx.
+    pub(super) prack: bool,
+    /// None until the logic has answered.
+    pub(super) route: Option<Route>,
+    pub(super) legs: Vec<Leg>,
+    /// When the route is overdue, or the targets have rung long enough.
+    pub(super) until: Option<Instant>,
+    pub(super) best: Option<Setback>,
+    /// The caller's first dialog. It rings for all, and is paired with the first to send SDP.
+    pub(super) first: ForkId,
+    pub(super) early: Vec<Early>,
+    /// The callee whose answer was rewritten last.
+    pub(super) latest: Option<ForkId>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Leg {
+    pub(super) call: CallId,
+    pub(super) target: UriBuf,
+    pub(super) heard: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Setback {
+    pub(super) status: Status,
+    pub(super) response: Option<Box<Message<'static>>>,
+    pub(super) by: Party,
+    pub(super) reason: EndReason,
+}
+
+impl Setback {
+    pub(super) fn own(status: Status) -> Self {
+        Self { status, response: None, by: Party::B2bua, reason: EndReason::Rejected(status) }
+    }
+
+    /// The lowest is the most telling (RFC 3261 §16.7), and a callee's word beats its silence.
+    fn rank(&self) -> (bool, bool, u16) {
+        let spoken = matches!(self.reason, EndReason::Failed(Failure::Status(_)));
+        (self.status.code() < 600, !spoken, self.status.code() / 100)
+    }
+}
+
+impl Search {
+    pub(super) fn new(
+        first: ForkId,
+        invite: &Message<'_>,
+        policy: &HeaderPolicy,
+        until: Instant,
+    ) -> Self {
+        let headers = policy.copy(invite, Headers::new(), |mut headers, name, value| {
+            _ = HeaderName::new(name).and_then(|name| headers.push(name, value));
+            headers
+        });
+        let offer = invite.session_description().map(<[u8]>::to_vec);
+        let mut options =
+            invite.values(HeaderName::SUPPORTED).chain(invite.values(HeaderName::REQUIRE));
+        Self {
+            from: invite.from().to_buf(),
+            headers,
+            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(70, |hops| hops.0),
+            breadth: (invite.header(MAX_BREADTH).and_then(|breadth| breadth.number()))
+                .map_or(WIDEST, |breadth| breadth.min(WIDEST.into()) as u8),
+            prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
+            offer,
+            route: None,
+            legs: Vec::new(),
+            until: Some(until),
+            best: None,
+            first,
+            early: Vec::new(),
+            latest: None,
+        }
+    }
+
+    pub(super) fn is_calling(&self, callee: ForkId) -> bool {
+        self.legs.iter().any(|leg| leg.call == callee.call())
+    }
+
+    pub(super) fn calls(&self) -> impl Iterator<Item = CallId> {
+        self.legs.iter().map(|leg| leg.call)
+    }
+
+    fn note(&mut self, setback: Setback) {
+        if self.best.as_ref().is_none_or(|best| setback.rank() <= best.rank()) {
+            self.best = Some(setback);
+        }
+    }
+
+    /// The caller's name, user and domain, and nothing that shows its network.
+    fn identity_for(&self, target: &UriBuf) -> AddressBuf {
+        let caller = self.from.as_address();
+        let uri = match (caller.uri().host(), target.as_uri().host()) {
+            (Some(Host::Ip(_)), host) => {
+                UriBuf::sip(host.unwrap_or(Host::Name("anonymous.invalid")))
+            }
+            (Some(domain), _) => UriBuf::sip(domain),
+            (None, _) => return named(caller.uri().for_address(), &self.from),
+        };
+        let uri = uri.with_user(caller.uri().unescaped_user().unwrap_or_default());
+        match caller.uri().params().get("user").is_some_and(|kind| kind.eq_ignore_case("phone")) {
+            true => named(uri.with_param("user", Some("phone")), &self.from),
+            false => named(uri, &self.from),
+        }
+    }
+}
+
+fn named(uri: UriBuf, like: &AddressBuf) -> AddressBuf {
+    match like.as_address().display_name() {
+        Some(name) => AddressBuf::new(uri).with_name(&name),
+        None => AddressBuf::new(uri),
+    }
+}
+
+impl Bridge {
+    /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does.
+    pub(crate) fn has_hops_left(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        match self.search.as_deref() {
+            Some(Search { hops: 0, .. }) => self.fail(scope, Status::TOO_MANY_HOPS),
+            Some(Search { breadth: 0, .. }) => self.fail(scope, Status::MAX_BREADTH_EXCEEDED),
+            _ => return true,
+        }
+        false
+    }
+
+    pub(crate) fn routed(&mut self, scope: &mut Scope<'_, '_>, route: Route) {
+        if let Some(search) = self.search.as_mut().filter(|search| search.route.is_none()) {
+            (search.route, search.until) = (Some(route), None);
+            self.resume(scope);
+        }
+    }
+
+    /// Starts the next stage, or fails the call, if no target is left ringing. Says whether it did.
+    pub(super) fn advance_search(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        let Some(search) = self.search.as_mut().filter(|search| search.legs.is_empty()) else {
+            return false;
+        };
+        // If the caller has gone, its `Ended` is on its way, and tells why.
+        let waits = scope.commands.endpoint().has_call(self.id.caller());
+        let Some(route) = search.route.as_mut().filter(|_| waits) else { return false };
+        let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
+        if let Some(Stage { mut targets, ring_timeout }) =
+            route.stages.pop_front().filter(|_| !global)
+        {
+            // RFC 5393 §5.3.3: they share the breadth, and those beyond it wait their turn.
+            let breadth = usize::from(search.breadth.max(1));
+            if targets.len() > breadth {
+                route.stages.push_front(Stage { targets: targets.split_off(breadth), ring_timeout });
+            }
+            let count = targets.len();
+            self.inbox.extend(targets.into_iter().enumerate().map(|(index, target)| {
+                let share = (breadth + index) / count;
+                Step::dial(target.header(MAX_BREADTH.as_str(), share.to_string()))
+            }));
+            search.until = ring_timeout.map(|timeout| scope.commands.now() + timeout);
+            return true;
+        }
+        match route.rejection.take().filter(|_| !global) {
+            Some(reply) => self.reject(
+                scope,
+                *reply.clone(),
+                Party::B2bua,
+                EndReason::Rejected(reply.status()),
+            ),
+            None => {
+                let Setback { status, response, by, reason } =
+                    search.best.take().unwrap_or(Setback::own(Status::NOT_FOUND));
+                self.reject(
+                    scope,
+                    status::relay(status, response.as_deref(), &scope.settings.headers),
+                    by,
+                    reason,
+                );
+            }
+        }
+        true
+    }
+
+    pub(super) fn poll_search(&mut self, scope: &mut Scope<'_, '_>) {
+        let now = scope.commands.now();
+        let Some(search) =
+            self.search.as_mut().filter(|search| search.until.is_some_and(|at| at <= now))
+        else {
+            return;
+        };
+        if search.route.is_none() {
+            return self.fail(scope, Status::SERVICE_UNAVAILABLE);
+        }
+        search.until = None;
+        let (status, reason) = match search.legs.iter().any(|leg| leg.heard) {
+            true => (Status::TEMPORARILY_UNAVAILABLE, EndReason::Unanswered),
+            false => (Status::REQUEST_TIMEOUT, EndReason::Failed(Failure::Timeout)),
+        };
+        search.note(Setback { status, response: None, by: Party::Callee, reason });
+        self.drop_targets(scope, None, &HangUp::new());
+    }
+
+    pub(super) fn call_target(&mut self, scope: &mut Scope<'_, '_>, target: Target) {
+        match self.search.as_ref().is_some_and(|search| search.offer.is_some()) {
+            true => self.rewrite(scope, Then::Dial(target)),
+            false => self.dial(scope, target, Ok(None)),
+        }
+    }
+
+    pub(super) fn dial(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        target: Target,
+        offer: Result<Option<Vec<u8>>, Status>,
+    ) {
+        let Some(search) = &mut self.search else { return };
+        let (invite, target) = target.into_invite(|target| search.identity_for(target));
+        let invite = invite.typed_header(&MaxForwards(search.hops.saturating_sub(1)));
+        let invite = search
+            .headers
+            .iter()
+            .fold(invite, |invite, (name, value)| invite.header(name.as_str(), value));
+        let invite = match offer {
+            Ok(Some(offer)) => invite.offer(offer),
+            Ok(None) if search.prack => invite,
+            Ok(None) => invite.without_prack(),
+            Err(status) => return search.note(Setback::own(status)),
+        };
+        match scope.commands.dial(invite) {
+            Ok(call) => {
+                scope.legs.insert(call, self.id);
+                search.legs.push(Leg { call, target, heard: false });
+            }
+            Err(Error::Limit(_) | Error::ShuttingDown) => {
+                search.note(Setback::own(Status::SERVICE_UNAVAILABLE))
+            }
+            Err(_) => search.note(Setback::own(Status::SERVER_INTERNAL_ERROR)),
+        }
+    }
+
+    pub(super) fn target_failed(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        call: CallId,
+        reason: EndReason,
+        response: Option<Message<'static>>,
+    ) {
+        let Some(search) =
+            self.search.as_mut().filter(|search| search.calls().any(|leg| leg == call))
+        else {
+            // It answered and ended while its events waited.
+            if self.partner_of(call).is_some() {
+                self.leg_ended(scope, Party::Callee, reason, response.as_ref());
+            }
+            return;
+        };
+        let status = match reason {
+            EndReason::Failed(failure) => failure.status(),
+            EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
+            _ => Status::TEMPORARILY_UNAVAILABLE,
+        };
+        search.note(Setback {
+            status: status::across(status),
+            response: response.map(Box::new),
+            by: Party::Callee,
+            reason,
+        });
+        search.legs.retain(|leg| leg.call != call);
+        search.early.retain(|early| early.callee.call() != call);
+        self.unpair(scope, |pair| pair.callee.call() == call);
+        if status.code() >= 600 {
+            self.drop_targets(scope, None, &HangUp::new());
+        }
+    }
+
+    /// Cancels every target but the `winner`.
+    pub(super) fn drop_targets(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        winner: Option<ForkId>,
+        farewell: &HangUp,
+    ) {
+        let Some(search) = &mut self.search else { return };
+        for leg in search.legs.extract_if(.., |leg| Some(leg.call) != winner.map(ForkId::call)) {
+            _ = scope.commands.hang_up_with(leg.call, farewell.clone());
+        }
+        search.early.retain(|early| Some(early.callee) == winner);
+        self.inbox.retain(|step| !matches!(step.kind, Kind::Dial(_)));
+        self.unpair(scope, |pair| Some(pair.callee) != winner);
+    }
+}
