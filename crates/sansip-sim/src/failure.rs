@@ -28,6 +28,11 @@ pub enum Invariant {
     NoGhost,
     /// Both ends of a call agree on its latest offer and answer.
     Agreement,
+    /// At a host that [bridges calls](crate::Host::check_partners), a placed call ends with its
+    /// caller's, and an answered caller has just one callee, who has answered.
+    Partners,
+    /// A B2BUA rewrites each description, and gives one true record and one release for each call.
+    Accounts,
     /// Nothing panics.
     NoPanic,
     /// A peer gets what the test expects.
@@ -49,6 +54,8 @@ impl fmt::Display for Invariant {
             Self::NothingLeft => "nothing is left at the finish",
             Self::NoGhost => "no call outlives its other end",
             Self::Agreement => "both ends agree on the session",
+            Self::Partners => "no leg outlives its partner",
+            Self::Accounts => "each bridged call is accounted for",
             Self::NoPanic => "nothing panics",
             Self::Script => "the run follows its script",
             Self::Custom(name) => name,

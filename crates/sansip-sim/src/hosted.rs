@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
+use sansip_message::Message;
 use sansip_time::Instant;
 use sansip_transport::{Action, Input};
 
@@ -13,6 +14,7 @@ use crate::judge::dialog;
 /// What the invariants need to know of an event.
 pub(crate) enum Seen {
     Named(CallId),
+    Invited(CallId, Box<Message<'static>>),
     /// With the dialog as this end names it, and as the other does.
     Connected(sansip_endpoint::ForkId, Option<[u64; 2]>),
     Ended(CallId, EndReason),
@@ -36,6 +38,10 @@ impl<A: Application> Application for Watched<A> {
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
         self.seen.get_mut().extend(match event {
             Event::Ended { call, reason, .. } => Some(Seen::Ended(call, reason)),
+            Event::Incoming { call, ref invite, .. }
+            | Event::Replacement { call, ref invite, .. } => {
+                Some(Seen::Invited(call, Box::new(invite.clone())))
+            }
             Event::Answered { fork, .. } | Event::Confirmed { fork, .. } => {
                 let names = cx.endpoint().dialog_id(fork).map(|[id, ours, theirs]| {
                     [dialog(id, Some(ours), Some(theirs)), dialog(id, Some(theirs), Some(ours))]

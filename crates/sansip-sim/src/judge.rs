@@ -11,6 +11,7 @@ use sansip_time::Instant;
 use crate::Invariant;
 use crate::failure::Violation;
 use crate::packet::{Path, Wire};
+use crate::partners::Partners;
 
 pub(crate) struct Judge {
     /// 64*T1.
@@ -29,6 +30,7 @@ pub(crate) struct Judge {
     calls: BTreeMap<CallId, bool>,
     /// How many calls it had placed when `calls` was last brought up to date.
     pub(crate) calls_placed: u64,
+    pub(crate) partners: Option<Partners>,
 }
 
 struct Invite {
@@ -85,13 +87,14 @@ fn branch(message: &Message<'_>) -> u64 {
 impl Judge {
     pub(crate) fn new(timeout: Duration) -> Self {
         let (invites, owed, requests, callee, invited, calls) = Default::default();
-        Self { timeout, invites, owed, requests, callee, invited, calls, calls_placed: 0 }
+        Self { timeout, invites, owed, requests, callee, invited, calls, calls_placed: 0, partners: None }
     }
 
     /// The station has lost its memory. Returns how many calls went with it.
     pub(crate) fn restart(&mut self) -> usize {
         let lost = self.open_calls().count();
-        *self = Self::new(self.timeout);
+        let partners = self.partners.take().map(Partners::restarted);
+        *self = Self { partners, ..Self::new(self.timeout) };
         lost
     }
 
@@ -105,6 +108,7 @@ impl Judge {
             return Err((Invariant::Parses, format!("sent a malformed message: {cause}")));
         };
         let now = wire.time;
+        self.partners.iter_mut().for_each(|partners| partners.sent(message));
         match (message.status(), message.method()) {
             (Some(status), Method::INVITE) => {
                 let creates_dialog = (101..300).contains(&status.code());
@@ -250,6 +254,11 @@ impl Judge {
             Some(true) => Err((Invariant::EndsOnce, format!("got an event after {call:?} ended"))),
             _ => Ok(()),
         }
+    }
+
+    pub(crate) fn check_partners(&mut self) -> Result<(), Violation> {
+        let has_ended = |call| self.calls.get(&call) == Some(&true);
+        self.partners.as_mut().map_or(Ok(()), |partners| partners.check(has_ended))
     }
 
     pub(crate) fn has_call(&mut self, call: CallId) {

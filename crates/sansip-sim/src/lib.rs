@@ -50,6 +50,7 @@ mod judge;
 mod manual;
 mod nat;
 mod packet;
+mod partners;
 mod pattern;
 mod peer;
 mod proxy;

@@ -1,7 +1,9 @@
 //! The random runs, which use all that the endpoint has.
 
+mod exchange;
 #[cfg(any(feature = "arbitrary", feature = "proptest"))]
 mod generate;
+mod middle;
 mod phone;
 mod setting;
 mod stage;
@@ -62,6 +64,17 @@ impl Scenario {
         Self { setting, steps, choices }
     }
 
+    /// The same, with a B2BUA that every call goes through, as `sansip sim --scenario b2bua` runs
+    /// it. It routes in every way that it has, and rewrites soon, late, in vain or never.
+    #[must_use]
+    pub fn through_b2bua(self) -> Self {
+        let dice = match &self.choices {
+            Choices::Seed(seed) => Dice::new(Seeded::new(seed.rotate_left(32) ^ 1 << 63)),
+            Choices::Schedule(schedule) => Dice::new(schedule.clone()),
+        };
+        Self { setting: self.setting.with_b2bua(&dice), ..self }
+    }
+
     /// How many things its users do, or suffer.
     pub fn steps(&self) -> usize {
         self.steps.len()
@@ -77,7 +90,8 @@ impl Scenario {
     pub fn run_with(&self, prepare: impl FnOnce(&Sim)) -> Run {
         let sim = match &self.choices {
             Choices::Seed(seed) => {
-                let again = format!("seed {seed}: run it again with `sansip sim --seed {seed}`");
+                let kind = if self.setting.middle.is_some() { "--scenario b2bua " } else { "" };
+                let again = format!("seed {seed}: run it again with `sansip sim {kind}--seed {seed}`");
                 Sim::start(*seed, Dice::new(Seeded::new(*seed)), again)
             }
             Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),
@@ -87,7 +101,7 @@ impl Scenario {
             let stage = Stage::new(&sim, &self.setting);
             prepare(&sim);
             stage.play(&self.steps);
-            sim.try_finish()
+            stage.finish()
         };
         let result = catch_unwind(AssertUnwindSafe(play)).unwrap_or_else(|panic| {
             let text = panic.downcast_ref::<String>().map(String::as_str);

@@ -8,7 +8,7 @@ use sansip_endpoint::{Error, InboundId, Invite, OfferId, Reply, RequestId, Secre
 use sansip_message::{Status, UriBuf};
 
 use super::setting::PASSWORD;
-use crate::{Dice, sdp};
+use crate::{Dice, Host, sdp};
 
 pub(super) struct Phone {
     dice: Dice,
@@ -26,8 +26,11 @@ pub(super) struct Phone {
 pub(super) struct Leg {
     /// The latest answer, given or received. Each is given to one offer only.
     pub(super) answer: Vec<u8>,
-    /// As the callee: whether the INVITE has an offer, and whether we have given our description.
-    offered: bool,
+    /// The latest offer that we have answered, or else that of the INVITE.
+    pub(super) offer: Vec<u8>,
+    /// The latest offer that has come.
+    asked: Vec<u8>,
+    /// As the callee: whether we have given our description.
     described: bool,
 }
 
@@ -72,8 +75,8 @@ impl Phone {
         }
     }
 
-    fn called(&mut self, fork: ForkId, offered: bool, cx: Cx<'_, '_>) {
-        self.legs.insert(fork, Leg { offered, ..Leg::default() });
+    fn called(&mut self, fork: ForkId, offer: Vec<u8>, cx: Cx<'_, '_>) {
+        self.legs.insert(fork, Leg { offer, ..Leg::default() });
         self.go_on(fork, 0.7, cx);
     }
 
@@ -105,7 +108,7 @@ impl Phone {
         }
         send(reply.sdp(description.clone()))?;
         leg.described = true;
-        if leg.offered {
+        if !leg.offer.is_empty() {
             leg.answer = description.into_bytes();
         }
         Ok(())
@@ -143,10 +146,10 @@ impl Phone {
                 self.go_on(fork, 0.3, cx);
             }
             Task::OwnFork(first) => {
-                let offered = self.legs.get(&first).is_some_and(|leg| leg.offered);
+                let offer = self.legs.get(&first).map(|leg| leg.offer.clone());
                 _ = cx.ring(first);
                 let second = cx.fork(first.call())?;
-                self.called(second, offered, cx);
+                self.called(second, offer.unwrap_or_default(), cx);
             }
             Task::Conclude(fork) => self.conclude(fork, cx)?,
             Task::Describe(offer, ..) if self.chance("refuse offer", 0.08) => {
@@ -156,7 +159,8 @@ impl Phone {
                 let description = self.describe();
                 cx.accept_offer(offer, description.as_str())?;
                 if is_answer {
-                    self.legs.entry(fork).or_default().answer = description.into_bytes();
+                    let leg = self.legs.entry(fork).or_default();
+                    (leg.offer, leg.answer) = (leg.asked.clone(), description.into_bytes());
                 }
             }
             Task::Respond(inbound) => cx.respond(inbound, Status::OK)?,
@@ -195,7 +199,7 @@ impl Application for Phone {
     fn event(&mut self, event: Event, cx: Cx<'_, '_>) {
         let task = match event {
             Event::Incoming { fork, invite, .. } | Event::Replacement { fork, invite, .. } => {
-                return self.called(fork, invite.session_description().is_some(), cx);
+                return self.called(fork, invite.session_description().unwrap_or_default().to_vec(), cx);
             }
             Event::Progress { fork: Some(fork), .. } => {
                 self.legs.entry(fork).or_default();
@@ -213,7 +217,10 @@ impl Application for Phone {
             Event::AnswerReceived { fork, description, .. } => {
                 return self.answered(fork, &description);
             }
-            Event::OfferReceived { offer, fork, .. } => Task::Describe(offer, fork, true),
+            Event::OfferReceived { offer, fork, description, .. } => {
+                self.legs.entry(fork).or_default().asked = description.bytes().to_vec();
+                Task::Describe(offer, fork, true)
+            }
             Event::OfferWanted { offer, fork, .. } => Task::Describe(offer, fork, false),
             Event::Request { inbound, .. } => Task::Respond(inbound),
             Event::Screen { inbound, .. } => Task::Admit(inbound),
@@ -229,4 +236,23 @@ impl Application for Phone {
         // A decision that comes too late fails, and changes nothing.
         _ = self.perform(task, cx);
     }
+}
+
+/// A phone, and a dialog of its.
+type End<'a> = (&'a Host<Phone>, ForkId);
+
+/// How two ends differ on their latest exchange, if they do. A rewrite leaves the origin alone.
+pub(super) fn disagreement((phone, fork): End<'_>, (other, far): End<'_>) -> Option<String> {
+    let origin = |sdp: &[u8]| String::from_utf8_lossy(sdp).lines().nth(1).map(str::to_owned);
+    let exchange = |phone: &Host<Phone>, fork| {
+        let own = phone.endpoint(|endpoint| origin(endpoint.local_description(fork)?));
+        phone.application(|phone| {
+            let leg = phone.legs.get(&fork)?;
+            let answer = origin(&leg.answer);
+            Some((if own == answer { origin(&leg.offer) } else { own }, answer))
+        })
+    };
+    let (here, there) = (exchange(phone, fork), exchange(other, far));
+    let (a, b) = (phone.name(), other.name());
+    (here != there).then(|| format!("{a} has the offer and answer {here:?} and {b} {there:?}"))
 }

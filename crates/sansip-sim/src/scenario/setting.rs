@@ -19,6 +19,8 @@ pub(super) struct Setting {
     pub(super) nat: bool,
     pub(super) proxy_challenges: bool,
     pub(super) record_route: bool,
+    /// The B2BUA that all calls go through, if there is one.
+    pub(super) middle: Option<Features>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +58,13 @@ impl Setting {
             nat: dice.chance("NAT", 0.12),
             proxy_challenges: dice.chance("proxy challenges", 0.25),
             record_route: !dice.chance("no Record-Route", 0.2),
+            middle: None,
         }
+    }
+
+    /// Only the proxy could reach a phone behind a NAT, so there is none.
+    pub(super) fn with_b2bua(self, dice: &Dice) -> Self {
+        Self { middle: Some(Features::choose(dice)), nat: false, ..self }
     }
 }
 

@@ -9,10 +9,11 @@ use sansip_endpoint::{Registration, RegistrationId, Request, Transfer};
 use sansip_message::{Host as UriHost, Method, UriBuf};
 use sansip_transport::Srv;
 
-use super::phone::Phone;
+use super::middle::Middle;
+use super::phone::{Phone, disagreement};
 use super::setting::{PASSWORD, Setting, USER};
 use super::step::{Act, Dial, How, Step, Way};
-use crate::{Faults, Host, Invariant, Proxy, Sim};
+use crate::{Endings, Failure, Faults, Host, Invariant, Proxy, Sim};
 
 const NAMES: [&str; 3] = ["alice", "bob", "carol"];
 const NAT: [u8; 4] = [203, 0, 113, 1];
@@ -24,6 +25,7 @@ pub(super) struct Stage<'a> {
     setting: &'a Setting,
     phones: [Host<Phone>; 3],
     proxy: Proxy,
+    middle: Option<Middle>,
     server: std::cell::OnceCell<Host<RedirectServer>>,
     registrations: RefCell<[Option<RegistrationId>; 3]>,
     /// Whether every message so far has arrived.
@@ -61,7 +63,8 @@ impl<'a> Stage<'a> {
         });
         let faultless = Cell::new(setting.faults == Faults::none() && !setting.nat);
         let (server, registrations) = Default::default();
-        Self { sim, setting, phones, proxy, server, registrations, faultless }
+        let middle = setting.middle.map(|features| Middle::new(sim, features));
+        Self { sim, setting, phones, proxy, middle, server, registrations, faultless }
     }
 
     pub(super) fn play(&self, steps: &[Step]) {
@@ -82,9 +85,11 @@ impl<'a> Stage<'a> {
         self.advance(Duration::from_secs(45));
         self.sim.heal();
         self.phones.iter().for_each(|phone| phone.act_as(|phone, _| phone.calm = true));
+        self.middle.iter().for_each(Middle::calm_down);
 
         // Only a session timer ends the call whose BYE was lost for good.
-        let timers = self.setting.phones.map(|features| features.session_timer);
+        let hosts = self.setting.phones.iter().chain(&self.setting.middle);
+        let timers = hosts.map(|features| features.session_timer).collect::<Vec<_>>();
         let longest = timers.iter().flatten().map(|&(interval, _)| interval).max().unwrap_or(0);
         let intervals = if self.setting.nat { 2 } else { 1 };
         self.advance(AFTERMATH + Duration::from_secs(intervals * longest));
@@ -92,32 +97,40 @@ impl<'a> Stage<'a> {
         if self.faultless.get() || timers.iter().all(Option::is_some) {
             self.sim.expect_no_ghosts();
         }
+        // Across a B2BUA the ends agree only in time, and a refresh may just have parted them.
+        if self.faultless.get() && self.middle.is_some() && self.disagreement().is_some() {
+            self.sim.advance(Duration::from_secs(12));
+            self.sim.settle();
+            self.expect_agreement();
+        }
+    }
+
+    pub(super) fn finish(&self) -> Result<Endings, Failure> {
+        let endings = self.sim.try_finish()?;
+        self.middle.iter().for_each(|middle| middle.audit(self.sim));
+        self.sim.world.borrow().failure().map_or(Ok(endings), Err)
     }
 
     fn advance(&self, duration: Duration) {
         self.sim.advance(duration);
-        if self.faultless.get() && self.sim.world.borrow().in_flight == 0 {
+        let quiet = self.middle.is_none() && self.sim.world.borrow().in_flight == 0;
+        if self.faultless.get() && quiet {
             self.expect_agreement();
         }
     }
 
     fn expect_agreement(&self) {
-        let legs = self.connected_legs();
-        for (index, fork, [_, theirs]) in &legs {
-            let Some((other, far, _)) = legs.iter().find(|(.., [own, _])| own == theirs) else {
-                continue;
-            };
-            let answer = |index: usize, fork| {
-                let text = |phone: &Phone| phone.legs.get(fork).map(|leg| leg.answer.clone());
-                String::from_utf8(self.phones[index].application(text)?).ok()
-            };
-            let (here, there) = (answer(*index, fork), answer(*other, far));
-            if here != there {
-                let (a, b, now) = (NAMES[*index], NAMES[*other], self.sim.now());
-                let detail = format!("at {now:?}, {a} has the answer {here:?} and {b} {there:?}");
-                return self.sim.fail(Invariant::Agreement, detail);
-            }
+        if let Some(detail) = self.disagreement() {
+            self.sim.fail(Invariant::Agreement, format!("at {:?}, {detail}", self.sim.now()));
         }
+    }
+
+    fn disagreement(&self) -> Option<String> {
+        let legs = self.connected_legs();
+        legs.iter().find_map(|&(index, fork, [_, theirs])| {
+            let &(other, far, _) = legs.iter().find(|(.., [own, _])| *own == theirs)?;
+            disagreement((&self.phones[index], fork), (&self.phones[other], far))
+        })
     }
 
     /// Each standing dialog with its phone, and its names at this end and at the other.
@@ -126,7 +139,12 @@ impl<'a> Stage<'a> {
         let of = |(index, phone): (usize, &Host<Phone>)| {
             world.sites[phone.index].standing().map(move |(fork, names)| (index, fork, names))
         };
-        self.phones.iter().enumerate().flat_map(of).collect()
+        let mut legs = self.phones.iter().enumerate().flat_map(of).collect::<Vec<_>>();
+        drop(world);
+        if let Some(middle) = &self.middle {
+            legs.iter_mut().for_each(|(.., [_, theirs])| *theirs = middle.beyond(*theirs));
+        }
+        legs
     }
 
     fn perform(&self, &Step { who, which, act, .. }: &Step) {
@@ -268,12 +286,21 @@ impl<'a> Stage<'a> {
         phone.note("is cut off");
         self.phones.iter().for_each(|other| self.sim.partition(phone, other));
         self.sim.partition(phone, &self.proxy);
+        self.middle.iter().for_each(|middle| self.sim.partition(phone, &middle.host));
         let index = phone.index;
         self.sim.after(duration, move || world.borrow_mut().partitions.retain(|it| it[0] != index));
     }
 
-    /// A URI that leads to `callee` in that way, and the set-up that it needs.
+    /// A URI that leads to `callee`, through the B2BUA if there is one.
     fn target(&self, caller: usize, callee: usize, way: Way) -> UriBuf {
+        let target = self.way_to(caller, callee, way);
+        let Some(middle) = &self.middle else { return target };
+        let second = self.phones[(6 - caller - callee) % 3].uri();
+        middle.lead_to(self.sim, &self.proxy, [target, second])
+    }
+
+    /// A URI that leads to `callee` in that way, and the set-up that it needs.
+    fn way_to(&self, caller: usize, callee: usize, way: Way) -> UriBuf {
         let (name, proxy) = (NAMES[callee], &self.proxy);
         let direct = |phone: usize| match is_hidden(self.setting, phone) {
             true => proxy.uri_of(NAMES[phone]),

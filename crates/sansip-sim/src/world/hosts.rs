@@ -34,9 +34,13 @@ impl World {
     }
 
     fn drain(&mut self, site: usize, machine: &mut dyn Machine) {
-        machine.take_actions(&mut |action| self.carry_out(site, action));
         let mut seen = Vec::new();
         machine.take_seen(&mut seen);
+        // A call may be answered in the step that brings it.
+        for invited in seen.extract_if(.., |seen| matches!(seen, Seen::Invited(..))) {
+            self.see(site, invited);
+        }
+        machine.take_actions(&mut |action| self.carry_out(site, action));
         seen.into_iter().for_each(|seen| self.see(site, seen));
         if let Some(judge) = &mut self.sites[site].judge {
             // A call that was dialled has no event until its first response.
@@ -44,6 +48,8 @@ impl World {
                 judge.calls_placed = machine.endpoint().counters().calls_placed;
                 machine.endpoint().calls().for_each(|call| judge.has_call(call));
             }
+            let verdict = judge.check_partners();
+            self.blame(site, verdict);
         }
         while let Some((delay, input)) = machine.next_input() {
             self.schedule(self.now + delay, Happening::Input(site, self.sites[site].life, input));
@@ -56,7 +62,14 @@ impl World {
         let verdict = match seen {
             Seen::Discarded => return judge.discarded(now),
             Seen::Named(call) => judge.event(call, false),
+            Seen::Invited(call, invite) => {
+                if let Some(partners) = &mut judge.partners {
+                    partners.invited(call, *invite);
+                }
+                judge.event(call, false)
+            }
             Seen::Connected(fork, names) => {
+                judge.partners.iter_mut().for_each(|partners| partners.answered(fork.call()));
                 let life = place.life;
                 let same_call = |old: &(u32, sansip_endpoint::ForkId, _)| {
                     (old.0, old.1.call()) == (life, fork.call())
