@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
 use sansip_sim::{Endings, Failure, Scenario};
 use sansip_trace::Trace;
@@ -19,8 +19,11 @@ use crate::report::{Console, Tone};
 const MOST_NAMED: u64 = 20;
 
 #[derive(Debug, Args)]
-#[command(after_help = "Examples:\n  sansip sim --seed 7\n  sansip sim --seeds 0..100000")]
+#[command(after_help = "Examples:\n  sansip sim --seed 7\n  sansip sim --seeds 0..100000\n  sansip sim --scenario b2bua")]
 pub(crate) struct Sim {
+    /// What is simulated
+    #[arg(long, value_name = "NAME", default_value = "phones")]
+    scenario: Kind,
     /// Run this one seed, and draw its ladder
     #[arg(long, value_name = "N", conflicts_with = "seeds")]
     seed: Option<u64>,
@@ -44,6 +47,30 @@ pub(crate) struct Sim {
     ladder: bool,
 }
 
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Kind {
+    /// Three phones, a proxy and a redirect server
+    Phones,
+    /// The same, with every call through a B2BUA
+    B2bua,
+}
+
+impl Kind {
+    fn scenario(self, seed: u64) -> Scenario {
+        match self {
+            Self::Phones => Scenario::from_seed(seed),
+            Self::B2bua => Scenario::from_seed(seed).through_b2bua(),
+        }
+    }
+
+    fn option(self) -> &'static str {
+        match self {
+            Self::Phones => "",
+            Self::B2bua => "--scenario b2bua ",
+        }
+    }
+}
+
 fn range(text: &str) -> Result<Range<u64>, &'static str> {
     let ends = text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
     let range: Range<u64> = ends.ok_or("give two whole numbers, such as 0..1000")?;
@@ -60,7 +87,7 @@ impl Sim {
     }
 
     fn one(&self, seed: u64, console: &mut Console) -> Verdict {
-        let run = Scenario::from_seed(seed).run();
+        let run = self.scenario.scenario(seed).run();
         self.show(seed, &run.trace(), console)?;
         let result = run.result();
         match &result {
@@ -77,7 +104,7 @@ impl Sim {
         let hidden = self.quiet || self.json;
         let progress = if hidden { ProgressBar::hidden() } else { ProgressBar::new(end - start) };
         for seed in progress.wrap_iter(start..end) {
-            match Scenario::from_seed(seed).run().result() {
+            match self.scenario.scenario(seed).run().result() {
                 Ok(more) => endings += &more,
                 Err(failure) => {
                     failed += 1;
@@ -127,7 +154,7 @@ impl Sim {
         if self.json {
             console.object(&json!({ "event": "failure", "seed": seed, "invariant": invariant, "detail": detail }));
         }
-        let again = format!("run it again with `sansip sim --seed {seed}`");
+        let again = format!("run it again with `sansip sim {}--seed {seed}`", self.scenario.option());
         console.remark(
             Tone::Bad,
             &format_args!("seed {seed} breaks \"{invariant}\": {detail}; {again}"),
