@@ -54,22 +54,17 @@ impl Partners {
     }
 
     pub(crate) fn sent(&mut self, message: &Message<'_>) {
+        let Some(call) = call_of(message).filter(|_| message.method() == Method::INVITE) else {
+            return;
+        };
         match message.status() {
-            _ if message.method() != Method::INVITE => {}
             Some(status) => {
-                let is_its = |leg: &&mut Leg| leg.invite.via().branch() == message.via().branch();
-                for leg in self.incoming.values_mut().filter(is_its) {
-                    leg.answered |= status.is_success();
-                }
+                self.incoming.entry(call).and_modify(|leg| leg.answered |= status.is_success());
             }
             None if message.to_tag().is_some() => {}
-            // An endpoint's From tag is the handle of the call.
             None => {
-                let tag = message.from_tag().unwrap_or_default();
-                if let Ok(bits) = u64::from_str_radix(&tag.to_str(), 16) {
-                    let leg = || Leg { invite: message.to_owned(), answered: false };
-                    self.placed.entry(CallId::from_bits(bits)).or_insert_with(leg);
-                }
+                let leg = || Leg { invite: message.to_owned(), answered: false };
+                self.placed.entry(call).or_insert_with(leg);
             }
         }
     }
@@ -88,13 +83,22 @@ impl Partners {
             }
         }
         for leg in self.incoming.values().filter(|leg| leg.answered) {
-            let mut callees = self.placed.values().filter(|to| belongs(leg, to));
-            match (callees.next(), callees.next()) {
-                (Some(_), Some(_)) => return fault(leg, "which is answered, with two callees"),
-                (Some(callee), None) if callee.answered => {}
-                _ => return fault(leg, "which is answered, without a callee who has"),
+            let callees = || self.placed.values().filter(|to| belongs(leg, to));
+            if !callees().any(|callee| callee.answered) {
+                return fault(leg, "which is answered, without a callee who has");
+            }
+            // A copy of an INVITE that comes after its transaction is a second call just like it.
+            let is_its_own = |to: &&Leg| self.incoming.values().filter(|it| belongs(it, to)).count() == 1;
+            if callees().filter(is_its_own).count() > 1 {
+                return fault(leg, "which is answered, with two callees");
             }
         }
         Ok(())
     }
+}
+
+/// The call of an endpoint that has sent this. Its tag is the handle, with the fork in the last byte.
+pub(crate) fn call_of(message: &Message<'_>) -> Option<CallId> {
+    let tag = if message.is_request() { message.from_tag() } else { message.to_tag() };
+    Some(CallId::from_bits(u64::from_str_radix(&tag?.to_str(), 16).ok()? & !0xff))
 }

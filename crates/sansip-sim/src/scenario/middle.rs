@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use sansip_b2bua::B2bua;
 use sansip_endpoint::ForkId;
-use sansip_message::UriBuf;
+use sansip_message::{Method, UriBuf};
 
 use super::exchange::{Account, Exchange, MARK, Order, is_placed_for};
 use super::setting::Features;
+use crate::partners::call_of;
 use crate::{Host, Invariant, Packet, Proxy, Sim};
 
 pub(super) struct Middle {
@@ -89,7 +90,8 @@ fn fault_in(account: &Account, sent: &[Packet]) -> Option<String> {
         return Some(format!("gave {releases} releases among {rewrites} rewrites: {record:?}"));
     }
     let is_its = |packet: &&Packet| {
-        packet.method() == sansip_message::Method::INVITE
+        packet.method() == Method::INVITE
+            && call_of(packet) == Some(record.bridge.caller())
             && packet.via().branch().is_some_and(|own| own == branch.as_str())
     };
     let mut statuses = sent.iter().filter(is_its).filter_map(|packet| packet.status());

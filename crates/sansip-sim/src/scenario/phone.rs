@@ -242,14 +242,21 @@ impl Application for Phone {
 type End<'a> = (&'a Host<Phone>, ForkId);
 
 /// How two ends differ on their latest exchange, if they do. A rewrite leaves the origin alone.
-pub(super) fn disagreement((phone, fork): End<'_>, (other, far): End<'_>) -> Option<String> {
+///
+/// Their offers are compared only when they are `settled`, since a newer one may be open before.
+pub(super) fn disagreement(
+    (phone, fork): End<'_>,
+    (other, far): End<'_>,
+    settled: bool,
+) -> Option<String> {
     let origin = |sdp: &[u8]| String::from_utf8_lossy(sdp).lines().nth(1).map(str::to_owned);
     let exchange = |phone: &Host<Phone>, fork| {
         let own = phone.endpoint(|endpoint| origin(endpoint.local_description(fork)?));
         phone.application(|phone| {
             let leg = phone.legs.get(&fork)?;
             let answer = origin(&leg.answer);
-            Some((if own == answer { origin(&leg.offer) } else { own }, answer))
+            let offer = if own == answer { origin(&leg.offer) } else { own };
+            Some((offer.filter(|_| settled), answer))
         })
     };
     let (here, there) = (exchange(phone, fork), exchange(other, far));

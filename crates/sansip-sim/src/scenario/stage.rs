@@ -126,10 +126,12 @@ impl<'a> Stage<'a> {
     }
 
     fn disagreement(&self) -> Option<String> {
+        // Only a B2BUA can take an answer to the wrong offer, and it is judged at the end.
+        let settled = self.middle.is_some();
         let legs = self.connected_legs();
         legs.iter().find_map(|&(index, fork, [_, theirs])| {
             let &(other, far, _) = legs.iter().find(|(.., [own, _])| *own == theirs)?;
-            disagreement((&self.phones[index], fork), (&self.phones[other], far))
+            disagreement((&self.phones[index], fork), (&self.phones[other], far), settled)
         })
     }
 

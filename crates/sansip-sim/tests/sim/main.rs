@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod bridges;
 mod invariants;
 mod network;
 mod peer;
