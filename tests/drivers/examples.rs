@@ -12,12 +12,21 @@ impl Drop for Server {
     }
 }
 
-fn takes_a_call(program: &str) {
-    let server = Command::new(program).arg("127.0.0.1:0").stdout(Stdio::piped()).spawn();
+/// Starts a server, and gives the rest of its output and Bob's URI there.
+fn start(program: &str, more: &[&str]) -> (Server, impl Iterator<Item = String> + use<>, String) {
+    let server = Command::new(program).arg("127.0.0.1:0").args(more).stdout(Stdio::piped()).spawn();
     let mut server = Server(server.unwrap());
     let mut lines = BufReader::new(server.0.stdout.take().unwrap()).lines().map(Result::unwrap);
     let target = lines.next().unwrap().replace("listening on ", "sip:bob@");
+    (server, lines, target)
+}
 
+fn takes_a_call(program: &str) {
+    let (_server, lines, target) = start(program, &[]);
+    is_called(&target, lines);
+}
+
+fn is_called(target: &str, mut lines: impl Iterator<Item = String>) {
     let call = Command::new(env!("CARGO_BIN_EXE_example-call")).arg(target).output().unwrap();
     assert!(call.status.success(), "{call:?}");
     assert!(String::from_utf8_lossy(&call.stdout).contains("127.0.0.1:4000"), "{call:?}");
@@ -27,6 +36,13 @@ fn takes_a_call(program: &str) {
 #[test]
 fn tokio_example_takes_a_call() {
     takes_a_call(env!("CARGO_BIN_EXE_example-answer"));
+}
+
+#[test]
+fn b2bua_example_bridges_a_call() {
+    let (_bob, lines, bobs) = start(env!("CARGO_BIN_EXE_example-answer"), &[]);
+    let (_b2bua, _, target) = start(env!("CARGO_BIN_EXE_example-b2bua"), &[&bobs]);
+    is_called(&target, lines);
 }
 
 #[test]

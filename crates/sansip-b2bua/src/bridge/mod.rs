@@ -146,12 +146,12 @@ impl Bridge {
 
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
         match event {
-            // A step down from sips: is not ours to allow.
-            Event::RetryProposed { request, reason: RetryReason::SteppedDown, .. } => {
-                _ = scope.commands.decide(request, Decision::Skip)
-            }
-            Event::RetryProposed { request, .. } => {
+            Event::RetryProposed { request, reason: RetryReason::Redirected, .. } => {
                 _ = scope.commands.decide(request, Decision::Proceed)
+            }
+            // We have no other credentials or body, and a step down from sips: is not ours to allow.
+            Event::RetryProposed { request, .. } => {
+                _ = scope.commands.decide(request, Decision::Skip)
             }
             Event::Ended { call, reason, message, rejection, .. } if call == self.id.caller() => {
                 return self.caller_ended(scope, reason, message.as_ref(), rejection);

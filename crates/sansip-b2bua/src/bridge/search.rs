@@ -16,6 +16,8 @@ use crate::policy::MAX_BREADTH;
 use crate::route::Stage;
 use crate::{HeaderPolicy, Party, Route, Target, status};
 
+/// RFC 7332 §5: the Max-Forwards that we send for a request without one.
+const FIRST_HOPS: u8 = 70;
 /// RFC 5393 §5.3.3: the Max-Breadth of a request without one, and the most that we grant.
 const WIDEST: u8 = 60;
 
@@ -86,7 +88,7 @@ impl Search {
         Self {
             from: invite.from().to_buf(),
             headers,
-            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(70, |hops| hops.0),
+            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(FIRST_HOPS + 1, |hops| hops.0),
             breadth: (invite.header(MAX_BREADTH).and_then(|breadth| breadth.number()))
                 .map_or(WIDEST, |breadth| breadth.min(WIDEST.into()) as u8),
             prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
