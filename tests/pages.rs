@@ -15,3 +15,7 @@ struct Guide;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/fuzzing.md")]
 struct Fuzzing;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/b2bua.md")]
+struct B2bua;
