@@ -86,7 +86,10 @@ fn call_whose_200_never_left_is_not_recorded_as_answered() {
             };
             flow.rejected(&status.to_string());
             let record = flow.record();
-            assert_eq!((record.status.code(), record.ended_by, record.duration), (status, party, None));
+            assert_eq!(
+                (record.status.code(), record.ended_by, record.duration),
+                (status, party, None)
+            );
         });
     }
 }

@@ -17,7 +17,9 @@ fn call_goes_where_the_look_up_says_two_seconds_later() {
     let b2bua = sim.host("b2bua", configure(Config::default()), B2bua::new(program::Directory));
     b2bua.check_partners(|_, _| true);
     let known = bob.uri();
-    b2bua.outside(seconds(2), move |(bridge, user)| Some((bridge, (user == b"bob").then(|| known.clone()))));
+    b2bua.outside(seconds(2), move |(bridge, user)| {
+        Some((bridge, (user == b"bob").then(|| known.clone())))
+    });
 
     alice.request(&b2bua, "INVITE sip:nobody@example.com", "", &sdp("alice", 1));
     alice.ack(&alice.wait_for("404"), "", "");

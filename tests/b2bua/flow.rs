@@ -17,7 +17,8 @@ const RELAY: &str = "198.51.100.";
 /// What a caller or a callee says that has PRACK and UPDATE.
 pub(crate) const ABLE: &str = "Supported: 100rel\nAllow: INVITE, ACK, CANCEL, BYE, PRACK, UPDATE";
 /// What makes a callee's first provisional response reliable.
-pub(crate) const RELIABLY: &str = "Require: 100rel\nRSeq: 1\nAllow: INVITE, ACK, BYE, PRACK, UPDATE";
+pub(crate) const RELIABLY: &str =
+    "Require: 100rel\nRSeq: 1\nAllow: INVITE, ACK, BYE, PRACK, UPDATE";
 
 pub(crate) fn seconds(seconds: u64) -> Duration {
     Duration::from_secs(seconds)
@@ -158,7 +159,8 @@ pub(crate) fn set_up(
 ) {
     for pace in [Duration::ZERO, Duration::from_millis(35)] {
         let sim = Sim::new(1);
-        let peer = |name, address: &str, tag| sim.peer_at(name, address.parse().unwrap()).tagged(tag);
+        let peer =
+            |name, address: &str, tag| sim.peer_at(name, address.parse().unwrap()).tagged(tag);
         let alice = peer("alice", "10.0.0.1:5060", "tag-a");
         let application = b2bua(B2bua::new(Desk { pace, ..Desk::default() }));
         let b2bua = sim.host("b2bua", config(configure(Config::default())), application);
@@ -286,9 +288,12 @@ impl Flow {
 
     fn expect_no_leak_from(&self, side: &str) {
         let is_on_side = |packet: &Packet| {
-            [packet.source(), packet.destination()].iter().any(|end| end.to_string().starts_with(side))
+            [packet.source(), packet.destination()]
+                .iter()
+                .any(|end| end.to_string().starts_with(side))
         };
-        let (inside, outside): (Vec<_>, Vec<_>) = self.sim.packets("*").into_iter().partition(is_on_side);
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            self.sim.packets("*").into_iter().partition(is_on_side);
         let names = inside.iter().flat_map(|packet| {
             [Some(packet.call_id()), packet.from_tag(), packet.to_tag(), packet.via().branch()]
         });

@@ -12,7 +12,8 @@ fn change_crosses_from_either_side_whoever_has_update() {
     {
         at_each_pace(|flow| {
             let up = flow.connect(theirs, theirs);
-            let ends = [(&flow.alice, &up.ok, &flow.bob, 2), (&flow.bob, &up.invite, &flow.alice, 3)];
+            let ends =
+                [(&flow.alice, &up.ok, &flow.bob, 2), (&flow.bob, &up.invite, &flow.alice, 3)];
             for (from, dialog, to, version) in ends {
                 from.request_in(dialog, method, "", &sdp(from, version));
                 let copy = to.wait_for(across);

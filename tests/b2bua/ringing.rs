@@ -67,7 +67,8 @@ fn each_callees_early_media_has_a_dialog_and_the_winners_is_rewritten_last() {
         });
         assert_ne!(bobs.to_tag(), carols.to_tag());
         assert_eq!(flow.answer(&flow.bob, invite, "").ok.to_tag(), bobs.to_tag());
-        let branches = flow.desk(|desk| desk.rewrites.iter().map(|it| it.branch()).collect::<Vec<_>>());
+        let branches =
+            flow.desk(|desk| desk.rewrites.iter().map(|it| it.branch()).collect::<Vec<_>>());
         assert_eq!(branches, [None, None, Some(0), Some(1), Some(0)]);
     });
 }
@@ -82,7 +83,10 @@ fn forks_beyond_the_limit_have_no_early_media_but_can_answer() {
             bob.respond(&invite, "183", "", &sdp(&bob, 20 - fork));
             flow.settle();
         }
-        assert_eq!(flow.alice.received("183").iter().filter(|it| !it.body().is_empty()).count(), 16);
+        assert_eq!(
+            flow.alice.received("183").iter().filter(|it| !it.body().is_empty()).count(),
+            16
+        );
         flow.answer(&flow.bob.tagged("fork-19"), invite, "");
     });
 }
@@ -116,7 +120,9 @@ fn late_offer_goes_in_the_200_and_its_answer_in_the_ack() {
         flow.bob.expect_nothing();
         flow.alice.ack(&ok, "", &sdp(&flow.alice, 1));
         carries(&flow.bob.expect("ACK"), &flow.alice, 1);
-        let kinds = flow.desk(|desk| desk.rewrites.iter().map(|it| (it.from(), it.is_offer())).collect::<Vec<_>>());
+        let kinds = flow.desk(|desk| {
+            desk.rewrites.iter().map(|it| (it.from(), it.is_offer())).collect::<Vec<_>>()
+        });
         assert_eq!(kinds, [(Party::Callee, true), (Party::Caller, false)]);
     });
 }

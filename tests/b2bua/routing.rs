@@ -49,7 +49,8 @@ fn route_that_never_comes_is_a_503_and_a_late_one_is_ignored() {
         flow.dial("");
         flow.rejected("503");
         assert_eq!(flow.record().setup, seconds(30));
-        flow.b2bua.input(Order::Now(Answer::Routed(flow.record().bridge, Route::to(flow.bob.uri()))));
+        flow.b2bua
+            .input(Order::Now(Answer::Routed(flow.record().bridge, Route::to(flow.bob.uri()))));
         flow.bob.expect_nothing();
     });
 }

@@ -9,7 +9,8 @@ use crate::flow::{Flow, Up, at_each_pace, carries, sdp};
 const TO_DAVE: &str = "Refer-To: <sip:dave@example.com>\nReferred-By: <sip:alice@10.0.0.1>";
 
 fn notify(peer: &Peer, dialog: &Packet, state: &str, status: &str) {
-    let headers = format!("Event: refer\nSubscription-State: {state}\nContent-Type: message/sipfrag");
+    let headers =
+        format!("Event: refer\nSubscription-State: {state}\nContent-Type: message/sipfrag");
     peer.request_in(dialog, "NOTIFY", &headers, &format!("SIP/2.0 {status}"));
 }
 
@@ -101,7 +102,12 @@ fn attended_transfer_takes_over_the_far_leg() {
         bob.ack(&ok, "", "");
         let consultation = with_carol.ok.call_id().to_string();
         alice.respond(&alice.expect(Pattern::new("BYE").containing(&consultation)), "200", "", "");
-        carol.respond(&carol.wait_for(Pattern::new("BYE").containing(&id.to_string())), "200", "", "");
+        carol.respond(
+            &carol.wait_for(Pattern::new("BYE").containing(&id.to_string())),
+            "200",
+            "",
+            "",
+        );
         assert_eq!(flow.outcome(), (200, Party::Caller, EndReason::Replaced));
 
         notify(bob, &with_bob.invite, "terminated;reason=noresource", "200 OK");

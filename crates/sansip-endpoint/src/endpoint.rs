@@ -133,7 +133,7 @@ impl Endpoint {
         self.calls.conceal(&self.agent.stack.random, target)
     }
 
-    /// Our latest offer or answer that has taken effect in a dialog.
+    /// Our latest answer in a dialog, or our latest offer once that can no longer be refused.
     pub fn local_description(&self, within: impl Into<Within>) -> Option<&[u8]> {
         let Within { call, fork } = within.into();
         self.calls.live(call).ok()?.description(fork)

@@ -87,7 +87,17 @@ fn branch(message: &Message<'_>) -> u64 {
 impl Judge {
     pub(crate) fn new(timeout: Duration) -> Self {
         let (invites, owed, requests, callee, invited, calls) = Default::default();
-        Self { timeout, invites, owed, requests, callee, invited, calls, calls_placed: 0, partners: None }
+        Self {
+            timeout,
+            invites,
+            owed,
+            requests,
+            callee,
+            invited,
+            calls,
+            calls_placed: 0,
+            partners: None,
+        }
     }
 
     /// The station has lost its memory. Returns how many calls went with it.

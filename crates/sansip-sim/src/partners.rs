@@ -88,7 +88,8 @@ impl Partners {
                 return fault(leg, "which is answered, without a callee who has");
             }
             // A copy of an INVITE that comes after its transaction is a second call just like it.
-            let is_its_own = |to: &&Leg| self.incoming.values().filter(|it| belongs(it, to)).count() == 1;
+            let is_its_own =
+                |to: &&Leg| self.incoming.values().filter(|it| belongs(it, to)).count() == 1;
             if callees().filter(is_its_own).count() > 1 {
                 return fault(leg, "which is answered, with two callees");
             }

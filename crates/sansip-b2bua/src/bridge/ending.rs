@@ -18,7 +18,9 @@ impl Bridge {
         rejection: Option<Status>,
     ) {
         // A callee may have answered all the same, while our 2xx waited for a PRACK.
-        if let Some((record, status)) = self.record.as_mut().or(self.closing.as_mut()).zip(rejection) {
+        if let Some((record, status)) =
+            self.record.as_mut().or(self.closing.as_mut()).zip(rejection)
+        {
             (record.target, record.status) = (None, status);
         }
         self.leg_ended(scope, Party::Caller, reason, message);
@@ -66,14 +68,18 @@ impl Bridge {
         reason: EndReason,
     ) {
         match scope.commands.reject(self.id.caller(), reply) {
-            Ok(()) | Err(Error::NoSuchCall) => {
-                self.close(scope, by, reason, &HangUp::new())
-            }
+            Ok(()) | Err(Error::NoSuchCall) => self.close(scope, by, reason, &HangUp::new()),
             Err(_) => self.fail(scope, Status::SERVER_INTERNAL_ERROR),
         }
     }
 
-    fn close(&mut self, scope: &mut Scope<'_, '_>, by: Party, reason: EndReason, farewell: &HangUp) {
+    fn close(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        by: Party,
+        reason: EndReason,
+        farewell: &HangUp,
+    ) {
         let Some(mut record) = self.record.take() else { return };
         for leg in self.legs() {
             // No leg stays because a header of the peer's cannot be sent.

@@ -93,7 +93,9 @@ impl Pair {
     }
 
     fn partner_of(&self, fork: ForkId) -> Option<ForkId> {
-        (fork == self.caller).then_some(self.callee).or((fork == self.callee).then_some(self.caller))
+        (fork == self.caller)
+            .then_some(self.callee)
+            .or((fork == self.callee).then_some(self.caller))
     }
 }
 

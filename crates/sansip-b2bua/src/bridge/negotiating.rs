@@ -91,7 +91,8 @@ impl Bridge {
         message: Message<'static>,
     ) {
         let search = self.search.as_ref().filter(|_| from.call() != self.id.caller());
-        let (ringing, news) = (search.is_some(), search.is_some_and(|it| it.is_news(from, &message)));
+        let (ringing, news) =
+            (search.is_some(), search.is_some_and(|it| it.is_news(from, &message)));
         let Some((party, pair)) = self.pair(from) else {
             return self.describe_early(scope, from, message, None);
         };

@@ -60,7 +60,8 @@ impl Bridge {
         // In an attended transfer the target has the Call-ID and tags of a leg on the asker's side.
         let target = scope.commands.endpoint().conceal_replaces(&target).unwrap_or(target);
         let policy = &scope.settings.headers;
-        let copy = policy.copy(refer, Transfer::to(target), |copy, name, value| copy.header(name, value));
+        let copy =
+            policy.copy(refer, Transfer::to(target), |copy, name, value| copy.header(name, value));
         let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
         scope.transfers.relay(scope.commands, asked, copy, to);
     }

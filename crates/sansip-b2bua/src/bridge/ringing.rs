@@ -135,7 +135,8 @@ impl Bridge {
                     (record.target, record.setup, record.status) = (target, age, status);
                 }
                 // It may have ended while its events waited, and then nothing else matters.
-                let ends = |step: &Step| matches!(step.kind, Kind::Ended(leg, _) if leg == callee.call());
+                let ends =
+                    |step: &Step| matches!(step.kind, Kind::Ended(leg, _) if leg == callee.call());
                 if self.inbox.iter().any(ends) {
                     self.inbox.retain(ends);
                 }

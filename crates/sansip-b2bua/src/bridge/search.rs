@@ -88,7 +88,10 @@ impl Search {
         Self {
             from: invite.from().to_buf(),
             headers,
-            hops: invite.get::<MaxForwards>().and_then(Result::ok).map_or(FIRST_HOPS + 1, |hops| hops.0),
+            hops: invite
+                .get::<MaxForwards>()
+                .and_then(Result::ok)
+                .map_or(FIRST_HOPS + 1, |hops| hops.0),
             breadth: (invite.header(MAX_BREADTH).and_then(|breadth| breadth.number()))
                 .map_or(WIDEST, |breadth| breadth.min(WIDEST.into()) as u8),
             prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
@@ -175,7 +178,9 @@ impl Bridge {
             // RFC 5393 §5.3.3: they share the breadth, and those beyond it wait their turn.
             let breadth = usize::from(search.breadth.max(1));
             if targets.len() > breadth {
-                route.stages.push_front(Stage { targets: targets.split_off(breadth), ring_timeout });
+                route
+                    .stages
+                    .push_front(Stage { targets: targets.split_off(breadth), ring_timeout });
             }
             let count = targets.len();
             self.inbox.extend(targets.into_iter().enumerate().map(|(index, target)| {

@@ -19,7 +19,9 @@ use crate::report::{Console, Tone};
 const MOST_NAMED: u64 = 20;
 
 #[derive(Debug, Args)]
-#[command(after_help = "Examples:\n  sansip sim --seed 7\n  sansip sim --seeds 0..100000\n  sansip sim --scenario b2bua")]
+#[command(
+    after_help = "Examples:\n  sansip sim --seed 7\n  sansip sim --seeds 0..100000\n  sansip sim --scenario b2bua"
+)]
 pub(crate) struct Sim {
     /// What is simulated
     #[arg(long, value_name = "NAME", default_value = "phones")]
@@ -154,7 +156,8 @@ impl Sim {
         if self.json {
             console.object(&json!({ "event": "failure", "seed": seed, "invariant": invariant, "detail": detail }));
         }
-        let again = format!("run it again with `sansip sim {}--seed {seed}`", self.scenario.option());
+        let again =
+            format!("run it again with `sansip sim {}--seed {seed}`", self.scenario.option());
         console.remark(
             Tone::Bad,
             &format_args!("seed {seed} breaks \"{invariant}\": {detail}; {again}"),

@@ -198,8 +198,8 @@ impl Call {
             return;
         }
         let status = farewell.status.unwrap_or(reason.status());
-        let rejected = matches!(self.setup, Setup::Ringing { .. })
-            || matches!(reason, EndReason::Rejected(_));
+        let rejected =
+            matches!(self.setup, Setup::Ringing { .. }) || matches!(reason, EndReason::Rejected(_));
         match self.setup {
             Setup::Dialing { request, .. } => {
                 agent.uac.cancel(&mut agent.stack, request, farewell.extras.headers.clone());

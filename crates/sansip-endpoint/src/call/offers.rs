@@ -128,7 +128,8 @@ impl Call {
     }
 
     pub(crate) fn description(&self, fork: Option<u16>) -> Option<&[u8]> {
-        Some(self.forks[self.resolve(fork).ok()?].description.as_slice()).filter(|it| !it.is_empty())
+        Some(self.forks[self.resolve(fork).ok()?].description.as_slice())
+            .filter(|it| !it.is_empty())
     }
 
     /// The request with the offer is cancelled, or the application has taken too long.

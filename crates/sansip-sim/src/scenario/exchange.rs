@@ -54,9 +54,9 @@ fn branch(invite: &Message<'_>) -> String {
 }
 
 pub(super) fn is_placed_for(incoming: &Message<'_>, placed: &Message<'_>) -> bool {
-    placed.headers().any(|(name, value)| {
-        name.as_str() == PARTNER && Some(value) == incoming.via().branch()
-    })
+    placed
+        .headers()
+        .any(|(name, value)| name.as_str() == PARTNER && Some(value) == incoming.via().branch())
 }
 
 impl Exchange {

@@ -91,7 +91,8 @@ impl Scenario {
         let sim = match &self.choices {
             Choices::Seed(seed) => {
                 let kind = if self.setting.middle.is_some() { "--scenario b2bua " } else { "" };
-                let again = format!("seed {seed}: run it again with `sansip sim {kind}--seed {seed}`");
+                let again =
+                    format!("seed {seed}: run it again with `sansip sim {kind}--seed {seed}`");
                 Sim::start(*seed, Dice::new(Seeded::new(*seed)), again)
             }
             Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),

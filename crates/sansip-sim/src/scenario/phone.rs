@@ -199,7 +199,11 @@ impl Application for Phone {
     fn event(&mut self, event: Event, cx: Cx<'_, '_>) {
         let task = match event {
             Event::Incoming { fork, invite, .. } | Event::Replacement { fork, invite, .. } => {
-                return self.called(fork, invite.session_description().unwrap_or_default().to_vec(), cx);
+                return self.called(
+                    fork,
+                    invite.session_description().unwrap_or_default().to_vec(),
+                    cx,
+                );
             }
             Event::Progress { fork: Some(fork), .. } => {
                 self.legs.entry(fork).or_default();
