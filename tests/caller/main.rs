@@ -22,7 +22,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use sansip_endpoint::{Config, Credentials, Decision, EndReason, Event, Failure, Invite};
-use sansip_endpoint::{Listener, Request, RequestId, RetryReason, Transport};
+use sansip_endpoint::{Listener, ProposalId, Request, RequestId, RetryReason, Transport};
 use sansip_message::{Method, Status, UriBuf};
 use sansip_sim::{Host, Manual, Packet, Peer, Sim, sdp};
 
@@ -158,12 +158,12 @@ fn retries(alice: &Alice) -> Vec<RetryReason> {
     alice.events().into_iter().filter_map(reason).collect()
 }
 
-/// Takes the first proposed retry: the request, the reason and the target.
+/// Takes the first proposed retry: its handle, the reason and the target.
 #[track_caller]
-fn proposal(alice: &Alice) -> (RequestId, RetryReason, String) {
+fn proposal(alice: &Alice) -> (ProposalId, RetryReason, String) {
     alice.take(|event| match event {
-        Event::RetryProposed { request, reason, target, .. } => {
-            Some((request, reason, target.to_string()))
+        Event::RetryProposed { proposal, reason, target, .. } => {
+            Some((proposal, reason, target.to_string()))
         }
         _ => None,
     })
@@ -172,8 +172,8 @@ fn proposal(alice: &Alice) -> (RequestId, RetryReason, String) {
 /// Decides on the first proposed retry, and gives its reason and target.
 #[track_caller]
 fn decide(alice: &Alice, decision: Decision) -> (RetryReason, String) {
-    let (request, reason, target) = proposal(alice);
-    alice.must(|cx| cx.decide(request, decision));
+    let (proposal, reason, target) = proposal(alice);
+    alice.must(|cx| cx.decide(proposal, decision));
     (reason, target)
 }
 

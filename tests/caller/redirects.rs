@@ -132,17 +132,46 @@ fn step_down_from_sips_happens_only_if_the_application_agrees() {
 }
 
 #[test]
+fn decision_that_comes_too_late_does_not_approve_the_next_target() {
+    let (sim, alice, bob) = stage(config_with_tls().review_retries(true));
+    alice.dial(offer_to("sips:bob@192.0.2.2"));
+    fail(&bob, &bob.expect("INVITE"), "302", "Contact: <sips:a@192.0.2.2>, <sip:b@192.0.2.2>");
+    let (secure, ..) = proposal(&alice);
+    sim.advance(seconds(30));
+
+    assert!(alice.act(|cx| cx.decide(secure, Decision::Proceed)).is_err());
+    bob.expect_nothing();
+    assert_eq!(decide(&alice, Decision::Skip).0, RetryReason::SteppedDown);
+    sim.finish();
+}
+
+#[test]
+fn decision_on_one_challenge_does_not_answer_the_next() {
+    let (sim, alice, bob) = stage(Config::default().review_retries(true));
+    let challenge = |realm| format!("WWW-Authenticate: Digest realm=\"{realm}\", nonce=\"1\"");
+    let password = || Decision::Credentials(Credentials::new("alice", PASSWORD));
+    fail(&bob, &call(&alice, &bob), "401", &challenge("ours"));
+    let (first, ..) = proposal(&alice);
+    alice.must(|cx| cx.decide(first, password()));
+    fail(&bob, &bob.expect("INVITE"), "401", &challenge("theirs"));
+
+    assert!(alice.act(|cx| cx.decide(first, password())).is_err());
+    assert!(matches!(decide(&alice, Decision::Skip).0, RetryReason::Challenged { .. }));
+    sim.finish();
+}
+
+#[test]
 fn application_can_veto_any_target() {
     let (sim, alice, bob) = stage(config().review_retries(true));
     fail(&bob, &call(&alice, &bob), "302", "Contact: <sip:a@192.0.2.2>, <sip:b@192.0.2.2>");
-    let (request, _, target) = proposal(&alice);
-    assert!(alice.act(|cx| cx.decide(request, Decision::Body(None))).is_err());
-    alice.must(|cx| cx.decide(request, Decision::Skip));
+    let (first, _, target) = proposal(&alice);
+    assert!(alice.act(|cx| cx.decide(first, Decision::Body(None))).is_err());
+    alice.must(|cx| cx.decide(first, Decision::Skip));
     decide(&alice, Decision::Proceed);
 
     assert_eq!(target, "sip:a@192.0.2.2");
     assert_eq!(request_uri(&bob.expect("INVITE")), "sip:b@192.0.2.2");
-    assert!(alice.act(|cx| cx.decide(request, Decision::Proceed)).is_err());
+    assert!(alice.act(|cx| cx.decide(first, Decision::Proceed)).is_err());
     sim.finish();
 }
 

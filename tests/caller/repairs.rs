@@ -186,9 +186,9 @@ fn hanging_up_during_a_look_up_or_a_proposal_sends_nothing_more() {
     bob.expect_nothing();
 
     fail(&bob, &call(&alice, &bob), "302", "Contact: <sip:a@192.0.2.2>");
-    let (request, ..) = proposal(&alice);
+    let (proposal, ..) = proposal(&alice);
     alice.hang_up();
-    assert!(alice.act(|cx| cx.decide(request, Decision::Proceed)).is_err());
+    assert!(alice.act(|cx| cx.decide(proposal, Decision::Proceed)).is_err());
     sim.finish();
     assert_eq!(alice.sent(), ["INVITE", "ACK"]);
 }

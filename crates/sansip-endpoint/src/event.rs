@@ -8,7 +8,9 @@ use sansip_message::header::Reason;
 use sansip_message::{Body, Message, ParseError, Status, UriBuf};
 use sansip_transport::Transport;
 
-use crate::{CallId, ForkId, InboundId, OfferId, RegistrationId, RequestId, TransferId};
+use crate::{
+    CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId, TransferId,
+};
 use crate::{Credentials, DropReason, EndReason, Failure, Refusal, RetryReason};
 
 /// Something has happened, or needs a decision.
@@ -240,6 +242,8 @@ pub enum Event {
     #[non_exhaustive]
     RetryProposed {
         /// What to decide.
+        proposal: ProposalId,
+        /// The request.
         request: RequestId,
         /// Its call, if it has one.
         call: Option<CallId>,

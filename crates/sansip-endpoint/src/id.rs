@@ -48,6 +48,30 @@ handle! {
     RegistrationId
 }
 
+/// A retry that awaits the application's decision. Each proposal for a request has its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ProposalId {
+    pub(crate) request: RequestId,
+    pub(crate) serial: u64,
+}
+
+impl ProposalId {
+    /// The request that would be sent once more.
+    pub fn request(self) -> RequestId {
+        self.request
+    }
+
+    /// As [`ForkId::to_bits`].
+    pub fn to_bits(self) -> u128 {
+        u128::from(self.serial) << 64 | u128::from(self.request.0)
+    }
+
+    /// As [`ForkId::from_bits`].
+    pub fn from_bits(bits: u128) -> Self {
+        Self { request: RequestId(bits as u64), serial: (bits >> 64) as u64 }
+    }
+}
+
 /// One dialog of a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ForkId {

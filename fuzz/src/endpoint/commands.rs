@@ -62,9 +62,9 @@ impl Rig {
                 self.command(|cx| cx.unregister(account))
             }
             "decide" => {
-                let request = *step.recent(&self.ledger.proposals)?;
+                let proposal = *step.recent(&self.ledger.proposals)?;
                 let plain = if step.has("no") { Decision::Skip } else { Decision::Proceed };
-                self.command(|cx| cx.decide(request, step.any().unwrap_or(plain)))
+                self.command(|cx| cx.decide(proposal, step.any().unwrap_or(plain)))
             }
             "accept" | "refuse" => {
                 let offer = *step.recent(&self.ledger.offers)?;

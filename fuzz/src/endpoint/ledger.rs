@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use sansip_endpoint::{CallId, Event, ForkId, InboundId, OfferId};
-use sansip_endpoint::{RegistrationId, RequestId, TransferId};
+use sansip_endpoint::{ProposalId, RegistrationId, RequestId, TransferId};
 
 /// Handles that are each new, end exactly once, and are named by no event after that.
 pub(super) struct Lives<T>(Vec<(T, bool)>);
@@ -53,7 +53,7 @@ pub(super) struct Ledger {
     pub(super) forks: Vec<ForkId>,
     pub(super) offers: Vec<OfferId>,
     pub(super) inbound: Vec<InboundId>,
-    pub(super) proposals: Vec<RequestId>,
+    pub(super) proposals: Vec<ProposalId>,
     ended_forks: Vec<ForkId>,
 }
 
@@ -90,7 +90,7 @@ impl Ledger {
             | Event::Screen { inbound, .. }
             | Event::SecretWanted { inbound, .. } => self.inbound.push(inbound),
             Event::Response { request, .. } => self.requests.end(request, &event),
-            Event::RetryProposed { request, .. } => self.proposals.push(request),
+            Event::RetryProposed { proposal, .. } => self.proposals.push(proposal),
             Event::TransferRequested { transfer, .. } => self.their_transfers.push(transfer),
             Event::TransferProgress { transfer, .. } => {
                 self.our_transfers.mention(transfer, &event)

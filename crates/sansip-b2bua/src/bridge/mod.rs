@@ -148,12 +148,12 @@ impl Bridge {
 
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
         match event {
-            Event::RetryProposed { request, reason: RetryReason::Redirected, .. } => {
-                _ = scope.commands.decide(request, Decision::Proceed)
+            Event::RetryProposed { proposal, reason: RetryReason::Redirected, .. } => {
+                _ = scope.commands.decide(proposal, Decision::Proceed)
             }
             // We have no other credentials or body, and a step down from sips: is not ours to allow.
-            Event::RetryProposed { request, .. } => {
-                _ = scope.commands.decide(request, Decision::Skip)
+            Event::RetryProposed { proposal, .. } => {
+                _ = scope.commands.decide(proposal, Decision::Skip)
             }
             Event::Ended { call, reason, message, rejection, .. } if call == self.id.caller() => {
                 return self.caller_ended(scope, reason, message.as_ref(), rejection);

@@ -1,4 +1,4 @@
-use crate::{Commands, Decision, Error, InboundId, Registration, RegistrationId};
+use crate::{Commands, Decision, Error, InboundId, ProposalId, Registration, RegistrationId};
 use crate::{Reply, Request, RequestId, Secret, Within};
 
 /// Requests of any method, and registration.
@@ -19,9 +19,14 @@ impl Commands<'_> {
         self.on_call(call, |call, agent| call.send_in(agent, fork, request))
     }
 
-    /// Decides on a retry that was [proposed](crate::Event::RetryProposed).
-    pub fn decide(&mut self, request: RequestId, decision: Decision) -> Result<(), Error> {
-        self.run(|endpoint| endpoint.decide(request, decision))
+    /// Decides on a retry that was [proposed](crate::Event::RetryProposed). One that has timed out
+    /// counts as skipped, and a late decision on it fails.
+    pub fn decide(&mut self, proposal: ProposalId, decision: Decision) -> Result<(), Error> {
+        let id = proposal.request;
+        self.run(|endpoint| match endpoint.agent.uac.get(id) {
+            Some(request) if request.proposal(id) == proposal => endpoint.decide(id, decision),
+            _ => Err(Error::NoSuchRequest),
+        })
     }
 
     /// Gives a request its final response. One that is screened or authenticated takes a failure.

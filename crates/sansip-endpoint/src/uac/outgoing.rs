@@ -12,7 +12,7 @@ use super::Ticket;
 use super::target_set::TargetSet;
 use crate::builder::Extras;
 use crate::stack::Stack;
-use crate::{CallId, Failure, ForkId, RegistrationId, RetryReason};
+use crate::{CallId, Failure, ForkId, ProposalId, RegistrationId, RequestId, RetryReason};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Outgoing {
@@ -156,6 +156,14 @@ impl Outgoing {
             Stage::InFlight { transaction, .. } => Some(transaction),
             _ => None,
         }
+    }
+
+    /// Names the retry that is next. Each one takes a new target or counts against the present
+    /// one, so no name comes twice, and a snapshot need not save it.
+    pub(crate) fn proposal(&self, request: RequestId) -> ProposalId {
+        let targets = self.targets.iter().flat_map(|set| &set.targets);
+        let tried = targets.filter(|target| target.tried).count() as u64;
+        ProposalId { request, serial: tried << u8::BITS | u64::from(self.retries) }
     }
 
     /// The call that events about it name.

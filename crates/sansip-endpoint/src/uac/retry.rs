@@ -134,7 +134,14 @@ impl Uac {
                 let proposal =
                     Proposal { reason: reason.clone(), failure, response: response.clone(), until };
                 request.stage = Stage::Asking(Box::new(proposal));
-                stack.emit(Event::RetryProposed { request: id, call, reason, target, response });
+                stack.emit(Event::RetryProposed {
+                    proposal: request.proposal(id),
+                    request: id,
+                    call,
+                    reason,
+                    target,
+                    response,
+                });
             }
         }
         self.rearm(stack, id);

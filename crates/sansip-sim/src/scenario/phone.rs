@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use sansip_endpoint::{Application, CallId, Context, Decision, Description, Event, ForkId};
-use sansip_endpoint::{Error, InboundId, Invite, OfferId, Reply, RequestId, Secret, TransferId};
+use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
 use super::setting::PASSWORD;
@@ -44,7 +44,7 @@ pub(super) enum Task {
     Respond(InboundId),
     Admit(InboundId),
     Verify(InboundId),
-    Decide(RequestId),
+    Decide(ProposalId),
     Follow(TransferId, UriBuf),
     Report(TransferId),
     HangUp(CallId),
@@ -166,9 +166,9 @@ impl Phone {
             Task::Respond(inbound) => cx.respond(inbound, Status::OK)?,
             Task::Admit(inbound) => cx.admit(inbound)?,
             Task::Verify(inbound) => cx.verify(inbound, Some(Secret::password(PASSWORD)))?,
-            Task::Decide(request) => {
+            Task::Decide(proposal) => {
                 let skip = self.chance("skip retry", 0.2);
-                cx.decide(request, if skip { Decision::Skip } else { Decision::Proceed })?;
+                cx.decide(proposal, if skip { Decision::Skip } else { Decision::Proceed })?;
             }
             Task::Follow(transfer, _) if self.chance("refuse transfer", 0.15) => {
                 cx.refuse_transfer(transfer, Status::DECLINE)?;
@@ -229,7 +229,7 @@ impl Application for Phone {
             Event::Request { inbound, .. } => Task::Respond(inbound),
             Event::Screen { inbound, .. } => Task::Admit(inbound),
             Event::SecretWanted { inbound, .. } => Task::Verify(inbound),
-            Event::RetryProposed { request, .. } => Task::Decide(request),
+            Event::RetryProposed { proposal, .. } => Task::Decide(proposal),
             Event::TransferRequested { transfer, target, .. } => Task::Follow(transfer, target),
             _ => return,
         };
