@@ -7,6 +7,8 @@ mod answering;
 mod bridging;
 mod calling;
 mod checking;
+#[cfg(target_os = "linux")]
+mod overload;
 mod pacing;
 mod peer;
 mod program;

@@ -5,7 +5,7 @@ use crate::peer::Peer;
 use crate::program::Program;
 use crate::registering::grant;
 
-fn signal(program: &Program, signal: Signal) {
+pub(crate) fn signal(program: &Program, signal: Signal) {
     kill(Pid::from_raw(program.child.id().try_into().unwrap()), signal).unwrap();
 }
 
