@@ -237,6 +237,7 @@ fn nonces_beyond_the_limit_turn_stale_and_are_never_open_to_replay() {
     let mut round = || logins.each_mut().map(|it| verdict(&alice, &bob, &it.next("OPTIONS", "")));
     assert_eq!(round(), [Verdict::Stale, Verdict::Stale, Verdict::Stale]);
     assert_eq!(round(), [Verdict::Stale, Verdict::Accepted, Verdict::Accepted]);
+    assert_eq!(bob.counters().nonces_evicted, 1);
     sim.finish();
 }
 

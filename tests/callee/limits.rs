@@ -1,7 +1,8 @@
 //! Nothing that a peer sends makes the endpoint grow past its limits.
 
-use sansip_endpoint::{Authenticator, Config, EndReason, Refusal, Secret};
-use sansip_message::{Method, Status};
+use sansip_endpoint::{Authenticator, Config, DropReason, EndReason, Gauges, Refusal};
+use sansip_endpoint::{Request, Secret, Transport};
+use sansip_message::{Limits, Method, Status};
 use sansip_sim::sdp;
 
 use crate::authentication::{Login, REALM};
@@ -109,5 +110,51 @@ fn peer_that_never_acknowledges_nor_counts_on_gets_only_a_few_oks_repeated() {
     outcome(&alice, "500");
     alice.wait_for("BYE");
     assert_eq!(bob.ended(), [EndReason::NoAck]);
+    sim.finish();
+}
+
+#[test]
+fn message_beyond_a_limit_gets_a_stateless_513_and_is_counted() {
+    let limits =
+        Limits::new().with_message_size(1000).with_header_count(12).with_multipart_depth(0);
+    let (sim, alice, bob) = scene(Config::default().transport(|it| it.message_limits(limits)));
+    for (headers, body) in [
+        ("Content-Type: text/plain", "x".repeat(1000).as_str()),
+        (&"X: y\n".repeat(12), ""),
+        ("Content-Type: multipart/mixed;boundary=b", "--b\nContent-Type: text/plain\n\nx\n--b--"),
+    ] {
+        alice.request(&bob, "OPTIONS", headers, body);
+        alice.expect("513");
+    }
+    assert_eq!(Vec::from_iter(bob.counters().refused()), [(Refusal::TooLarge, 3)]);
+    assert_eq!(bob.gauges(), Gauges::default());
+    sim.finish();
+}
+
+#[test]
+fn connection_too_many_and_one_that_never_finishes_its_message_are_closed_and_counted() {
+    let (sim, alice, bob) = scene(Config::default().transport(|it| it.max_connections(1)));
+    for peer in [alice, sim.peer("carol")] {
+        peer.over(Transport::Tcp).send_bytes(&bob, "OPTIONS sip:");
+        sim.settle();
+        assert_eq!(bob.gauges().connections, 1);
+    }
+    sim.advance(seconds(32));
+    let dropped = Vec::from_iter(bob.counters().dropped());
+    assert_eq!(dropped, [(DropReason::Connection, 1), (DropReason::Unfinished, 1)]);
+    assert_eq!(bob.gauges().connections, 0);
+    sim.finish();
+}
+
+#[test]
+fn dns_answer_that_makes_room_for_another_is_counted() {
+    let (sim, alice, bob) = scene(Config::default().transport(|it| it.max_dns_entries(2)));
+    for name in ["a.example", "b.example", "c.example"] {
+        sim.dns_addresses(name, [alice.address().ip()]);
+        let target = format!("sip:{name}:5060").parse().unwrap();
+        bob.must(|cx| cx.send(Request::new(Method::OPTIONS).to(target)));
+        agree(&alice, "OPTIONS", "");
+    }
+    assert_eq!(bob.counters().dns_evicted, 1);
     sim.finish();
 }

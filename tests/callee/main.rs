@@ -6,6 +6,7 @@
 
 mod answer;
 mod authentication;
+mod backlog;
 mod bad_input;
 mod bodies;
 mod cancel;

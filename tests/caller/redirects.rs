@@ -86,6 +86,7 @@ fn endless_redirects_stop_at_the_limit() {
     bob.expect_nothing();
 
     assert_eq!(outcome(&alice), Err(status(302)));
+    assert_eq!(alice.counters().targets_ignored, 1);
     sim.finish();
 }
 

@@ -275,3 +275,13 @@ async fn listener_that_does_not_parse_is_quoted() {
     let error = Agent::builder().listen("sctp:127.0.0.1:0").start().await.unwrap_err();
     assert!(error.to_string().starts_with("cannot listen on \"sctp:127.0.0.1:0\": write"));
 }
+
+#[test]
+fn refusals_that_nobody_reads_are_bounded_and_counted() {
+    with_pair(async |Pair { alice, bob }| {
+        for _ in 0..520 {
+            assert!(alice.request(Request::new(Method::SUBSCRIBE).to(uri(bob))).await.is_err());
+        }
+        assert_eq!(bob.lost_events(), 520 - 512);
+    });
+}

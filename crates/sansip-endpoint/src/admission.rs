@@ -45,8 +45,11 @@ impl Endpoint {
     /// §12.2.2: the call that a request is for, if a snapshot may have it.
     fn missing_call(&self, request: &Message<'_>) -> Option<CallId> {
         let stack = &self.agent.stack;
-        let room =
-            || stack.transactions() < stack.config.limits.transactions && !stack.shutting_down;
+        let room = || {
+            stack.transactions() < stack.config.limits.transactions
+                && !stack.is_backlogged()
+                && !stack.shutting_down
+        };
         let missing = request
             .to_tag()
             .filter(|_| stack.config.recover_dialogs && room())
@@ -138,6 +141,7 @@ impl Endpoint {
         let others = stack.transactions().saturating_sub(received.transaction.is_some().into());
         let full = match method {
             Method::BYE if !outside => false,
+            _ if stack.is_backlogged() => true,
             _ if !outside => others >= limits.transactions.saturating_mul(2),
             _ => others >= limits.transactions || calling && self.calls.load().live >= limits.calls,
         };

@@ -150,6 +150,8 @@ impl Endpoint {
         let mut counters = stack.counters.clone();
         counters.retransmissions +=
             stack.clients.retransmissions() + stack.servers.retransmissions();
+        counters.nonces_evicted = self.agent.uas.nonces.evicted;
+        counters.dns_evicted = stack.wire.transports.dns_evicted();
         counters
     }
 
@@ -247,6 +249,9 @@ impl Endpoint {
             Notice::Malformed { flow, error } => {
                 refuse_malformed(stack, flow, error);
                 stack.wire.transports.close(stack.now, flow, &mut stack.wire.actions, notices);
+            }
+            Notice::Refused { remote, error: TransportError::IncompleteMessage } => {
+                stack.dropped(DropReason::Unfinished, remote, None)
             }
             Notice::Refused { remote, .. } => stack.dropped(DropReason::Connection, remote, None),
             Notice::Located { waiter: Waiter::Request(id), result } => {

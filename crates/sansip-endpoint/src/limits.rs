@@ -24,6 +24,10 @@ pub struct Limits {
     pub pending: usize,
     /// Nonces remembered to refuse replays. Past it, the oldest turn stale. Default: 100,000.
     pub nonces: usize,
+    /// Events unread in the [`Outbox`](crate::Outbox). Past it, a request gets a stateless 503, but
+    /// for a BYE in a dialog, and `Refused`, `Dropped` and `Progress` are only counted. No other
+    /// event is ever left out. Default: 65,536.
+    pub events: usize,
     /// How long an incoming call may go unanswered, before a 480. Default: 10 minutes.
     pub ring_timeout: Duration,
     /// How long our INVITE may hear nothing after a provisional response, before we cancel it.
@@ -43,6 +47,7 @@ impl Default for Limits {
             retries: 5,
             pending: 16,
             nonces: 100_000,
+            events: 65_536,
             ring_timeout: Duration::from_secs(600),
             stall_timeout: Duration::from_secs(200),
             decision_timeout: Duration::from_secs(30),

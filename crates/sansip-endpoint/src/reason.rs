@@ -173,6 +173,7 @@ counted! {
         StrayAck => "an ACK that matches nothing",
         TooManyForks => "a response from one fork too many",
         Connection => "a connection beyond a limit",
+        Unfinished => "a connection whose message was not finished in time",
     }
 }
 
@@ -180,6 +181,7 @@ counted! {
     /// Why the endpoint refused a request without asking the application.
     Refusal {
         Malformed => "a malformed request",
+        TooLarge => "a request with too many bytes, headers or levels of multipart",
         Overloaded => "a request beyond a limit",
         ShuttingDown => "a request during shutdown",
         Unauthenticated => "a request without valid credentials",

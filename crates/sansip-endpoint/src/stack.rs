@@ -115,6 +115,19 @@ impl Stack {
         self.events.push_back(event);
     }
 
+    /// Emits news that needs no decision, and that a peer can cause without end.
+    pub(crate) fn emit_if_room(&mut self, event: Event) {
+        match self.is_backlogged() {
+            true => self.counters.events_withheld += 1,
+            false => self.emit(event),
+        }
+    }
+
+    /// Whether the application is too far behind with its events.
+    pub(crate) fn is_backlogged(&self) -> bool {
+        self.events.len() >= self.config.limits.events
+    }
+
     pub(crate) fn dropped(
         &mut self,
         reason: DropReason,
@@ -122,7 +135,7 @@ impl Stack {
         error: Option<ParseError>,
     ) {
         self.counters.count_drop(reason);
-        self.emit(Event::Dropped { reason, remote, error });
+        self.emit_if_room(Event::Dropped { reason, remote, error });
     }
 
     pub(crate) fn refused(
@@ -133,7 +146,7 @@ impl Stack {
         error: Option<ParseError>,
     ) {
         self.counters.count_refusal(reason);
-        self.emit(Event::Refused { reason, status, remote, error });
+        self.emit_if_room(Event::Refused { reason, status, remote, error });
     }
 
     #[inline]

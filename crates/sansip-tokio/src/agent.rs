@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use sansip_endpoint::{Commands, Event, Invite, Listener, Registration, Request};
 use sansip_message::Message;
@@ -28,6 +29,7 @@ struct Shared {
     incoming: Mutex<mpsc::Receiver<Incoming>>,
     requests: Mutex<mpsc::Receiver<Inbound>>,
     others: Mutex<mpsc::Receiver<Event>>,
+    lost: Arc<AtomicU64>,
 }
 
 impl Agent {
@@ -39,7 +41,13 @@ impl Agent {
     pub(crate) fn spawn(bound: Bound) -> Self {
         let (incoming, requests, others) =
             (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
-        let queues = Queues { incoming: incoming.0, requests: requests.0, others: others.0 };
+        let lost = Arc::new(AtomicU64::new(0));
+        let queues = Queues {
+            incoming: incoming.0,
+            requests: requests.0,
+            others: others.0,
+            lost: lost.clone(),
+        };
         let (listeners, (handle, inbox)) = (bound.listeners().to_vec(), Handle::new());
         let line = Line::new(handle.inputs.clone());
         let switchboard = Switchboard::new(line.clone(), queues);
@@ -52,6 +60,7 @@ impl Agent {
             incoming: Mutex::new(incoming.1),
             requests: Mutex::new(requests.1),
             others: Mutex::new(others.1),
+            lost,
         }))
     }
 
@@ -111,11 +120,17 @@ impl Agent {
     /// The next event that no handle covers, such as a transfer, a request to screen or a refusal;
     /// or `None` after the shutdown. Decide with [`act`](Self::act).
     ///
-    /// While 1,024 are unread further ones are dropped, and their decisions time out.
+    /// While 1,024 are unread further ones are [lost](Self::lost_events), and their decisions time
+    /// out.
     ///
     /// Cancel safety: safe; no event is lost.
     pub async fn next_event(&self) -> Option<Event> {
         self.0.others.lock().await.recv().await
+    }
+
+    /// How many events found the agent's queue full, or that of a call.
+    pub fn lost_events(&self) -> u64 {
+        self.0.lost.load(Ordering::Relaxed)
     }
 
     /// Runs `action` in the endpoint's task, for what no handle covers. It must not block.

@@ -2,11 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use sansip_endpoint::{Application, CallId, Commands, Context, Description, EndReason, Event};
 use sansip_endpoint::{Failure, RegistrationId, RequestId, Source};
 use sansip_message::{Message, Status};
+use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, watch};
 
 use crate::call::State;
@@ -28,6 +31,8 @@ pub(crate) struct Queues {
     pub(crate) incoming: mpsc::Sender<Incoming>,
     pub(crate) requests: mpsc::Sender<Inbound>,
     pub(crate) others: mpsc::Sender<Event>,
+    /// How many events found no room, there or in the queue of a call.
+    pub(crate) lost: Arc<AtomicU64>,
 }
 
 pub(crate) struct CallSlot {
@@ -96,7 +101,7 @@ impl Application for Switchboard {
                     event,
                     Event::Refused { .. } | Event::Dropped { .. } | Event::Retry { .. }
                 );
-                enqueue(&self.queues.others, event, is_news);
+                self.queues.enqueue(&self.queues.others, event, is_news);
             }
         }
     }
@@ -133,7 +138,7 @@ impl Switchboard {
     fn tell(&self, call: CallId, event: CallEvent) {
         let is_news = matches!(event, CallEvent::Progress(_) | CallEvent::Answer(_));
         if let Some(slot) = self.calls.get(&call) {
-            enqueue(&slot.events, Box::new(event), is_news);
+            self.queues.enqueue(&slot.events, Box::new(event), is_news);
         }
     }
 
@@ -208,10 +213,13 @@ impl Switchboard {
     }
 }
 
-/// Never waits. Mere news leaves half of the queue to what needs a decision.
-fn enqueue<T>(queue: &mpsc::Sender<T>, item: T, is_news: bool) {
-    if !is_news || queue.capacity() > queue.max_capacity() / 2 {
-        _ = queue.try_send(item);
+impl Queues {
+    /// Never waits. Mere news leaves half of the queue to what needs a decision.
+    fn enqueue<T>(&self, queue: &mpsc::Sender<T>, item: T, is_news: bool) {
+        let may_try = !is_news || queue.capacity() > queue.max_capacity() / 2;
+        if !may_try || matches!(queue.try_send(item), Err(TrySendError::Full(_))) {
+            self.lost.fetch_add(1, Ordering::Relaxed);
+        }
     }
 }
 

@@ -18,11 +18,12 @@ pub(crate) struct DnsCache {
     answers: BTreeMap<Query, (Instant, Answer)>,
     by_expiry: BTreeSet<(Instant, Query)>,
     capacity: usize,
+    pub(crate) evicted: u64,
 }
 
 impl DnsCache {
     pub(crate) fn new(capacity: usize) -> Self {
-        Self { answers: BTreeMap::new(), by_expiry: BTreeSet::new(), capacity }
+        Self { answers: BTreeMap::new(), by_expiry: BTreeSet::new(), capacity, evicted: 0 }
     }
 
     pub(crate) fn get(&self, now: Instant, query: &Query) -> Option<&Answer> {
@@ -50,6 +51,7 @@ impl DnsCache {
                 && let Some((_, oldest)) = self.by_expiry.pop_first()
             {
                 self.answers.remove(&oldest);
+                self.evicted += u64::from(!expired);
             }
         }
         self.by_expiry.insert((now + ttl, query.clone()));

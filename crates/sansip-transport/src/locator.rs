@@ -60,6 +60,11 @@ impl<W> Waiting<W> {
 }
 
 impl<W: Copy + Ord> Transports<W> {
+    /// How many DNS answers have left the full cache before their time.
+    pub fn dns_evicted(&self) -> u64 {
+        self.locator.cache.evicted
+    }
+
     /// Finds where a request for `next_hop` may go, by RFC 3263.
     ///
     /// `secure` treats the URI as `sips:`, which never yields a plaintext destination. The result

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use ipnet::IpNet;
-use sansip_endpoint::{Authenticator, Config, Listener, Secret};
+use sansip_endpoint::{Authenticator, Config, Limits, Listener, Secret};
 use serde_json::json;
 
 use super::value;
@@ -13,6 +13,17 @@ use crate::error::Error;
 use crate::file::read_users;
 use crate::report::{Console, Tone};
 use crate::role::AllowList;
+
+/// A call leaves two transactions behind for 32 s, so this lets each place serve one a second.
+const TRANSACTIONS_A_CALL: usize = 64;
+/// However few calls are up at once, about a thousand may come and go in a second.
+const FEWEST_TRANSACTIONS: usize = 65_536;
+
+/// Whoever limits calls means to limit memory, and requests that make no call take some too.
+fn fit(limits: &mut Limits, calls: usize) {
+    limits.calls = calls;
+    limits.transactions = calls.saturating_mul(TRANSACTIONS_A_CALL).max(FEWEST_TRANSACTIONS);
+}
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Access")]
@@ -45,7 +56,8 @@ impl AccessOptions {
 
     pub(crate) fn configure(&self, config: Config) -> Result<Config, Error> {
         let config = self.allow_list().configure(config);
-        let config = config.limits(|limits| limits.calls = self.max_calls.unwrap_or(limits.calls));
+        let config =
+            config.limits(|limits| self.max_calls.into_iter().for_each(|n| fit(limits, n)));
         let Some(path) = &self.users else { return Ok(config) };
         let users = read_users(path)?;
         let add = |authenticator: Authenticator, (user, password): (&String, &String)| {
@@ -91,5 +103,19 @@ impl AccessOptions {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn transactions_follow_max_calls_from_a_floor() {
+        for (calls, transactions) in [(1, 65_536), (10_000, 640_000), (usize::MAX, usize::MAX)] {
+            let mut limits = Limits::default();
+            fit(&mut limits, calls);
+            assert_eq!((limits.calls, limits.transactions), (calls, transactions));
+        }
     }
 }

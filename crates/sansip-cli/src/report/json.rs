@@ -188,13 +188,17 @@ fn stream(audio: &Audio) -> Value {
     json!({ "codec": codec.name(), "remote": shown(*remote), "direction": direction.as_str() })
 }
 
-pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 5] {
+pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 9] {
     [
         ("calls_placed", counters.calls_placed),
         ("calls_received", counters.calls_received),
         ("calls_answered", counters.calls_answered),
         ("retransmissions", counters.retransmissions),
         ("byes_unanswered", counters.byes_unanswered),
+        ("targets_ignored", counters.targets_ignored),
+        ("nonces_evicted", counters.nonces_evicted),
+        ("dns_evicted", counters.dns_evicted),
+        ("events_withheld", counters.events_withheld),
     ]
 }
 

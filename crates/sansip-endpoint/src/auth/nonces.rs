@@ -21,6 +21,7 @@ pub(crate) struct Nonces {
     used: BTreeMap<Nonce, Counts>,
     /// The newest nonce that was forgotten early. It and all before it are stale.
     forgotten: Option<Nonce>,
+    pub(crate) evicted: u64,
 }
 
 /// The highest count so far, and a bit for each of the 64 up to it: requests may overtake.
@@ -32,7 +33,7 @@ struct Counts {
 
 impl Nonces {
     pub(crate) fn new(key: [u8; 16]) -> Self {
-        Self { key, used: BTreeMap::new(), forgotten: None }
+        Self { key, used: BTreeMap::new(), forgotten: None, evicted: 0 }
     }
 
     pub(crate) fn issue(&self, now: Instant, salt: u64) -> [u8; 64] {
@@ -68,6 +69,7 @@ impl Nonces {
         for _ in 0..2 {
             let oldest = self.used.first_key_value().map(|(&oldest, _)| oldest);
             if self.used.len() > limit || oldest.is_some_and(expired) {
+                self.evicted += u64::from(!oldest.is_some_and(expired));
                 self.forgotten = self.used.pop_first().map(|(oldest, _)| oldest);
             }
         }

@@ -102,7 +102,7 @@ impl Call {
         }
         let status = status.recognized();
         self.report_to_transferor(&mut agent.stack, status);
-        agent.stack.emit(Event::Progress {
+        agent.stack.emit_if_room(Event::Progress {
             call: self.id,
             fork,
             status,

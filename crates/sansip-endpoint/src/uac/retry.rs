@@ -174,7 +174,7 @@ impl Outgoing {
     /// §8.1.3.4, §8.1.3.5: the response says what to change.
     fn amend(
         &mut self,
-        stack: &Stack,
+        stack: &mut Stack,
         id: RequestId,
         sender: &mut Sender<'_>,
         response: &Message<'_>,
@@ -183,7 +183,8 @@ impl Outgoing {
         let status = response.status()?.recognized();
         // 305 and 380 do not name the callee, and following a 305 would let a peer pick our proxy.
         if matches!(status.code(), 300..=302) {
-            self.target_set(sender)?.extend(response, config.limits.redirects);
+            let ignored = self.target_set(sender)?.extend(response, config.limits.redirects);
+            stack.counters.targets_ignored += ignored as u64;
             return None;
         }
         if self.retries >= config.limits.retries {

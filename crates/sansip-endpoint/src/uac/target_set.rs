@@ -48,22 +48,23 @@ impl TargetSet {
         self.current.as_ref().map(UriBuf::as_uri)
     }
 
-    /// Adds the Contacts of a 3xx, the best first, until the set holds `limit`.
-    pub(super) fn extend(&mut self, redirect: &Message<'_>, limit: usize) {
+    /// Adds the Contacts of a 3xx, the best first, until the set holds `limit`. Gives how many
+    /// were left over.
+    pub(super) fn extend(&mut self, redirect: &Message<'_>, limit: usize) -> usize {
         let values = redirect.values(HeaderName::CONTACT);
         let mut contacts: Vec<_> =
             values.filter_map(|value| Address::parse(value.as_bytes()).ok()).collect();
         contacts.sort_by_cached_key(|contact| core::cmp::Reverse(q_of(contact)));
-        for contact in
-            contacts.iter().filter(|contact| contact.uri().is_sip() || contact.uri().is_tel())
+        let mut usable =
+            contacts.iter().filter(|contact| contact.uri().is_sip() || contact.uri().is_tel());
+        while self.targets.len() < limit
+            && let Some(contact) = usable.next()
         {
-            if self.targets.len() >= limit {
-                break;
-            }
             let (uri, q) = (contact.uri().to_buf(), q_of(contact));
             let foreign = !same_server(uri.as_uri(), self.original.as_uri());
             self.insert(Target { uri, q, repaired: false, foreign, tried: false });
         }
+        usable.count()
     }
 
     /// §8.1.3.5: the current target, as a SIP URI, goes before all others.

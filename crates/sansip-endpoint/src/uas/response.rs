@@ -144,5 +144,7 @@ pub(crate) fn refuse_malformed(stack: &mut Stack, flow: Flow, error: ParseError)
     response.header(&Warning::new(399, "sansip", &format!("{error}")));
     response.finish(None);
     wire.send(*now, top.map_or(flow, |top| wire.transports.reply_flow(flow, top)), scratch);
-    stack.refused(Refusal::Malformed, status, flow.remote(), Some(error));
+    let reason =
+        if status == Status::MESSAGE_TOO_LARGE { Refusal::TooLarge } else { Refusal::Malformed };
+    stack.refused(reason, status, flow.remote(), Some(error));
 }
