@@ -206,6 +206,8 @@ impl Endpoint {
         if bytes.iter().all(|byte| matches!(byte, b'\r' | b'\n' | b' ' | 0)) {
             return;
         }
+        #[cfg(feature = "tracing")]
+        crate::log::message("received", flow, bytes);
         match Message::parse_with(bytes, &self.agent.stack.config.transport.limits()) {
             Ok(message) if message.is_request() => self.take_request(flow, message),
             Ok(response) => self.take_response(flow, &response),

@@ -34,7 +34,7 @@
 //! the simulator.
 //!
 //! The `arbitrary` feature, which needs std, generates configurations, inputs, and what commands
-//! take.
+//! take. The `tracing` feature logs each event at the level DEBUG, and each message at TRACE.
 
 #![no_std]
 
@@ -57,6 +57,8 @@ mod event;
 mod generate;
 mod id;
 mod limits;
+#[cfg(feature = "tracing")]
+mod log;
 mod node;
 mod outbox;
 mod owners;

@@ -112,6 +112,8 @@ impl Stack {
 
     #[inline]
     pub(crate) fn emit(&mut self, event: Event) {
+        #[cfg(feature = "tracing")]
+        crate::log::event(&event);
         self.events.push_back(event);
     }
 
@@ -170,6 +172,8 @@ impl Stack {
 
 impl Wire {
     pub(crate) fn send(&mut self, now: Instant, flow: Flow, bytes: &[u8]) {
+        #[cfg(feature = "tracing")]
+        crate::log::message("sending", flow, bytes);
         self.transports.send(now, flow, bytes, &mut self.actions);
     }
 
