@@ -4,14 +4,15 @@
 //! two runs of this program under callgrind, so start-up and warm-up cancel out. They include the
 //! counting allocator's own work on each allocation.
 
+use std::collections::HashMap;
 use std::error::Error;
 use std::process::{Command, ExitCode};
 use std::{env, fs, process};
 
 use sansip_benches::Job;
 
-/// The rounds of the warm-up, and of the measurement after it.
-const ROUNDS: u64 = 500;
+/// The most that ten times the input may multiply a cost by.
+const LINEAR: f64 = 12.0;
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args().skip(1).collect();
@@ -47,14 +48,20 @@ fn report(filter: &str) -> Result<(), Box<dyn Error>> {
         return Err(format!("no job has {filter} in its name").into());
     }
     println!("{:<24}{:>14}{:>13}{:>17}", "job", "instructions", "allocations", "bytes allocated");
-    let mut over = Vec::new();
+    let (mut over, mut costs) = (Vec::new(), HashMap::new());
     for job in &jobs {
-        let each = |total: u64| total as f64 / (ROUNDS * job.units) as f64;
+        let each = |total: u64| total as f64 / (job.rounds * job.units) as f64;
         let instructions =
-            each(callgrind(job, 2 * ROUNDS)?.saturating_sub(callgrind(job, ROUNDS)?));
+            each(callgrind(job, 2 * job.rounds)?.saturating_sub(callgrind(job, job.rounds)?));
         let heap = allocations(job);
         let (allocations, bytes) = (each(heap.count_total), each(heap.bytes_total));
         println!("{:<24}{instructions:>14.0}{allocations:>13.1}{bytes:>17.0}", job.name);
+        costs.insert(job.name, (instructions, bytes));
+        if let Some((name, small)) = job.ten_times.and_then(|name| costs.get_key_value(name))
+            && (instructions > LINEAR * small.0 || bytes > LINEAR * small.1)
+        {
+            over.push(format!("{} costs over {LINEAR} times as much as {name}", job.name));
+        }
         for (what, used, budget) in [
             ("instructions", instructions, job.instruction_budget),
             ("allocations", allocations, job.allocation_budget),
@@ -69,7 +76,7 @@ fn report(filter: &str) -> Result<(), Box<dyn Error>> {
 
 fn allocations(job: &Job) -> allocation_counter::AllocationInfo {
     let mut round = (job.prepare)();
-    let mut rounds = || (0..ROUNDS).for_each(|_| round());
+    let mut rounds = || (0..job.rounds).for_each(|_| round());
     rounds();
     allocation_counter::measure(rounds)
 }

@@ -27,11 +27,24 @@ pub struct Job {
     pub instruction_budget: Option<u64>,
     /// The most allocations that one unit may make.
     pub allocation_budget: Option<u64>,
+    /// How many rounds are counted, after as many to warm up.
+    pub rounds: u64,
+    /// An earlier job with a tenth of the input. This one may take ten times its instructions and
+    /// bytes, and a little for buffers that grow by doubling.
+    pub ten_times: Option<&'static str>,
 }
 
 impl Job {
     /// A job of one unit a round, with no budgets.
     pub fn new(name: &'static str, prepare: fn() -> Box<dyn FnMut()>) -> Self {
-        Self { name, prepare, units: 1, instruction_budget: None, allocation_budget: None }
+        Self {
+            name,
+            prepare,
+            units: 1,
+            instruction_budget: None,
+            allocation_budget: None,
+            rounds: 500,
+            ten_times: None,
+        }
     }
 }

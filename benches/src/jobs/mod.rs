@@ -1,6 +1,7 @@
 pub(crate) mod bridge;
 mod call;
 mod frame;
+mod linear;
 mod parse;
 mod respond;
 
@@ -13,7 +14,7 @@ const BYE: &[u8] = include_bytes!("../../messages/bye.sip");
 
 /// Every job.
 pub fn all() -> Vec<Job> {
-    [parse::jobs(), frame::jobs(), respond::jobs(), call::jobs(), bridge::jobs()]
+    [parse::jobs(), frame::jobs(), respond::jobs(), call::jobs(), bridge::jobs(), linear::jobs()]
         .into_iter()
         .flatten()
         .collect()
