@@ -19,3 +19,7 @@ struct Fuzzing;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/b2bua.md")]
 struct B2bua;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/limits.md")]
+struct Limits;
