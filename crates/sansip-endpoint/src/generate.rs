@@ -110,6 +110,8 @@ impl Arbitrary<'_> for Limits {
             retries: u.int_in_range(0..=3)?,
             pending: u.int_in_range(1..=4)?,
             nonces: u.int_in_range(1..=4)?,
+            // A fuzzer learns its handles from events, so none may be left out.
+            events: usize::MAX,
             ring_timeout: seconds(u.int_in_range(1..=255)?),
             stall_timeout: seconds(u.int_in_range(1..=255)?),
             decision_timeout: seconds(u.int_in_range(1..=255)?),
