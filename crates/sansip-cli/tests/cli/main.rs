@@ -15,6 +15,7 @@ mod program;
 mod registering;
 #[cfg(unix)]
 mod signals;
+mod simulating;
 mod tables;
 mod transports;
 mod usage;

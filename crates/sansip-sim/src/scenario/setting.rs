@@ -21,6 +21,8 @@ pub(super) struct Setting {
     pub(super) record_route: bool,
     /// The B2BUA that all calls go through, if there is one.
     pub(super) middle: Option<Features>,
+    /// Whether the calls stay up for more than a session interval after the last step.
+    pub(super) long_calls: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +61,7 @@ impl Setting {
             proxy_challenges: dice.chance("proxy challenges", 0.25),
             record_route: !dice.chance("no Record-Route", 0.2),
             middle: None,
+            long_calls: dice.chance("long calls", 0.1),
         }
     }
 

@@ -92,9 +92,14 @@ impl<'a> Stage<'a> {
         let timers = hosts.map(|features| features.session_timer).collect::<Vec<_>>();
         let longest = timers.iter().flatten().map(|&(interval, _)| interval).max().unwrap_or(0);
         let intervals = if self.setting.nat { 2 } else { 1 };
-        self.advance(AFTERMATH + Duration::from_secs(intervals * longest));
+        let patience = AFTERMATH + Duration::from_secs(intervals * longest);
+        let must_end = self.faultless.get() || timers.iter().all(Option::is_some);
         self.sim.settle();
-        if self.faultless.get() || timers.iter().all(Option::is_some) {
+        if self.setting.long_calls || must_end && self.sim.world.borrow().ghost().is_some() {
+            self.advance(patience);
+            self.sim.settle();
+        }
+        if must_end {
             self.sim.expect_no_ghosts();
         }
         // Across a B2BUA the ends agree only in time, and a refresh may just have parted them.

@@ -195,8 +195,12 @@ impl World {
 
     /// Takes the step that `next` gave. A task is handed back, because it uses the handles.
     pub(crate) fn step(&mut self, (at, site): (Instant, Option<usize>)) -> Option<Task> {
+        let second = |time: Instant| time.as_micros() / 1_000_000;
+        let before = self.now;
         self.now = self.now.max(at);
-        self.check_acknowledged(Some(self.now));
+        if second(self.now) > second(before) {
+            self.check_acknowledged(Some(self.now));
+        }
         if let Some(site) = site {
             self.fire(site);
             return None;

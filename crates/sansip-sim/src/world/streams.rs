@@ -111,7 +111,18 @@ impl World {
         let rate = if wire.path.transport.is_websocket() { 0.0 } else { self.faults.splits };
         let kept = [0, length, 1, length / 2, length.saturating_sub(1)];
         let kept = kept[usize::from(self.dice.depart("split", 5, rate))].min(length);
-        self.connections[connection].0[side].unread.extend_from_slice(wire.bytes());
+        let end = &mut self.connections[connection].0[side];
+        let is_alone = kept == 0 && end.unread.is_empty() && end.framer.buffered() == 0;
+        if let (Some(site), Some(message), true) = (end.site, &wire.message, is_alone)
+            && wire.is_one_message()
+        {
+            if let Some(judge) = &mut self.sites[site].judge {
+                judge.received(self.now, message);
+            }
+            let connection = end.id;
+            return self.tell(site, Input::Received { connection, bytes: wire.bytes() });
+        }
+        end.unread.extend_from_slice(wire.bytes());
         if kept > 0 {
             self.schedule(self.now + LINGER, Happening::Stream(connection, side, Signal::Flush));
         }
