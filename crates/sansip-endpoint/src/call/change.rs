@@ -297,16 +297,12 @@ impl Fork {
     }
 
     pub(super) fn announce_failure(
-        &mut self,
+        &self,
         stack: &mut Stack,
         Setback { failure, response }: Setback<'_>,
     ) {
-        let (message, answered) = (response.map(Message::to_owned), self.answered);
+        let message = response.map(Message::to_owned);
         stack.emit(Event::ChangeFailed { call: self.id.call, fork: self.id, failure, message });
-        if let Some(answer) = self.rare().early_answer.take_if(|_| answered) {
-            let (call, fork, description) = (self.id.call, self.id, *answer);
-            stack.emit(Event::AnswerReceived { call, fork, description });
-        }
     }
 }
 

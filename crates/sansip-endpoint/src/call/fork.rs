@@ -56,7 +56,6 @@ pub(super) struct Rare {
     /// The re-INVITE that we refused last, whose ACK must come before we send one (§14.1).
     pub(super) refused: Option<ServerId>,
     pub(super) provisionals: Option<Provisionals>,
-    /// An answer to report later: if its fork wins, or if the change that follows it fails.
     pub(super) early_answer: Option<Box<Description>>,
     /// The requests that the application is to respond to.
     pub(super) inbound: Vec<InboundId>,

@@ -223,8 +223,6 @@ impl Fork {
                 self.note_description(stack, message);
                 if !self.answered && self.session.role() == Role::Caller {
                     self.rare().early_answer = Some(Box::new(description.clone()));
-                } else if let Some(rare) = &mut self.rare {
-                    rare.early_answer = None;
                 }
                 stack.emit(Event::AnswerReceived { call, fork, description });
             }
@@ -243,11 +241,9 @@ impl Fork {
         if known != 0 && known == self.peer_description {
             return;
         }
-        // It would pass for the answer to the change that the application has queued.
-        match self.rare().queued.as_ref().is_some_and(|queued| !queued.refresh) {
-            true => self.rare().early_answer = Some(Box::new(Description(response.to_owned()))),
-            false => self.report(stack, Meaning::Answer, response),
-        }
+        // A change that the application has queued no longer follows from the session.
+        self.overtake_queued_change(stack);
+        self.report(stack, Meaning::Answer, response);
     }
 
     /// Only a refresh by re-INVITE has an answer to compare, so other calls are spared the digest.

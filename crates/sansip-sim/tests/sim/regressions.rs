@@ -89,17 +89,23 @@ fn answer_to_a_refresh_is_reported_if_it_has_changed() {
 }
 
 #[test]
-fn answer_to_a_refresh_does_not_pass_for_that_of_a_queued_change() {
-    let sim = Sim::new(0);
-    let (alice, bob) = call_without_update(&sim);
-    let refresh = bob.expect("INVITE");
-    alice.change(Change::offer(sdp("alice", 2)));
-    bob.respond(&refresh, "200", "", &sdp("bob", 2));
-    let change = bob.wait_for("INVITE");
-    assert!(answers(&alice).is_empty());
-
-    bob.respond(&change, "488", "", "");
-    bob.expect("ACK");
-    assert_eq!(answers(&alice), [sdp("bob", 2)]);
-    sim.finish();
+fn changed_answer_to_a_refresh_overtakes_a_queued_change() {
+    let overtaken = [
+        (Change::offer(sdp("alice", 2)), ["AnswerReceived", "Updated", "OfferWanted"]),
+        (
+            Change::offer(sdp("alice", 2)).without_retry(),
+            ["ChangeFailed", "AnswerReceived", "Updated"],
+        ),
+    ];
+    for (change, events) in overtaken {
+        let sim = Sim::new(0);
+        let (alice, bob) = call_without_update(&sim);
+        let refresh = bob.expect("INVITE");
+        alice.change(change);
+        bob.respond(&refresh, "200", "", &sdp("bob", 2));
+        bob.expect("ACK");
+        bob.expect_nothing();
+        assert_eq!(alice.event_names(), events);
+        sim.finish();
+    }
 }
