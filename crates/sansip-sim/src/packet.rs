@@ -108,6 +108,10 @@ impl Wire {
         Self { path, time, message, raw: (!exact).then(|| bytes.into()) }
     }
 
+    pub(crate) fn again(&self, time: Instant, path: Path) -> Self {
+        Self { time, path, ..self.clone() }
+    }
+
     pub(crate) fn bytes(&self) -> &[u8] {
         self.raw.as_deref().or(self.message.as_deref().map(Message::as_bytes)).unwrap_or_default()
     }

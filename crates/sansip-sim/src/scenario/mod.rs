@@ -59,7 +59,7 @@ impl Scenario {
 
     fn choose(dice: &Dice, choices: Choices) -> Self {
         let (setting, mut steps) = (Setting::choose(dice), vec![Step::first(dice)]);
-        let more = dice.pick("steps", &[0, 1, 1, 2, 2, 3, 4, 5, 6, 12]);
+        let more = dice.pick("steps", &[0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 6, 12]);
         steps.extend((0..more).map(|_| Step::choose(dice)));
         Self { setting, steps, choices }
     }

@@ -146,10 +146,10 @@ impl Phone {
                 self.go_on(fork, 0.3, cx);
             }
             Task::OwnFork(first) => {
-                let offer = self.legs.get(&first).map(|leg| leg.offer.clone());
+                let offer = self.legs.get(&first).ok_or(Error::NoSuchFork)?.offer.clone();
                 _ = cx.ring(first);
                 let second = cx.fork(first.call())?;
-                self.called(second, offer.unwrap_or_default(), cx);
+                self.called(second, offer, cx);
             }
             Task::Conclude(fork) => self.conclude(fork, cx)?,
             Task::Describe(offer, ..) if self.chance("refuse offer", 0.08) => {

@@ -61,13 +61,13 @@ impl Setting {
             proxy_challenges: dice.chance("proxy challenges", 0.25),
             record_route: !dice.chance("no Record-Route", 0.2),
             middle: None,
-            long_calls: dice.chance("long calls", 0.1),
+            long_calls: dice.chance("long calls", 0.07),
         }
     }
 
     /// Only the proxy could reach a phone behind a NAT, so there is none.
     pub(super) fn with_b2bua(self, dice: &Dice) -> Self {
-        Self { middle: Some(Features::choose(dice)), nat: false, ..self }
+        Self { middle: Some(Features::choose(dice)), nat: false, long_calls: true, ..self }
     }
 }
 

@@ -72,7 +72,12 @@ impl World {
 
     /// Logs and judges what is sent.
     pub(super) fn launch(&mut self, site: usize, path: Path, bytes: &[u8]) -> Flight {
-        let wire = Wire::new(self.now, path, bytes);
+        // A retransmission shares the parse of its original.
+        let original = self.log.iter().rev().take(16).find_map(|record| match record {
+            Record::Sent { wire, .. } if wire.bytes() == bytes => Some(wire.again(self.now, path)),
+            _ => None,
+        });
+        let wire = original.unwrap_or_else(|| Wire::new(self.now, path, bytes));
         self.log.push(Record::Sent { site, wire: wire.clone(), fate: Fate::Delivered });
         let verdict = self.sites[site].judge.as_mut().map_or(Ok(()), |judge| judge.sent(&wire));
         self.blame(site, verdict);
@@ -205,7 +210,7 @@ impl World {
     /// Lets a held message arrive.
     pub(crate) fn release(&mut self, id: u64) -> bool {
         let Some(flight) = self.held.remove(&id) else { return false };
-        let wire = Wire::new(self.now, flight.wire.path, flight.wire.bytes());
+        let wire = flight.wire.again(self.now, flight.wire.path);
         self.log.push(Record::Sent { site: flight.sender, wire, fate: Fate::Released });
         let flight = Flight { treated: true, ..flight };
         self.schedule(self.now, Happening::Arrival(Box::new(flight)));

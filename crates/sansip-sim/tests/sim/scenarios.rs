@@ -92,19 +92,19 @@ mod shrinking {
 
     #[test]
     fn failure_shrinks_to_a_short_scenario() {
-        let long = std::cell::Cell::new(None);
+        let has_failed = std::cell::Cell::new(false);
         let result = runner().run(&any::<Scenario>(), |scenario| {
-            let run = scenario.run();
-            if !run.sim().packets("491").is_empty() {
-                long.set(long.get().or(Some(run.sim().packets("*").len())));
+            // The first failure is a long one, so that there is something to shrink.
+            let counts = has_failed.get() || scenario.steps() >= 8;
+            if counts && !scenario.run().sim().packets("491").is_empty() {
+                has_failed.set(true);
                 return Err(TestCaseError::fail("a glare"));
             }
             Ok(())
         });
         let Err(TestError::Fail(_, short)) = result else { panic!("no glare was found") };
-        let messages = short.run().sim().packets("*").len();
-        println!("from {long:?} messages to {messages}:\n{}", short.run().trace().ladder());
-        assert_eq!(short.steps(), 2, "a call, and the glare");
-        assert!(messages <= 25 && long.get().unwrap() > 2 * messages);
+        let run = short.run();
+        assert_eq!(short.steps(), 2, "a call and its glare:\n{}", run.trace().ladder());
+        assert!(run.sim().packets("*").len() <= 25, "{}", run.trace().ladder());
     }
 }
