@@ -1,11 +1,13 @@
 //! The random runs, which use all that the endpoint has.
 
 mod exchange;
-#[cfg(any(feature = "arbitrary", feature = "proptest"))]
-mod generate;
+#[cfg(feature = "arbitrary")]
+mod fuzz;
 mod middle;
 mod phone;
 mod setting;
+#[cfg(feature = "proptest")]
+mod shrink;
 mod stage;
 mod step;
 
