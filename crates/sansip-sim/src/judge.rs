@@ -34,6 +34,7 @@ pub(crate) struct Judge {
 }
 
 struct Invite {
+    dialog: u64,
     path: Path,
     proceeding: bool,
     answered: bool,
@@ -138,10 +139,12 @@ impl Judge {
             (None, method) => {
                 if method == Method::INVITE {
                     let (path, until) = (wire.path, Some(now + self.timeout));
-                    let invite = Invite { path, proceeding: false, answered: false, until };
+                    let dialog = as_client(message);
+                    let invite = Invite { dialog, path, proceeding: false, answered: false, until };
                     self.invites.entry(branch(message)).or_insert(invite);
                 } else if method == Method::BYE {
                     self.bye(now, message)?;
+                    self.session_ended(now, as_client(message));
                 }
                 self.number(wire.path, message)
             }
@@ -172,6 +175,13 @@ impl Judge {
         Err((Invariant::ByeWaits, format!("sent a BYE as the callee {fault}")))
     }
 
+    /// A re-INVITE that is still proceeding is given up 64*T1 after the BYE, as after a CANCEL.
+    fn session_ended(&mut self, now: Instant, dialog: u64) {
+        for invite in self.invites.values_mut().filter(|invite| invite.dialog == dialog) {
+            invite.until = invite.until.or(Some(now + self.timeout));
+        }
+    }
+
     fn number(&mut self, path: Path, message: &Message<'_>) -> Result<(), Violation> {
         let (number, method) = (message.cseq().number, key(message.method().as_str()));
         let new = Request { number, method, branch: branch(message), path };
@@ -196,6 +206,7 @@ impl Judge {
             (None, Method::INVITE) if message.to_tag().is_none() => {
                 self.invited.insert(invitation(message));
             }
+            (None, Method::BYE) => self.session_ended(now, as_server(message)),
             (None, Method::ACK) => {
                 if let Some(callee) = self.callee.get_mut(&as_server(message)) {
                     callee.acknowledged |= callee.answered.is_some();

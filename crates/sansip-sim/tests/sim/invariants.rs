@@ -183,3 +183,21 @@ fn broken_invariant_panics_at_once_by_default() {
     peer.check_invariants();
     peer.send_bytes(&peer, "hello");
 }
+
+#[test]
+fn no_ack_is_demanded_for_a_reinvite_that_was_given_up_after_the_bye() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", Config::default()), sim.peer("bob"));
+    alice.dial(invite(bob.uri()));
+    bob.respond(&bob.expect("INVITE"), "200", "", &sdp("bob", 1));
+    bob.expect("ACK");
+    alice.change(sansip_endpoint::Change::offer(sdp("alice", 2)));
+    let reinvite = bob.expect("INVITE");
+    bob.respond(&reinvite, "100", "", "");
+    sim.settle();
+    alice.hang_up();
+    sim.advance(crate::seconds(40));
+    bob.respond(&reinvite, "200", "", &sdp("bob", 2));
+    sim.try_finish().unwrap();
+    assert_eq!(alice.packets("ACK").len(), 1);
+}
