@@ -5,8 +5,10 @@ use sansip::{EndReason, Status};
 
 use crate::flow::{Answer, Flow, Order, at_each_pace, carries, sdp, seconds};
 
+type Mishap = fn(&Flow);
+
 /// Each way in which a rewrite goes wrong, and the status that it gives.
-const MISHAPS: [(fn(&Flow), &str); 4] = [
+const MISHAPS: [(Mishap, &str); 4] = [
     (|flow| flow.fail_next_rewrite(Status::NOT_ACCEPTABLE_HERE), "488"),
     (Flow::ignore_next_rewrite, "503"),
     (|flow| flow.fail_next_rewrite(Status::OK), "500"),

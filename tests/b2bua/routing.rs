@@ -31,7 +31,7 @@ fn route_that_cannot_be_followed_fails_the_call() {
         let broken = Target::new(flow.bob.uri()).header("X-Note", "a\r\nVia: b");
         for (route, status) in [
             (Route::reject(Status::OK), "500"),
-            (Route::at_once([broken.clone(); 0]), "404"),
+            (Route::at_once(Vec::<Target>::new()), "404"),
             (Route::to(broken), "500"),
         ] {
             flow.route(route);
