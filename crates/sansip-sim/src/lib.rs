@@ -35,6 +35,7 @@
 //!
 //! A [`Scenario`] is a random run with everything that the endpoint has. With the features
 //! `proptest` and `arbitrary`, it and a [`Schedule`] come from proptest and from a fuzzer.
+//! An [`Exploration`] runs every schedule of a [`Script`], up to a bound.
 
 // A simulation is a test, and a test fails by panicking.
 #![allow(clippy::panic)]
@@ -42,6 +43,7 @@
 mod chooser;
 mod dns;
 mod endings;
+mod exploration;
 mod failure;
 mod faults;
 mod host;
@@ -54,13 +56,16 @@ mod partners;
 mod pattern;
 mod peer;
 mod proxy;
+mod run;
 mod scenario;
+mod script;
 mod sim;
 mod station;
 mod world;
 
 pub use chooser::{Choice, Chooser, Dice, Schedule};
 pub use endings::Endings;
+pub use exploration::{Coverage, Exploration};
 pub use failure::{Failure, Invariant};
 pub use faults::Faults;
 pub use host::Host;
@@ -69,7 +74,9 @@ pub use packet::Packet;
 pub use pattern::Pattern;
 pub use peer::Peer;
 pub use proxy::Proxy;
-pub use scenario::{Run, Scenario};
+pub use run::Run;
+pub use scenario::Scenario;
+pub use script::Script;
 pub use sim::{Held, Sim};
 pub use station::Station;
 

@@ -94,6 +94,7 @@ impl Sim {
     pub fn heal(&self) {
         let mut world = self.world.borrow_mut();
         world.faults = Faults::none();
+        world.detours.are_open = false;
         world.partitions.clear();
         world.rules.clear();
         while let Some((&id, _)) = world.held.first_key_value() {

@@ -5,22 +5,19 @@ mod exchange;
 mod fuzz;
 mod middle;
 mod phone;
+mod races;
 mod setting;
 #[cfg(feature = "proptest")]
 mod shrink;
 mod stage;
 mod step;
 
-use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-
-use sansip_trace::Trace;
-
+pub(crate) use self::races::races;
 use self::setting::Setting;
 use self::stage::Stage;
 use self::step::Step;
 use crate::chooser::Seeded;
-use crate::{Dice, Endings, Failure, Invariant, Schedule, Sim};
+use crate::{Dice, Run, Schedule, Sim};
 
 /// A random run: three phones, a proxy and a redirect server, what their users do, and the faults
 /// of their network.
@@ -99,48 +96,11 @@ impl Scenario {
             }
             Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),
         };
-        sim.defer_failures();
-        let play = || {
-            let stage = Stage::new(&sim, &self.setting);
-            prepare(&sim);
+        Run::of(sim, |sim| {
+            let stage = Stage::new(sim, &self.setting);
+            prepare(sim);
             stage.play(&self.steps);
             stage.finish()
-        };
-        let result = catch_unwind(AssertUnwindSafe(play)).unwrap_or_else(|panic| {
-            let text = panic.downcast_ref::<String>().map(String::as_str);
-            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-            sim.fail(Invariant::NoPanic, text.to_owned());
-            sim.try_finish()
-        });
-        Run { sim, result }
-    }
-}
-
-/// A [`Scenario`] that has run.
-pub struct Run {
-    sim: Sim,
-    result: Result<Endings, Failure>,
-}
-
-impl Run {
-    /// How its calls ended, or the invariant that it broke.
-    pub fn result(&self) -> Result<Endings, Failure> {
-        self.result.clone()
-    }
-
-    /// All that happened.
-    pub fn trace(&self) -> Trace {
-        self.sim.trace()
-    }
-
-    /// The simulation, as the run has left it.
-    pub fn sim(&self) -> &Sim {
-        &self.sim
-    }
-}
-
-impl fmt::Debug for Run {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Run").field(&self.result).finish()
+        })
     }
 }

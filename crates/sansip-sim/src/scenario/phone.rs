@@ -14,6 +14,8 @@ pub(super) struct Phone {
     dice: Dice,
     /// It decides at once, and agrees to everything.
     pub(super) calm: bool,
+    /// It rings and answers only when told to.
+    on_cue: bool,
     /// Where it redirects callers to.
     elsewhere: UriBuf,
     /// With `version`, it makes each description differ from every other in the run.
@@ -54,7 +56,12 @@ type Cx<'a, 'b> = &'a mut Context<'b, Phone>;
 
 impl Phone {
     pub(super) fn new(dice: Dice, name: String, elsewhere: UriBuf) -> Self {
-        Self { dice, calm: false, elsewhere, name, version: 0, legs: BTreeMap::new() }
+        Self { dice, calm: false, on_cue: false, elsewhere, name, version: 0, legs: BTreeMap::new() }
+    }
+
+    pub(super) fn on_cue(dice: Dice, name: &str) -> Self {
+        let nowhere = UriBuf::sip(sansip_message::Host::Name("nowhere.invalid"));
+        Self { calm: true, on_cue: true, ..Self::new(dice, name.to_owned(), nowhere) }
     }
 
     pub(super) fn describe(&mut self) -> String {
@@ -67,6 +74,10 @@ impl Phone {
     }
 
     fn decide(&mut self, task: Task, cx: Cx<'_, '_>) {
+        if self.on_cue && self.dice.chance("slow decision", 0.5) {
+            cx.set_timer(Duration::from_millis(700), task);
+            return;
+        }
         let delays = [0, 4, 12, 12, 30, 30, 250, 250, 2000, 2000, 20_000, 40_000, u64::MAX];
         match self.dice.mostly("decision", if self.calm { 0.0 } else { 0.4 }, &delays) {
             0 => self.timer(task, cx),
@@ -82,6 +93,9 @@ impl Phone {
 
     /// Sends one more provisional response with that probability, or else the final one.
     fn go_on(&mut self, fork: ForkId, probability: f64, cx: Cx<'_, '_>) {
+        if self.on_cue {
+            return;
+        }
         let tasks = [
             Task::Conclude,
             Task::Ring,
@@ -132,7 +146,7 @@ impl Phone {
         }
     }
 
-    fn perform(&mut self, task: Task, cx: Cx<'_, '_>) -> Result<(), Error> {
+    pub(super) fn perform(&mut self, task: Task, cx: Cx<'_, '_>) -> Result<(), Error> {
         match task {
             Task::Ring(fork) => {
                 let reliable = self.chance("reliable ringing", 0.3);

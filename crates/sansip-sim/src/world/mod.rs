@@ -1,6 +1,7 @@
 //! All that a simulation holds, and its one step.
 
 mod audit;
+mod detours;
 mod hosts;
 mod log;
 mod network;
@@ -17,6 +18,7 @@ use sansip_endpoint::ForkId;
 use sansip_time::Instant;
 use sansip_transport::{Answer, Input, Query, Transport};
 
+use self::detours::{Detours, Precedent};
 pub(crate) use self::log::{Note, Record};
 pub(crate) use self::network::{Flight, Rule, Treatment};
 use self::streams::{Connection, Signal};
@@ -43,6 +45,7 @@ pub(crate) struct World {
     pub(crate) zone: Zone,
     pub(crate) rules: Vec<Rule>,
     pub(crate) held: BTreeMap<u64, Flight>,
+    pub(crate) detours: Detours,
     pub(crate) partitions: Vec<[usize; 2]>,
     pub(crate) log: Vec<Record>,
     pub(crate) endings: Endings,
@@ -94,6 +97,8 @@ pub(crate) enum Happening {
     Resolved(usize, u32, Box<(Query, Answer)>),
     Input(usize, u32, Box<dyn Any>),
     Task(Task),
+    /// A datagram has been kept back for as long as it may be.
+    Release(u64),
 }
 
 impl Happening {
@@ -114,6 +119,7 @@ impl World {
             zone: Zone::default(),
             rules: Vec::new(),
             held: BTreeMap::new(),
+            detours: Detours::default(),
             partitions: Vec::new(),
             log: Vec::new(),
             endings: Endings::default(),
@@ -203,6 +209,7 @@ impl World {
         }
         if let Some(site) = site {
             self.fire(site);
+            self.has_gone_first(Precedent::Timer);
             return None;
         }
         let (_, happening) = self.agenda.pop_first()?;
@@ -219,6 +226,7 @@ impl World {
             }
             Happening::Resolved(..) | Happening::Input(..) => {}
             Happening::Task(task) => return Some(task),
+            Happening::Release(id) => _ = self.release(id),
         }
         None
     }

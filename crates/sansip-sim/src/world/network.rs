@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use sansip_trace::Fate;
 use sansip_transport::{Input, Transport};
 
-use super::{Happening, Record, Role, World};
+use super::{Happening, Precedent, Record, Role, World};
 use crate::Pattern;
 use crate::packet::{Path, Wire};
 
@@ -139,6 +139,8 @@ impl World {
             }
         }
         let Some((site, local)) = receiver else { return self.mark(flight.record, Fate::Lost) };
+        let Some(flight) = self.detour(flight, site) else { return };
+        self.has_gone_first(Precedent::MessageTo(site));
         let apart = self.are_apart(flight.sender, site);
         match flight.stream {
             None if apart => self.mark(flight.record, Fate::Lost),

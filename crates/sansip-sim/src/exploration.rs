@@ -1,0 +1,202 @@
+//! Every schedule of a scenario, up to a number of departures from the smooth one.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+
+use crate::{Choice, Chooser, Dice, Endings, Failure, Run, Sim};
+
+/// Which choice of the run, counted from 0, and which of its ways.
+type Departure = (usize, u8);
+
+/// A scenario to be run in every order, up to a bound.
+///
+/// On the smooth schedule each message arrives, and each step of a [`Script`](crate::Script) waits
+/// for silence. Each of these is one departure from it:
+///
+/// - A datagram is lost, or arrives twice.
+/// - A datagram is overtaken by the next message to its receiver, or waits for the next timer.
+/// - A datagram and its retransmissions are stalled until their transaction has timed out.
+/// - A step of the script comes at an earlier moment.
+/// - The scenario's own [`Dice`] give any but their first way.
+///
+/// ```
+/// use sansip_endpoint::{Config, Error, Invite};
+/// use sansip_sim::{Exploration, Script, sdp};
+///
+/// let giving_up = Exploration::new("giving up", |sim| {
+///     let [alice, bob] = ["alice", "bob"].map(|name| sim.manual(name, Config::default()));
+///     let call = alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
+///     sim.play(Script::new().then(&alice, "hangs up", || alice.act(|cx| cx.hang_up(call))));
+/// });
+/// assert!(giving_up.run(2)?.schedules() > 100);
+/// # Ok::<(), sansip_sim::Failure>(())
+/// ```
+pub struct Exploration {
+    name: String,
+    scenario: Box<dyn Fn(&Sim) + Send + Sync>,
+}
+
+/// What an [`Exploration`] has covered.
+#[derive(Clone, Debug, Default)]
+pub struct Coverage {
+    schedules: u64,
+    endings: Endings,
+}
+
+impl Exploration {
+    /// `scenario` sets up its stations and plays its script. It must do the same whenever it is
+    /// given the same choices. A panic in it is a failure, and the [finish](Sim::finish) follows.
+    pub fn new(name: &str, scenario: impl Fn(&Sim) + Send + Sync + 'static) -> Self {
+        Self { name: name.to_owned(), scenario: Box::new(scenario) }
+    }
+
+    /// The races that `sansip sim --explore` runs.
+    pub fn built_in() -> Vec<Self> {
+        crate::scenario::races()
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Runs every schedule with at most `depth` departures, on all cores.
+    ///
+    /// # Errors
+    ///
+    /// The failure with the fewest departures, and among those the earliest.
+    pub fn run(&self, depth: usize) -> Result<Coverage, Failure> {
+        let mut coverage = Coverage::default();
+        let firsts = self.visit(&[], Some(&mut coverage))?;
+        for length in 1..=depth {
+            coverage.add(&self.level(&firsts, length)?);
+        }
+        Ok(coverage)
+    }
+
+    /// Runs the one schedule with these departures, as a failure lists them.
+    pub fn replay(&self, departures: &[(usize, u8)]) -> Run {
+        self.walk(departures).0
+    }
+
+    /// The schedules with just `length` departures. Threads share out the first departures.
+    fn level(&self, firsts: &[Departure], length: usize) -> Result<Coverage, Failure> {
+        let next = AtomicUsize::new(0);
+        let work = || {
+            let mut coverage = Coverage::default();
+            while let Some(&first) = firsts.get(next.fetch_add(1, Ordering::Relaxed)) {
+                self.descend(&mut vec![first], length, &mut coverage).map_err(|failure| {
+                    next.store(firsts.len(), Ordering::Relaxed);
+                    (first, failure)
+                })?;
+            }
+            Ok(coverage)
+        };
+        let results: Vec<Result<Coverage, (Departure, Failure)>> = thread::scope(|scope| {
+            let others = thread::available_parallelism().map_or(0, |cores| cores.get() - 1);
+            let others = (0..others).map(|_| scope.spawn(work)).collect::<Vec<_>>();
+            let join = |other: thread::ScopedJoinHandle<'_, _>| {
+                other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            };
+            [work()].into_iter().chain(others.into_iter().map(join)).collect()
+        });
+        let failures = results.iter().filter_map(|result| result.as_ref().err());
+        if let Some((_, failure)) = failures.min_by_key(|(first, _)| *first) {
+            return Err(failure.clone());
+        }
+        let mut total = Coverage::default();
+        results.iter().flatten().for_each(|coverage| total.add(coverage));
+        Ok(total)
+    }
+
+    fn descend(
+        &self,
+        path: &mut Vec<Departure>,
+        length: usize,
+        coverage: &mut Coverage,
+    ) -> Result<(), Failure> {
+        if path.len() == length {
+            return self.visit(path, Some(coverage)).map(drop);
+        }
+        for departure in self.visit(path, None)? {
+            path.push(departure);
+            self.descend(path, length, coverage)?;
+            path.pop();
+        }
+        Ok(())
+    }
+
+    /// Runs one schedule, and gives the departures that can follow its last.
+    fn visit(
+        &self,
+        path: &[Departure],
+        coverage: Option<&mut Coverage>,
+    ) -> Result<Vec<Departure>, Failure> {
+        let (run, further) = self.walk(path);
+        if run.sim().world.borrow().detours.void {
+            return Ok(Vec::new());
+        }
+        let endings = run.result()?;
+        coverage.into_iter().for_each(|it| it.add(&Coverage { schedules: 1, endings: endings.clone() }));
+        Ok(further)
+    }
+
+    fn walk(&self, path: &[Departure]) -> (Run, Vec<Departure>) {
+        let further = Rc::default();
+        let walker = Walker { ahead: path.to_vec(), choices: 0, further: Rc::clone(&further) };
+        let again = format!("run {:?} again with `.replay(&{path:?})`", self.name);
+        let sim = Sim::start(0, Dice::new(walker), again);
+        sim.world.borrow_mut().detours.are_open = true;
+        let run = Run::of(sim, |sim| {
+            (self.scenario)(sim);
+            sim.try_finish()
+        });
+        (run, further.take())
+    }
+}
+
+/// Takes the given departures, and notes those that it passes by after the last.
+struct Walker {
+    ahead: Vec<Departure>,
+    choices: usize,
+    further: Rc<RefCell<Vec<Departure>>>,
+}
+
+impl Chooser for Walker {
+    fn choose(&mut self, choice: Choice) -> u8 {
+        let index = self.choices;
+        self.choices += 1;
+        match self.ahead.first() {
+            Some(&(at, _)) if at == index => return self.ahead.remove(0).1,
+            Some(_) => {}
+            None => self.further.borrow_mut().extend((1..choice.ways).map(|way| (index, way))),
+        }
+        0
+    }
+}
+
+impl Coverage {
+    /// How many schedules were run.
+    pub fn schedules(&self) -> u64 {
+        self.schedules
+    }
+
+    /// How the calls of them all ended.
+    pub fn endings(&self) -> &Endings {
+        &self.endings
+    }
+
+    fn add(&mut self, more: &Self) {
+        self.schedules += more.schedules;
+        self.endings += &more.endings;
+    }
+}
+
+impl fmt::Debug for Exploration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Exploration").field(&self.name).finish()
+    }
+}
