@@ -99,6 +99,13 @@ impl<A: Application> Node<A> {
         &self.application
     }
 
+    /// Puts another endpoint under the application, which keeps its timers, and returns the old one.
+    ///
+    /// With a snapshot of the old one imported into it, the application's handles stay valid.
+    pub fn replace_endpoint(&mut self, endpoint: Endpoint) -> Endpoint {
+        core::mem::replace(&mut self.endpoint, endpoint)
+    }
+
     /// Takes the node apart.
     pub fn into_parts(self) -> (Endpoint, A) {
         (self.endpoint, self.application)

@@ -33,6 +33,8 @@ pub enum Invariant {
     Partners,
     /// A B2BUA rewrites each description, and gives one true record and one release for each call.
     Accounts,
+    /// What a host exports when it [migrates](crate::Host::migrate) can be imported.
+    Migrates,
     /// Nothing panics.
     NoPanic,
     /// A peer gets what the test expects.
@@ -56,6 +58,7 @@ impl fmt::Display for Invariant {
             Self::Agreement => "both ends agree on the session",
             Self::Partners => "no leg outlives its partner",
             Self::Accounts => "each bridged call is accounted for",
+            Self::Migrates => "an export can be imported",
             Self::NoPanic => "nothing panics",
             Self::Script => "the run follows its script",
             Self::Custom(name) => name,

@@ -10,7 +10,7 @@ use crate::hosted::Hosted;
 use crate::judge::Judge;
 use crate::sim::raise;
 use crate::station::is_station;
-use crate::world::{Note, Role, World};
+use crate::world::{Note, Role};
 use crate::{Sim, Station};
 
 /// A sansip endpoint with the application `A` on top.
@@ -56,7 +56,7 @@ impl Sim {
         let (address, judge) = (addresses[0], Judge::new(config.timing_config().timeout()));
 
         let index = world.add_site(name, addresses, Role::Busy);
-        let node = Hosted::start(world.now, new_endpoint(&world, index, config), application);
+        let node = Hosted::start(world.now, world.new_endpoint(index, config), application);
         let hosted = Hosted { node, outputs: Default::default(), outside: None };
         world.sites[index].role = Role::Host(Box::new(hosted));
         world.sites[index].judge = Some(judge);
@@ -64,12 +64,6 @@ impl Sim {
         let station = Station { world: self.world.clone(), index, address };
         Host { station, application: PhantomData }
     }
-}
-
-/// Each life of each host of each run has a generator of its own.
-fn new_endpoint(world: &World, index: usize, config: Config) -> Endpoint {
-    let parts = [world.seed, index as u64, world.sites[index].life.into(), 0];
-    Endpoint::new(config, std::array::from_fn(|n| parts[n / 8].to_le_bytes()[n % 8]))
 }
 
 impl<A: Application + 'static> Host<A> {
@@ -170,10 +164,18 @@ impl<A: Application + 'static> Host<A> {
         world.crash(self.index);
         world.note(self.index, Note::Restart);
         world.sites[self.index].down = false;
-        let node = Hosted::start(world.now, new_endpoint(&world, self.index, config), application);
+        let node = Hosted::start(world.now, world.new_endpoint(self.index, config), application);
         drop(world);
         self.hosted(|hosted| hosted.node = node);
         self.carry_on();
+    }
+
+    /// Exports all that its endpoint holds, and imports that into a fresh one, which has another
+    /// generator and no connection. The application goes on as it was.
+    #[track_caller]
+    pub fn migrate(&self) {
+        self.world.borrow_mut().migrate(self.index);
+        raise(&self.world);
     }
 
     #[track_caller]

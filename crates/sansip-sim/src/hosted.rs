@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
 use sansip_message::Message;
+use sansip_endpoint::Snapshot;
 use sansip_time::Instant;
 use sansip_transport::{Action, Input};
 
@@ -92,6 +93,7 @@ pub(crate) trait Machine: Any {
     fn input(&mut self, now: Instant, input: Box<dyn Any>);
     fn hang_up(&mut self, now: Instant);
     fn stop(&mut self, now: Instant);
+    fn migrate(&mut self, now: Instant, fresh: Endpoint) -> Result<(), String>;
     fn endpoint(&self) -> &Endpoint;
     fn next_deadline(&self) -> Option<Instant>;
     fn take_seen(&mut self, seen: &mut Vec<Seen>);
@@ -121,6 +123,17 @@ impl<A: Application + 'static> Machine for Hosted<A> {
 
     fn stop(&mut self, now: Instant) {
         self.node.stop(now);
+    }
+
+    fn migrate(&mut self, now: Instant, fresh: Endpoint) -> Result<(), String> {
+        // Whether it is shutting down is no part of a snapshot.
+        if self.endpoint().is_shutting_down() {
+            return Ok(());
+        }
+        let old = self.node.replace_endpoint(fresh);
+        Snapshot::parse(&old.export_all(now, b""))
+            .and_then(|snapshot| self.node.act(now, |_, cx| cx.import(snapshot, Duration::ZERO)))
+            .map_err(|error| format!("cannot import what it exported: {error}"))
     }
 
     fn endpoint(&self) -> &Endpoint {

@@ -290,6 +290,7 @@ pub(crate) fn run(shared: &Shared, limit: Option<Instant>, done: impl Fn(&World)
             break;
         }
         let task = world.step(next);
+        world.migrate_at_random();
         let mut checks = std::mem::take(&mut world.checks);
         drop(world);
 

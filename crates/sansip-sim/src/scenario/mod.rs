@@ -17,7 +17,8 @@ use self::setting::Setting;
 use self::stage::Stage;
 use self::step::Step;
 use crate::chooser::Seeded;
-use crate::{Dice, Run, Schedule, Sim};
+use crate::world::Migrations;
+use crate::{Dice, Faults, Run, Schedule, Sim};
 
 /// A random run: three phones, a proxy and a redirect server, what their users do, and the faults
 /// of their network.
@@ -34,6 +35,7 @@ pub struct Scenario {
     setting: Setting,
     steps: Vec<Step>,
     choices: Choices,
+    migrates: bool,
 }
 
 /// Where the choices come from that are made while it runs.
@@ -60,7 +62,13 @@ impl Scenario {
         let (setting, mut steps) = (Setting::choose(dice), vec![Step::first(dice)]);
         let more = dice.pick("steps", &[0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 6, 12]);
         steps.extend((0..more).map(|_| Step::choose(dice)));
-        Self { setting, steps, choices }
+        Self { setting, steps, choices, migrates: false }
+    }
+
+    /// The same, with hosts that [migrate](crate::Host::migrate) after some or all of its steps.
+    #[must_use]
+    pub fn migrating(self) -> Self {
+        Self { migrates: true, ..self }
     }
 
     /// The same, with a B2BUA that every call goes through, as `sansip sim --scenario b2bua` runs
@@ -96,6 +104,15 @@ impl Scenario {
             }
             Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),
         };
+        if self.migrates {
+            let mut world = sim.world.borrow_mut();
+            let dice = Dice::new(Seeded::new(world.seed));
+            let rate = dice.pick("rate of migration", &[0.02, 0.1, 0.3, 1.0]);
+            // Without faults all must agree, which a lost connection would excuse them from.
+            let spare_connections = rate > 0.1 || self.setting.faults == Faults::none();
+            world.migrations = Some(Migrations { dice, rate, spare_connections });
+            world.again = world.again.replace("--seed", "--migrate --seed");
+        }
         Run::of(sim, |sim| {
             let stage = Stage::new(sim, &self.setting);
             prepare(sim);

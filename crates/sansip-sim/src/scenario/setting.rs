@@ -106,6 +106,7 @@ impl Features {
             .allow(Method::INFO)
             .allow(Method::MESSAGE)
             .transfers(true)
+            .snapshots(true)
             .prack(self.prack != Prack::Off)
             .update(self.update)
             .session_timers(self.session_timer.is_some());

@@ -4,6 +4,7 @@ mod audit;
 mod detours;
 mod hosts;
 mod log;
+mod migration;
 mod network;
 mod streams;
 
@@ -20,6 +21,7 @@ use sansip_transport::{Answer, Input, Query, Transport};
 
 use self::detours::{Detours, Precedent};
 pub(crate) use self::log::{Note, Record};
+pub(crate) use self::migration::Migrations;
 pub(crate) use self::network::{Flight, Rule, Treatment};
 use self::streams::{Connection, Signal};
 use crate::dns::Zone;
@@ -46,6 +48,7 @@ pub(crate) struct World {
     pub(crate) rules: Vec<Rule>,
     pub(crate) held: BTreeMap<u64, Flight>,
     pub(crate) detours: Detours,
+    pub(crate) migrations: Option<Migrations>,
     pub(crate) partitions: Vec<[usize; 2]>,
     pub(crate) log: Vec<Record>,
     pub(crate) endings: Endings,
@@ -75,6 +78,7 @@ pub(crate) struct Site {
     pub(crate) refuses_connections: bool,
     /// How often it has crashed. What was meant for an earlier life does not reach it.
     pub(crate) life: u32,
+    migrations: u64,
     pub(crate) received: Vec<Wire>,
     pub(crate) queries: Vec<Query>,
     /// The dialogs that have connected, with their names at this end and at the other.
@@ -120,6 +124,7 @@ impl World {
             rules: Vec::new(),
             held: BTreeMap::new(),
             detours: Detours::default(),
+            migrations: None,
             partitions: Vec::new(),
             log: Vec::new(),
             endings: Endings::default(),
@@ -158,6 +163,7 @@ impl World {
             down: false,
             refuses_connections: false,
             life: 0,
+            migrations: 0,
             received: Vec::new(),
             queries: Vec::new(),
             dialogs: Vec::new(),

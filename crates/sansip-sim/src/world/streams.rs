@@ -16,7 +16,7 @@ const LINGER: Duration = Duration::from_millis(5);
 /// Side 0 has opened it, and side 1 has accepted it.
 pub(super) struct Connection([End; 2]);
 
-struct End {
+pub(super) struct End {
     /// `None` before it is accepted, and after it is closed.
     site: Option<usize>,
     id: ConnectionId,
@@ -65,7 +65,7 @@ impl World {
         self.schedule(at, happening);
     }
 
-    fn ends_of(&self, site: usize) -> impl Iterator<Item = (usize, usize, &End)> {
+    pub(super) fn ends_of(&self, site: usize) -> impl Iterator<Item = (usize, usize, &End)> {
         let connections = self.connections.iter().enumerate().rev();
         connections
             .flat_map(|(index, Connection([a, b]))| [(index, 0, a), (index, 1, b)])

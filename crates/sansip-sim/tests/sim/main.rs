@@ -3,7 +3,9 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod bridges;
+mod exploration;
 mod invariants;
+mod migration;
 mod network;
 mod peer;
 mod proxy;

@@ -1,0 +1,65 @@
+//! Hosts that are exported, and imported into fresh endpoints.
+
+use std::time::Duration;
+
+use sansip_endpoint::{Config, EndReason};
+use sansip_sim::{Endings, Exploration, Scenario, Script, Sim, sdp};
+
+use crate::{connect, invite, manuals, over_tcp};
+
+#[test]
+fn random_runs_keep_every_invariant_while_their_hosts_migrate() {
+    let mut endings = Endings::default();
+    for seed in 0..150 {
+        endings += &Scenario::from_seed(seed).migrating().run().result().unwrap();
+    }
+    assert!(endings.connected() > 150, "{endings}");
+}
+
+#[test]
+fn call_goes_as_ever_when_both_ends_migrate_at_each_step() {
+    let sim = Sim::new(0);
+    let [alice, bob] = manuals(&sim, ["alice", "bob"]);
+    let both = [alice.clone(), bob.clone()];
+    sim.invariant("migration", move || Ok(both.iter().for_each(|host| host.migrate())));
+    sim.drop("ACK");
+    connect(&sim, &alice, &bob, bob.uri());
+    bob.hang_up();
+    sim.finish();
+    assert_eq!(alice.sent(), ["INVITE", "ACK", "ACK", "200 BYE"]);
+    assert_eq!(bob.ended(), [EndReason::HungUp]);
+}
+
+#[test]
+fn lost_connection_is_opened_again() {
+    let sim = Sim::new(0);
+    let [alice, bob] = manuals(&sim, ["alice", "bob"]);
+    connect(&sim, &alice, &bob, over_tcp(bob.uri()));
+    alice.migrate();
+    sim.advance(Duration::from_secs(1));
+    assert_eq!(alice.connections(), 0);
+    alice.hang_up();
+    sim.settle();
+    assert_eq!(bob.last("200 BYE").transport().as_str(), "TCP");
+    sim.finish();
+}
+
+#[test]
+fn either_end_may_migrate_at_any_moment_of_a_cancel_race() {
+    let race = Exploration::new("migration", |sim| {
+        let [alice, bob] = ["alice", "bob"].map(|name| sim.manual(name, Config::default()));
+        let call = alice.dial(invite(bob.uri()));
+        let incoming = || bob.endpoint(|it| it.calls().next()).ok_or(sansip_endpoint::Error::NoSuchCall);
+        let stage = sim.peer("stage");
+        let script = Script::new()
+            .then(&alice, "hangs up", || alice.act(|cx| cx.hang_up(call)))
+            .then(&bob, "answers", || incoming().and_then(|call| bob.act(|cx| cx.answer(call, sdp("bob", 1)))))
+            .then(&stage, "migrates both", || {
+                alice.migrate();
+                bob.migrate();
+                Ok::<_, String>(())
+            });
+        sim.play(script);
+    });
+    assert!(race.run(2).unwrap().endings().connected() > 0);
+}
