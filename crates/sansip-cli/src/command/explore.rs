@@ -1,0 +1,47 @@
+//! `sansip sim --explore`.
+
+use sansip_sim::Exploration;
+use serde_json::json;
+
+use crate::report::{Console, Tone};
+
+/// The names of the races, for clap.
+pub(crate) fn race(name: &str) -> Result<String, String> {
+    let races = Exploration::built_in();
+    let names = races.iter().map(Exploration::name).collect::<Vec<_>>();
+    match names.contains(&name) {
+        true => Ok(name.to_owned()),
+        false => Err(format!("choose from {}", names.join(", "))),
+    }
+}
+
+/// Explores the races that are named, or else all. Says whether they pass.
+pub(crate) fn explore(names: &[String], depth: u8, json: bool, console: &mut Console) -> bool {
+    let is_wanted =
+        |race: &Exploration| names.is_empty() || names.iter().any(|name| name == race.name());
+    let mut passed = true;
+    for race in Exploration::built_in().into_iter().filter(is_wanted) {
+        let name = race.name();
+        match race.run(depth.into()).map(|coverage| coverage.schedules()) {
+            Ok(schedules) if json => console.object(
+                &json!({ "event": "explored", "race": name, "depth": depth, "schedules": schedules }),
+            ),
+            Ok(schedules) => console.line(
+                Tone::Good,
+                format_args!("{name:<14}{schedules:>10} schedules with up to {depth} departures pass"),
+            ),
+            Err(failure) => {
+                passed = false;
+                let (invariant, detail) = (failure.invariant().to_string(), failure.detail());
+                if json {
+                    console.object(&json!({ "event": "failure", "race": name, "invariant": invariant, "detail": detail }));
+                } else {
+                    failure.to_string().lines().for_each(|it| console.line(Tone::Plain, format_args!("{it}")));
+                }
+                console.remark(Tone::Bad, &format_args!("{name} breaks \"{invariant}\": {detail}"));
+            }
+        }
+        console.flush();
+    }
+    passed
+}

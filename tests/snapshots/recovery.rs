@@ -1,0 +1,84 @@
+//! A call that goes on from a snapshot.
+
+use std::time::Duration;
+
+use sansip_endpoint::{EndReason, Event, Request, Snapshot};
+use sansip_message::Method;
+use sansip_sim::{Manual, Sim, sdp};
+
+use crate::{config, established, export, restart_from};
+
+#[test]
+fn cseq_passes_those_sent_after_the_last_save() {
+    let sim = Sim::new(0);
+    let (alice, bob, _) = established(&sim, config());
+    let (call, saved, mut last) = (alice.call(), export(&sim, &alice), 0);
+    for _ in 0..20 {
+        alice.must(|cx| cx.send_in(call, Request::new(Method::INFO)));
+        last = bob.respond(&bob.expect("INFO"), "200 OK", "", "").cseq().number;
+        sim.settle();
+    }
+    restart_from(&alice, &saved, Duration::from_secs(1));
+    alice.must(|cx| cx.hang_up(call));
+    assert!(bob.expect("BYE").cseq().number > last);
+}
+
+#[test]
+fn time_away_counts_against_the_timers() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", config()), sim.peer("bob"));
+    alice.dial(sansip_endpoint::Invite::to(bob.uri()).offer(sdp("alice", 1)));
+    restart_from(&alice, &export(&sim, &alice), Duration::from_secs(30));
+    sim.advance(Duration::from_millis(1999));
+    assert_eq!(alice.ended(), []);
+    sim.advance(Duration::from_millis(1));
+    assert_eq!(alice.ended().len(), 1);
+}
+
+#[test]
+fn change_of_the_session_is_worth_saving() {
+    let sim = Sim::new(0);
+    let (alice, bob, ok) = established(&sim, config());
+    let saves = || alice.event_names().iter().filter(|name| *name == "Changed").count();
+    let before = saves();
+    assert!(before > 0);
+    bob.request_in(&ok, "UPDATE", "", &sdp("bob", 2));
+    sim.settle();
+    alice.accept_offer(sdp("alice", 2));
+    assert!(saves() > before);
+}
+
+#[test]
+fn request_for_an_unknown_dialog_waits_for_the_search() {
+    for (is_found, response) in [(true, "200 BYE"), (false, "481 BYE")] {
+        let sim = Sim::new(0);
+        let (alice, bob, ok) = established(&sim, config().recover_dialogs(true));
+        let (call, saved) = (alice.call(), export(&sim, &alice));
+        alice.restart(Manual::default());
+        bob.request_in(&ok, "BYE", "", "");
+        bob.expect_nothing();
+
+        let (inbound, missing) = alice.take(|event| match event {
+            Event::UnknownDialog { inbound, missing, .. } => Some((inbound, missing)),
+            _ => None,
+        });
+        assert_eq!(missing, call);
+        if is_found {
+            alice.act(|cx| cx.import(Snapshot::parse(&saved).unwrap(), Duration::ZERO)).unwrap();
+        }
+        alice.must(|cx| cx.admit(inbound));
+        bob.expect(response);
+        sim.finish();
+    }
+}
+
+#[test]
+fn call_that_is_handed_over_ends_in_silence() {
+    let sim = Sim::new(0);
+    let (alice, bob, _) = established(&sim, config());
+    let call = alice.call();
+    alice.must(|cx| cx.hand_over(call));
+    sim.finish();
+    bob.expect_nothing();
+    assert_eq!(alice.ended(), [EndReason::HandedOver]);
+}
