@@ -11,5 +11,6 @@ pub mod sdp;
 #[cfg(test)]
 mod seeds;
 pub mod simulator;
+pub mod snapshot;
 pub mod transaction;
 pub mod uri;

@@ -29,7 +29,8 @@ impl Logic for Trunk {
     fn input(&mut self, order: Order, cx: &mut Control<'_, Self>) {
         match order {
             Order::Save => {
-                let saved = cx.bridges().map(|bridge| cx.export(bridge).unwrap()).collect::<Vec<_>>();
+                let saved =
+                    cx.bridges().map(|bridge| cx.export(bridge).unwrap()).collect::<Vec<_>>();
                 saved.into_iter().for_each(|bytes| cx.emit(bytes));
             }
             Order::Load(bytes) => {

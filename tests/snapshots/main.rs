@@ -9,8 +9,10 @@ mod samples;
 
 use std::time::Duration;
 
-use sansip_endpoint::{Config, Endpoint, Instant, Invite, Listener, Outbox, Snapshot, SnapshotError};
 use sansip_endpoint::Transport;
+use sansip_endpoint::{
+    Config, Endpoint, Instant, Invite, Listener, Outbox, Snapshot, SnapshotError,
+};
 use sansip_sim::{Host, Manual, Packet, Peer, Sim, sdp};
 
 fn config() -> Config {

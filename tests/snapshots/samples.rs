@@ -15,7 +15,13 @@ macro_rules! samples {
 }
 
 const ENDPOINTS: [(&str, &[u8]); 7] = samples![
-    "calling", "ringing", "awaiting-ack", "established", "changing", "transferring", "registered"
+    "calling",
+    "ringing",
+    "awaiting-ack",
+    "established",
+    "changing",
+    "transferring",
+    "registered"
 ];
 const BRIDGES: [(&str, &[u8]); 2] = samples!["bridge-ringing", "bridge-established"];
 
@@ -65,14 +71,19 @@ fn bridges_of_version_1_have_both_their_legs() {
 fn generate() {
     use sansip_endpoint::*;
     use sansip_sim::sdp;
-    let put = |name: &str, bytes: Vec<u8>| std::fs::write(format!("{}/snapshots/v1/{name}.bin", env!("CARGO_MANIFEST_DIR")), bytes).unwrap();
+    let put = |name: &str, bytes: Vec<u8>| {
+        std::fs::write(format!("{}/snapshots/v1/{name}.bin", env!("CARGO_MANIFEST_DIR")), bytes)
+            .unwrap()
+    };
     let sim = Sim::new(0);
     let [alice, bob] = ["alice", "bob"].map(|name| sim.manual(name, config().transfers(true)));
     let proxy = sim.proxy("proxy");
     proxy.fork("alice", [alice.uri()]);
     alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
     put("calling", crate::export(&sim, &alice));
-    sim.settle(); bob.reject(sansip_message::Status::BUSY_HERE); sim.advance(Duration::from_secs(60));
+    sim.settle();
+    bob.reject(sansip_message::Status::BUSY_HERE);
+    sim.advance(Duration::from_secs(60));
     bob.dial(Invite::to(proxy.uri_of("alice")).offer(sdp("bob", 1)));
     sim.settle();
     alice.progress(Reply::new(sansip_message::Status::RINGING).reliable(true));
@@ -84,19 +95,27 @@ fn generate() {
     put("established", crate::export(&sim, &alice));
     alice.change(Change::offer(sdp("alice", 2)));
     put("changing", crate::export(&sim, &alice));
-    sim.settle(); bob.accept_offer(sdp("bob", 2)); sim.settle();
+    sim.settle();
+    bob.accept_offer(sdp("bob", 2));
+    sim.settle();
     let call = alice.call();
     alice.must(|cx| cx.transfer(call, Transfer::to(proxy.uri_of("carol"))));
     put("transferring", crate::export(&sim, &alice));
-    alice.hang_up(); sim.advance(Duration::from_secs(300));
+    alice.hang_up();
+    sim.advance(Duration::from_secs(300));
     alice.must(|cx| cx.register(Registration::new(proxy.uri_of("alice"))));
     sim.settle();
     let now = sim.now();
     put("registered", alice.endpoint(|e| e.export_all(now, b"")));
     let sim = Sim::new(0);
     let (middle, [_, bob]) = dialled(&sim);
-    sim.settle(); bob.ring(); sim.settle();
-    middle.input(Order::Save); put("bridge-ringing", middle.outputs().remove(0));
-    bob.answer(sdp("bob", 1)); sim.advance(Duration::from_secs(60));
-    middle.input(Order::Save); put("bridge-established", middle.outputs().remove(0));
+    sim.settle();
+    bob.ring();
+    sim.settle();
+    middle.input(Order::Save);
+    put("bridge-ringing", middle.outputs().remove(0));
+    bob.answer(sdp("bob", 1));
+    sim.advance(Duration::from_secs(60));
+    middle.input(Order::Save);
+    put("bridge-established", middle.outputs().remove(0));
 }

@@ -140,7 +140,9 @@ impl Exploration {
             return Ok(Vec::new());
         }
         let endings = run.result()?;
-        coverage.into_iter().for_each(|it| it.add(&Coverage { schedules: 1, endings: endings.clone() }));
+        coverage
+            .into_iter()
+            .for_each(|it| it.add(&Coverage { schedules: 1, endings: endings.clone() }));
         Ok(further)
     }
 

@@ -56,7 +56,15 @@ type Cx<'a, 'b> = &'a mut Context<'b, Phone>;
 
 impl Phone {
     pub(super) fn new(dice: Dice, name: String, elsewhere: UriBuf) -> Self {
-        Self { dice, calm: false, on_cue: false, elsewhere, name, version: 0, legs: BTreeMap::new() }
+        Self {
+            dice,
+            calm: false,
+            on_cue: false,
+            elsewhere,
+            name,
+            version: 0,
+            legs: BTreeMap::new(),
+        }
     }
 
     pub(super) fn on_cue(dice: Dice, name: &str) -> Self {

@@ -50,7 +50,8 @@ impl World {
             return Some(flight);
         }
         let is_stalled = |(wire, until): &(Wire, Instant)| {
-            self.now < *until && (wire.path, wire.bytes()) == (flight.wire.path, flight.wire.bytes())
+            self.now < *until
+                && (wire.path, wire.bytes()) == (flight.wire.path, flight.wire.bytes())
         };
         let ways = [Direct, Lost, Duplicated, Overtaken, AfterTimer, AfterTimeout];
         let stalled = self.detours.stalled.iter().any(is_stalled);

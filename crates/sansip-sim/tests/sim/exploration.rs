@@ -57,10 +57,13 @@ fn optimist(sim: &Sim) {
     alice.dial(invite(bob.uri()));
     bob.note("waits");
     let answer = || {
-        let call = bob.endpoint(|it| it.calls().next()).ok_or(sansip_endpoint::Error::NoSuchCall)?;
+        let call =
+            bob.endpoint(|it| it.calls().next()).ok_or(sansip_endpoint::Error::NoSuchCall)?;
         bob.act(|cx| cx.answer(call, sdp("bob", 1)))
     };
-    sim.play(Script::new().then(&alice, "waits", || Ok::<_, String>(())).then(&bob, "answers", answer));
+    sim.play(
+        Script::new().then(&alice, "waits", || Ok::<_, String>(())).then(&bob, "answers", answer),
+    );
 }
 
 #[test]

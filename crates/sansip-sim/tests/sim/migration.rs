@@ -49,11 +49,14 @@ fn either_end_may_migrate_at_any_moment_of_a_cancel_race() {
     let race = Exploration::new("migration", |sim| {
         let [alice, bob] = ["alice", "bob"].map(|name| sim.manual(name, Config::default()));
         let call = alice.dial(invite(bob.uri()));
-        let incoming = || bob.endpoint(|it| it.calls().next()).ok_or(sansip_endpoint::Error::NoSuchCall);
+        let incoming =
+            || bob.endpoint(|it| it.calls().next()).ok_or(sansip_endpoint::Error::NoSuchCall);
         let stage = sim.peer("stage");
         let script = Script::new()
             .then(&alice, "hangs up", || alice.act(|cx| cx.hang_up(call)))
-            .then(&bob, "answers", || incoming().and_then(|call| bob.act(|cx| cx.answer(call, sdp("bob", 1)))))
+            .then(&bob, "answers", || {
+                incoming().and_then(|call| bob.act(|cx| cx.answer(call, sdp("bob", 1))))
+            })
             .then(&stage, "migrates both", || {
                 alice.migrate();
                 bob.migrate();
