@@ -11,7 +11,7 @@ use crate::bridges::{Order, dialled};
 use crate::{config, fresh, import};
 
 macro_rules! samples {
-    ($($name:literal),*) => { [$(($name, &include_bytes!(concat!("v1/", $name, ".bin"))[..])),*] };
+    ($($name:literal),*) => { [$(($name, include_bytes!(concat!("v1/", $name, ".bin")).as_slice())),*] };
 }
 
 const ENDPOINTS: [(&str, &[u8]); 7] = samples![

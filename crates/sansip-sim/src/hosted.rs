@@ -4,10 +4,9 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
-use sansip_message::Message;
 use sansip_endpoint::Snapshot;
 use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
+use sansip_message::Message;
 use sansip_time::Instant;
 use sansip_transport::{Action, Input};
 

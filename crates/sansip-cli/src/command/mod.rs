@@ -5,6 +5,7 @@ mod b2bua;
 mod call;
 mod check;
 mod demo;
+mod explore;
 mod ping;
 mod redirect;
 mod register;

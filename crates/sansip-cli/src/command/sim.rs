@@ -12,6 +12,7 @@ use sansip_sim::{Endings, Failure, Scenario};
 use sansip_trace::Trace;
 use serde_json::{Map, Value, json};
 
+use super::explore::{explore, race};
 use crate::error::{Error, Verdict};
 use crate::report::{Console, Tone};
 
@@ -26,6 +27,16 @@ pub(crate) struct Sim {
     /// What is simulated
     #[arg(long, value_name = "NAME", default_value = "phones")]
     scenario: Kind,
+    /// Export the hosts and import them into fresh endpoints, at random steps
+    #[arg(long)]
+    migrate: bool,
+    /// In place of random runs, try every schedule of these races, or of all
+    #[arg(long, value_name = "RACE", num_args = 0.., value_parser = race)]
+    #[arg(conflicts_with_all = ["scenario", "migrate", "seed", "seeds", "pcap"])]
+    explore: Option<Vec<String>>,
+    /// The most departures from the smooth schedule; each takes some 30 times as long
+    #[arg(long, value_name = "K", default_value_t = 2, requires = "explore")]
+    depth: u8,
     /// Run this one seed, and draw its ladder
     #[arg(long, value_name = "N", conflicts_with = "seeds")]
     seed: Option<u64>,
@@ -57,22 +68,6 @@ enum Kind {
     B2bua,
 }
 
-impl Kind {
-    fn scenario(self, seed: u64) -> Scenario {
-        match self {
-            Self::Phones => Scenario::from_seed(seed),
-            Self::B2bua => Scenario::from_seed(seed).through_b2bua(),
-        }
-    }
-
-    fn option(self) -> &'static str {
-        match self {
-            Self::Phones => "",
-            Self::B2bua => "--scenario b2bua ",
-        }
-    }
-}
-
 fn range(text: &str) -> Result<Range<u64>, &'static str> {
     let ends = text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
     let range: Range<u64> = ends.ok_or("give two whole numbers, such as 0..1000")?;
@@ -82,14 +77,29 @@ fn range(text: &str) -> Result<Range<u64>, &'static str> {
 impl Sim {
     pub(crate) fn run(self) -> Verdict {
         let mut console = Console::new(self.json, self.quiet);
-        match self.seed {
-            Some(seed) => self.one(seed, &mut console),
-            None => self.many(&mut console),
+        match (&self.explore, self.seed) {
+            (Some(races), _) => Ok(explore(races, self.depth, self.json, &mut console)),
+            (_, Some(seed)) => self.one(seed, &mut console),
+            _ => self.many(&mut console),
         }
     }
 
+    fn scenario(&self, seed: u64) -> Scenario {
+        let scenario = match self.scenario {
+            Kind::Phones => Scenario::from_seed(seed),
+            Kind::B2bua => Scenario::from_seed(seed).through_b2bua(),
+        };
+        if self.migrate { scenario.migrating() } else { scenario }
+    }
+
+    /// What chooses the scenario, as it would be typed.
+    fn options(&self) -> String {
+        let kind = if matches!(self.scenario, Kind::B2bua) { "--scenario b2bua " } else { "" };
+        [kind, if self.migrate { "--migrate " } else { "" }].concat()
+    }
+
     fn one(&self, seed: u64, console: &mut Console) -> Verdict {
-        let run = self.scenario.scenario(seed).run();
+        let run = self.scenario(seed).run();
         self.show(seed, &run.trace(), console)?;
         let result = run.result();
         match &result {
@@ -106,7 +116,7 @@ impl Sim {
         let hidden = self.quiet || self.json;
         let progress = if hidden { ProgressBar::hidden() } else { ProgressBar::new(end - start) };
         for seed in progress.wrap_iter(start..end) {
-            match self.scenario.scenario(seed).run().result() {
+            match self.scenario(seed).run().result() {
                 Ok(more) => endings += &more,
                 Err(failure) => {
                     failed += 1;
@@ -156,8 +166,7 @@ impl Sim {
         if self.json {
             console.object(&json!({ "event": "failure", "seed": seed, "invariant": invariant, "detail": detail }));
         }
-        let again =
-            format!("run it again with `sansip sim {}--seed {seed}`", self.scenario.option());
+        let again = format!("run it again with `sansip sim {}--seed {seed}`", self.options());
         console.remark(
             Tone::Bad,
             &format_args!("seed {seed} breaks \"{invariant}\": {detail}; {again}"),

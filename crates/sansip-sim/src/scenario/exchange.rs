@@ -53,6 +53,10 @@ fn branch(invite: &Message<'_>) -> String {
     invite.via().branch().unwrap_or_default().to_string()
 }
 
+pub(super) fn target_for(call: &Incoming, uri: &UriBuf) -> Target {
+    Target::new(uri.clone()).header(PARTNER, branch(call.invite()))
+}
+
 pub(super) fn is_placed_for(incoming: &Message<'_>, placed: &Message<'_>) -> bool {
     placed
         .headers()
@@ -83,7 +87,7 @@ impl Exchange {
     }
 
     fn choose_route(&self, call: &Incoming) -> Option<Route> {
-        let target = |uri: &UriBuf| Target::new(uri.clone()).header(PARTNER, branch(call.invite()));
+        let target = |uri: &UriBuf| target_for(call, uri);
         if let Some(replacement) = call.replacement() {
             return Some(Route::to(target(replacement)));
         }

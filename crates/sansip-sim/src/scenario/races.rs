@@ -3,11 +3,12 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
-use sansip_b2bua::{B2bua, Control, Incoming, Logic, Rewrite, Route, Target};
+use sansip_b2bua::{B2bua, Control, Incoming, Logic, Rewrite, Route};
 use sansip_endpoint::{Authenticator, Change, Config, Context, Credentials, Error, ForkId};
 use sansip_endpoint::{Invite, Secret, Transfer};
 use sansip_message::UriBuf;
 
+use super::exchange::{is_placed_for, target_for};
 use super::phone::{Phone, Task};
 use super::setting::{PASSWORD, USER};
 use crate::{Dice, Exploration, Host, Invariant, Script, Sim};
@@ -15,7 +16,9 @@ use crate::{Dice, Exploration, Host, Invariant, Script, Sim};
 /// The default session interval, and the time for its BYE.
 const LONGEST_GHOST: Duration = Duration::from_secs(1800 + 64);
 
-const RACES: [(&str, fn(Cast<'_>)); 13] = [
+type Race = (&'static str, fn(Cast<'_>));
+
+const RACES: [Race; 13] = [
     ("call", |cast| {
         let ([alice, bob], cast) = cast.phones();
         cast.dials(&alice, bob.uri()).rings(&bob).answers(&bob).hangs_up(&alice).play();
@@ -32,7 +35,12 @@ const RACES: [(&str, fn(Cast<'_>)); 13] = [
     }),
     ("bye", |cast| {
         let ([alice, bob], cast) = cast.phones();
-        cast.dials(&alice, bob.uri()).answers(&bob).hangs_up(&alice).hangs_up(&bob).at_once().play();
+        cast.dials(&alice, bob.uri())
+            .answers(&bob)
+            .hangs_up(&alice)
+            .hangs_up(&bob)
+            .at_once()
+            .play();
     }),
     ("glare", |cast| {
         let ([alice, bob], cast) = cast.phones();
@@ -40,7 +48,8 @@ const RACES: [(&str, fn(Cast<'_>)); 13] = [
     }),
     ("challenge", |cast| {
         let realm = Authenticator::new("bob").user(USER, Secret::password(PASSWORD));
-        let (alice, cast) = cast.phone(Config::default().credentials(Credentials::new(USER, PASSWORD)));
+        let (alice, cast) =
+            cast.phone(Config::default().credentials(Credentials::new(USER, PASSWORD)));
         let (bob, cast) = cast.phone(Config::default().authenticate(realm));
         cast.dials(&alice, bob.uri()).answers(&bob).hangs_up(&alice).play();
     }),
@@ -93,8 +102,10 @@ const RACES: [(&str, fn(Cast<'_>)); 13] = [
 ];
 
 pub(crate) fn races() -> Vec<Exploration> {
-    let explore = |(name, race): (&str, fn(Cast<'_>))| {
-        Exploration::new(name, move |sim| race(Cast { sim, phones: Vec::new(), script: Script::new() }))
+    let explore = |(name, race): Race| {
+        Exploration::new(name, move |sim| {
+            race(Cast { sim, phones: Vec::new(), script: Script::new() })
+        })
     };
     RACES.map(explore).into()
 }
@@ -126,8 +137,9 @@ impl Cast<'_> {
 
     fn b2bua(&self, targets: impl Into<Vec<UriBuf>>) -> UriBuf {
         let logic = RingAll { targets: targets.into(), dice: self.sim.dice() };
-        let host = self.sim.host("b2bua", sansip_b2bua::configure(Config::default()), B2bua::new(logic));
-        //PARTNERS
+        let host =
+            self.sim.host("b2bua", sansip_b2bua::configure(Config::default()), B2bua::new(logic));
+        host.check_partners(is_placed_for);
         host.uri()
     }
 
@@ -225,7 +237,10 @@ impl Logic for RingAll {
     type Input = Infallible;
 
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
-        cx.route(call.bridge(), Route::at_once(self.targets.iter().cloned().map(Target::new)));
+        cx.route(
+            call.bridge(),
+            Route::at_once(self.targets.iter().map(|uri| target_for(&call, uri))),
+        );
     }
 
     fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {

@@ -44,6 +44,7 @@ impl Arbitrary for Scenario {
                 setting: Setting::choose(&dice(SETTING)),
                 steps: [Step::first(&dice(FIRST_STEP))].into_iter().chain(more).collect(),
                 choices: Choices::Schedule(Schedule::new(&*parts[0])),
+                migrates: false,
             }
         };
         Random { lengths: &[400, 32, 8], more_steps: 12 }.prop_map(scenario).boxed()
