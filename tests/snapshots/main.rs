@@ -34,13 +34,14 @@ fn export(sim: &Sim, host: &Host<Manual>) -> Vec<u8> {
     host.endpoint(|endpoint| endpoint.export(now, endpoint.calls(), b"mine")).unwrap()
 }
 
-/// Alice has called Bob, and he has answered with the response that is returned.
+/// Alice has called Bob, and he has answered the INVITE that is returned.
 fn established(sim: &Sim, config: Config) -> (Host<Manual>, Peer, Packet) {
     let (alice, bob) = (sim.manual("alice", config), sim.peer("bob"));
     alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
-    let ok = bob.respond(&bob.expect("INVITE"), "200 OK", "", &sdp("bob", 1));
+    let invite = bob.expect("INVITE");
+    bob.respond(&invite, "200 OK", "", &sdp("bob", 1));
     bob.expect("ACK");
-    (alice, bob, ok)
+    (alice, bob, invite)
 }
 
 fn restart_from(host: &Host<Manual>, bytes: &[u8], elapsed: Duration) {

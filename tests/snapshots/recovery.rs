@@ -38,11 +38,11 @@ fn time_away_counts_against_the_timers() {
 #[test]
 fn change_of_the_session_is_worth_saving() {
     let sim = Sim::new(0);
-    let (alice, bob, ok) = established(&sim, config());
+    let (alice, bob, invite) = established(&sim, config());
     let saves = || alice.event_names().iter().filter(|name| *name == "Changed").count();
     let before = saves();
     assert!(before > 0);
-    bob.request_in(&ok, "UPDATE", "", &sdp("bob", 2));
+    bob.request_in(&invite, "UPDATE", "", &sdp("bob", 2));
     sim.settle();
     alice.accept_offer(sdp("alice", 2));
     assert!(saves() > before);
@@ -52,10 +52,10 @@ fn change_of_the_session_is_worth_saving() {
 fn request_for_an_unknown_dialog_waits_for_the_search() {
     for (is_found, response) in [(true, "200 BYE"), (false, "481 BYE")] {
         let sim = Sim::new(0);
-        let (alice, bob, ok) = established(&sim, config().recover_dialogs(true));
+        let (alice, bob, invite) = established(&sim, config().recover_dialogs(true));
         let (call, saved) = (alice.call(), export(&sim, &alice));
         alice.restart(Manual::default());
-        bob.request_in(&ok, "BYE", "", "");
+        bob.request_in(&invite, "BYE", "", "");
         bob.expect_nothing();
 
         let (inbound, missing) = alice.take(|event| match event {

@@ -65,7 +65,7 @@ impl Scenario {
         Self { setting, steps, choices, migrates: false }
     }
 
-    /// The same, with hosts that [migrate](crate::Host::migrate) after some or all of its steps.
+    /// The same, with hosts that [migrate](crate::Host::migrate) at random steps.
     #[must_use]
     pub fn migrating(self) -> Self {
         Self { migrates: true, ..self }

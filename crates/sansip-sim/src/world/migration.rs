@@ -5,6 +5,9 @@ use sansip_endpoint::{Config, Endpoint};
 use super::{Role, World};
 use crate::{Dice, Invariant};
 
+/// An import may look a name up or connect again, and each such step may bring another migration.
+const MOST_OF_A_HOST: u64 = 100;
+
 /// Hosts that migrate at random. They have dice of their own, so that the rest of the run keeps
 /// its choices.
 pub(crate) struct Migrations {
@@ -28,7 +31,8 @@ impl World {
             let Some(Migrations { dice, rate, spare_connections }) = &self.migrations else {
                 return;
             };
-            let is_spared = *spare_connections && self.ends_of(site).next().is_some();
+            let is_spared = self.sites[site].migrations >= MOST_OF_A_HOST
+                || *spare_connections && self.ends_of(site).next().is_some();
             if !is_spared && dice.chance("migration", *rate) {
                 self.migrate(site);
             }

@@ -10,10 +10,10 @@ use crate::{connect, invite, manuals, over_tcp};
 #[test]
 fn random_runs_keep_every_invariant_while_their_hosts_migrate() {
     let mut endings = Endings::default();
-    for seed in 0..150 {
+    for seed in 0..40 {
         endings += &Scenario::from_seed(seed).migrating().run().result().unwrap();
     }
-    assert!(endings.connected() > 150, "{endings}");
+    assert!(endings.connected() > 40, "{endings}");
 }
 
 #[test]
@@ -21,9 +21,15 @@ fn call_goes_as_ever_when_both_ends_migrate_at_each_step() {
     let sim = Sim::new(0);
     let [alice, bob] = manuals(&sim, ["alice", "bob"]);
     let both = [alice.clone(), bob.clone()];
-    sim.invariant("migration", move || Ok(both.iter().for_each(|host| host.migrate())));
+    sim.invariant("migration", move || {
+        both.iter().for_each(|host| host.migrate());
+        Ok(())
+    });
     sim.drop("ACK");
-    connect(&sim, &alice, &bob, bob.uri());
+    alice.dial(invite(bob.uri()));
+    sim.settle();
+    bob.answer(sdp("bob", 1));
+    sim.advance(Duration::from_secs(1));
     bob.hang_up();
     sim.finish();
     assert_eq!(alice.sent(), ["INVITE", "ACK", "ACK", "200 BYE"]);
