@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use sansip_endpoint::{Config, Endpoint, Gauges, Input, Instant, Listener, Outbox, Snapshot};
 use sansip_endpoint::Transport;
+use sansip_endpoint::{Config, Endpoint, Gauges, Input, Instant, Listener, Outbox, Snapshot};
 use siphasher::sip::SipHasher13;
 
 /// More deadlines than the calls of any input have before they are all gone.
