@@ -40,11 +40,15 @@ fn change_of_the_session_is_worth_saving() {
     let sim = Sim::new(0);
     let (alice, bob, invite) = established(&sim, config());
     let saves = || alice.event_names().iter().filter(|name| *name == "Changed").count();
-    let before = saves();
-    assert!(before > 0);
+    assert!(saves() > 0);
     bob.request_in(&invite, "UPDATE", "", &sdp("bob", 2));
     sim.settle();
-    alice.accept_offer(sdp("alice", 2));
+    let offer = alice.take(|event| match event {
+        Event::OfferReceived { offer, .. } => Some(offer),
+        _ => None,
+    });
+    let before = saves();
+    alice.must(|cx| cx.accept_offer(offer, sdp("alice", 2)));
     assert!(saves() > before);
 }
 

@@ -106,7 +106,13 @@ impl Scenario {
         };
         if self.migrates {
             let mut world = sim.world.borrow_mut();
-            let dice = Dice::new(Seeded::new(world.seed));
+            let seed = match &self.choices {
+                Choices::Seed(seed) => *seed,
+                Choices::Schedule(_) => {
+                    self.steps.iter().map(|step| step.after.as_millis() as u64).sum()
+                }
+            };
+            let dice = Dice::new(Seeded::new(seed));
             let rate = dice.pick("rate of migration", &[0.02, 0.1, 0.3, 1.0]);
             // Without faults all must agree, which a lost connection would excuse them from.
             let spare_connections = rate > 0.1 || self.setting.faults == Faults::none();

@@ -6,7 +6,7 @@ use super::{Role, World};
 use crate::{Dice, Invariant};
 
 /// An import may look a name up or connect again, and each such step may bring another migration.
-const MOST_OF_A_HOST: u64 = 100;
+const MOST_OF_A_HOST: u64 = 60;
 
 /// Hosts that migrate at random. They have dice of their own, so that the rest of the run keeps
 /// its choices.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use sansip_endpoint::{Config, EndReason};
-use sansip_sim::{Endings, Exploration, Scenario, Script, Sim, sdp};
+use sansip_sim::{Endings, Exploration, Packet, Scenario, Script, Sim, sdp};
 
 use crate::{connect, invite, manuals, over_tcp};
 
@@ -14,6 +14,32 @@ fn random_runs_keep_every_invariant_while_their_hosts_migrate() {
         endings += &Scenario::from_seed(seed).migrating().run().result().unwrap();
     }
     assert!(endings.connected() > 40, "{endings}");
+}
+
+#[test]
+fn no_call_over_udp_without_faults_is_lost_by_migrating() {
+    use rand_chacha::rand_core::{Rng, SeedableRng};
+
+    let (mut random, mut bytes, mut compared) =
+        (rand_chacha::ChaCha8Rng::seed_from_u64(0), [0; 200], 0);
+    for _ in 0..200 {
+        random.fill_bytes(&mut bytes);
+        // These say what the network does, and a zero is the smooth way.
+        bytes.iter_mut().skip(1).step_by(2).for_each(|byte| *byte = 0);
+        let scenario = Scenario::from_bytes(&bytes);
+        let plain = scenario.run();
+        let packets = plain.sim().packets("*");
+        // The pause after a glare comes from the generator, which does not migrate.
+        let is_comparable =
+            |it: &Packet| it.transport().as_str() == "UDP" && !it.label().starts_with("491");
+        if packets.iter().all(is_comparable) {
+            let migrated = scenario.migrating().run();
+            let endings = [plain, migrated].map(|run| run.result().unwrap().to_string());
+            assert_eq!(endings[0], endings[1], "{bytes:?}");
+            compared += 1;
+        }
+    }
+    assert!(compared > 40, "{compared}");
 }
 
 #[test]
