@@ -47,9 +47,9 @@ fn change_of_the_session_is_worth_saving() {
         Event::OfferReceived { offer, .. } => Some(offer),
         _ => None,
     });
-    let before = saves();
+    alice.events();
     alice.must(|cx| cx.accept_offer(offer, sdp("alice", 2)));
-    assert!(saves() > before);
+    assert_eq!(saves(), 1);
 }
 
 #[test]

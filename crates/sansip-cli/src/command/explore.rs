@@ -28,7 +28,7 @@ pub(crate) fn explore(names: &[String], depth: u8, json: bool, console: &mut Con
             ),
             Ok(schedules) => console.line(
                 Tone::Good,
-                format_args!("{name:<14}{schedules:>10} schedules with up to {depth} departures pass"),
+                format_args!("{name:<14} passes at depth {depth}; schedules: {schedules}"),
             ),
             Err(failure) => {
                 passed = false;

@@ -36,6 +36,7 @@ pub(crate) struct Sim {
     explore: Option<Vec<String>>,
     /// The most departures from the smooth schedule; each takes some 30 times as long
     #[arg(long, value_name = "K", default_value_t = 2, requires = "explore")]
+    #[arg(conflicts_with_all = ["seed", "seeds"])]
     depth: u8,
     /// Run this one seed, and draw its ladder
     #[arg(long, value_name = "N", conflicts_with = "seeds")]

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sansip_endpoint::{Config, EndReason};
+use sansip_endpoint::{Authenticator, Config, Credentials, EndReason, Secret};
 use sansip_sim::{Endings, Exploration, Packet, Scenario, Script, Sim, sdp};
 
 use crate::{connect, invite, manuals, over_tcp};
@@ -22,24 +22,27 @@ fn no_call_over_udp_without_faults_is_lost_by_migrating() {
 
     let (mut random, mut bytes, mut compared) =
         (rand_chacha::ChaCha8Rng::seed_from_u64(0), [0; 200], 0);
-    for _ in 0..200 {
+    for _ in 0..300 {
         random.fill_bytes(&mut bytes);
         // These say what the network does, and a zero is the smooth way.
         bytes.iter_mut().skip(1).step_by(2).for_each(|byte| *byte = 0);
         let scenario = Scenario::from_bytes(&bytes);
         let plain = scenario.run();
         let packets = plain.sim().packets("*");
-        // The pause after a glare comes from the generator, which does not migrate.
-        let is_comparable =
-            |it: &Packet| it.transport().as_str() == "UDP" && !it.label().starts_with("491");
-        if packets.iter().all(is_comparable) {
+        // The pause after a glare and the key of our nonces come from the generator, which stays.
+        let is_comparable = |it: &Packet| {
+            it.transport().as_str() == "UDP"
+                && !matches!(it.status().map(|status| status.code()), Some(401 | 491))
+        };
+        // So do handles, by whose order a step picks among several calls.
+        if plain.result().unwrap().ended() <= 2 && packets.iter().all(is_comparable) {
             let migrated = scenario.migrating().run();
-            let endings = [plain, migrated].map(|run| run.result().unwrap().to_string());
-            assert_eq!(endings[0], endings[1], "{bytes:?}");
+            let endings = [&plain, &migrated].map(|run| run.result().unwrap().to_string());
+            assert_eq!(endings[0], endings[1], "\n{}", migrated.trace().ladder());
             compared += 1;
         }
     }
-    assert!(compared > 40, "{compared}");
+    assert!(compared > 15, "{compared}");
 }
 
 #[test]
@@ -60,6 +63,21 @@ fn call_goes_as_ever_when_both_ends_migrate_at_each_step() {
     sim.finish();
     assert_eq!(alice.sent(), ["INVITE", "ACK", "ACK", "200 BYE"]);
     assert_eq!(bob.ended(), [EndReason::HungUp]);
+}
+
+#[test]
+fn challenge_from_before_the_migration_is_made_again() {
+    let sim = Sim::new(0);
+    let realm = Authenticator::new("bob").user("alice", Secret::password("sesame"));
+    let alice =
+        sim.manual("alice", Config::default().credentials(Credentials::new("alice", "sesame")));
+    let bob = sim.manual("bob", Config::default().authenticate(realm));
+    alice.dial(invite(bob.uri()));
+    sim.advance(Duration::from_millis(15));
+    bob.migrate();
+    sim.settle();
+    assert_eq!((bob.packets("401").len(), bob.gauges().calls), (2, 1));
+    sim.finish();
 }
 
 #[test]
