@@ -22,6 +22,7 @@ impl Endpoint {
         let mut received = match matched {
             Match::Absorbed => return,
             Match::Ack => return self.take_ack(flow, &request),
+            Match::Again(key) => return Received::new(stack.now, request, flow, key).agree(stack),
             Match::New(key) => Received::new(stack.now, request, flow, key),
         };
         // §22.1: a CANCEL is never challenged.

@@ -77,7 +77,7 @@ impl Endpoint {
         let transactions = Instant::earliest(clients.next_deadline(), servers.next_deadline());
         Instant::earliest(
             transactions,
-            Instant::earliest(alarms.next(), wire.transports.next_deadline()),
+            Instant::earliest(alarms.next_deadline(), wire.transports.next_deadline()),
         )
     }
 

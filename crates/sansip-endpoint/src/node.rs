@@ -71,7 +71,7 @@ impl<A: Application> Node<A> {
         if !self.out.events.is_empty() {
             return Some(self.now);
         }
-        Instant::earliest(self.endpoint.next_deadline(), self.timers.next())
+        Instant::earliest(self.endpoint.next_deadline(), self.timers.next_deadline())
     }
 
     /// Takes what the driver is to do, in order.

@@ -2,44 +2,34 @@ use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use slotmap::{DefaultKey, SlotMap};
-
 use crate::instant::{Instant, micros};
+use crate::slots::{Position, Queue, Slots, TimerId};
 
-/// Names one armed timer. Once that has fired or is cancelled, it names nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct TimerId(DefaultKey);
-
-/// A queue of deadlines, each carrying a value.
+/// A queue of timers, each carrying a value.
 ///
 /// SIP's timers have few distinct durations, and timers of one duration expire in the order in
 /// which they were armed. So each duration named in [`Deadlines::new`] gets a FIFO, in which
 /// arming, cancelling and firing cost the same however many timers exist. Any other duration
 /// goes into an ordered set, at logarithmic cost.
+///
+/// A timer is mostly [armed](Self::arm) once and then [popped](Self::pop). An object that has one
+/// deadline after another can instead live in the queue: [`insert`](Self::insert) it,
+/// [`set`](Self::set) each deadline, and learn from [`ring`](Self::ring) that one has come.
 #[derive(Clone, Debug)]
 pub struct Deadlines<T> {
-    timers: SlotMap<DefaultKey, Timer<T>>,
+    slots: Slots<T>,
     lanes: Vec<Lane>,
     /// One bit for each lane that holds a timer.
     busy: u64,
-    irregular: BTreeSet<(Instant, DefaultKey)>,
-    earliest: Option<(Instant, DefaultKey)>,
-}
-
-#[derive(Clone, Debug)]
-struct Timer<T> {
-    at: Instant,
-    lane: Option<u8>,
-    previous: Option<DefaultKey>,
-    next: Option<DefaultKey>,
-    value: T,
+    irregular: BTreeSet<(Instant, Position)>,
+    earliest: Option<(Instant, Position)>,
 }
 
 #[derive(Clone, Debug)]
 struct Lane {
     micros: u64,
-    head: Option<(Instant, DefaultKey)>,
-    tail: Option<DefaultKey>,
+    head: Option<(Instant, Position)>,
+    tail: Option<Position>,
 }
 
 impl<T> Deadlines<T> {
@@ -47,7 +37,7 @@ impl<T> Deadlines<T> {
     pub fn new(common: impl IntoIterator<Item = Duration>) -> Self {
         let lane = |duration| Lane { micros: micros(duration), head: None, tail: None };
         Self {
-            timers: SlotMap::new(),
+            slots: Slots::new(),
             lanes: common.into_iter().take(u64::BITS as usize).map(lane).collect(),
             busy: 0,
             irregular: BTreeSet::new(),
@@ -57,28 +47,12 @@ impl<T> Deadlines<T> {
 
     /// Arms a timer that is due `at`.
     pub fn arm(&mut self, now: Instant, at: Instant, value: T) -> TimerId {
-        let lane = self.lane_for(now, at);
-        let previous = lane.and_then(|lane| self.lanes[usize::from(lane)].tail);
-        let key = self.timers.insert(Timer { at, lane, previous, next: None, value });
-        match lane {
-            Some(index) => {
-                let lane = &mut self.lanes[usize::from(index)];
-                match previous {
-                    Some(previous) => self.timers[previous].next = Some(key),
-                    None => lane.head = Some((at, key)),
-                }
-                lane.tail = Some(key);
-                self.busy |= 1 << index;
-            }
-            None => _ = self.irregular.insert((at, key)),
-        }
-        if self.earliest.is_none_or(|(earliest, _)| at < earliest) {
-            self.earliest = Some((at, key));
-        }
-        TimerId(key)
+        let id = self.slots.insert(value);
+        self.link(id.position, now, at);
+        id
     }
 
-    /// Makes the timer in `slot` due `at`, or cancels it if that is `None`.
+    /// Makes the timer in `slot` due `at`, or cancels it if that is `None`. A new timer gets `value`.
     ///
     /// This suits an object that works its one deadline out from its state after each change.
     #[inline]
@@ -89,79 +63,143 @@ impl<T> Deadlines<T> {
         at: Option<Instant>,
         value: T,
     ) {
-        if slot.and_then(|id| self.timers.get(id.0)).map(|timer| timer.at) != at {
-            self.replace(slot, now, at, value);
+        match (slot.filter(|&id| self.get(id).is_some()), at) {
+            (Some(id), Some(_)) => self.set(id, now, at),
+            (Some(id), None) => (_, *slot) = (self.cancel(id), None),
+            (None, at) => *slot = at.map(|at| self.arm(now, at, value)),
         }
     }
 
-    #[inline(never)]
-    fn replace(&mut self, slot: &mut Option<TimerId>, now: Instant, at: Option<Instant>, value: T) {
-        if let Some(id) = slot.take() {
-            self.cancel(id);
-        }
-        *slot = at.map(|at| self.arm(now, at, value));
-    }
-
-    /// Cancels a timer and returns its value, unless it has fired or is cancelled already.
+    /// Removes a timer and returns its value, unless it has fired or is cancelled already.
     pub fn cancel(&mut self, id: TimerId) -> Option<T> {
-        let timer = self.timers.remove(id.0)?;
-        match timer.lane {
-            Some(lane) => self.unlink(lane, timer.previous, timer.next),
-            None => _ = self.irregular.remove(&(timer.at, id.0)),
-        }
-        if self.earliest.is_some_and(|(_, key)| key == id.0) {
-            self.earliest = self.find_earliest();
-        }
-        Some(timer.value)
+        self.slots.get(id)?;
+        self.unlink(id.position);
+        self.slots.remove(id.position)
     }
 
     /// Takes the earliest timer if it is due.
     #[inline]
     pub fn pop(&mut self, now: Instant) -> Option<T> {
-        let (_, key) = self.earliest.filter(|&(at, _)| at <= now)?;
-        self.cancel(TimerId(key))
+        let id = self.ring(now)?;
+        self.slots.remove(id.position)
     }
 
     /// When the earliest timer is due.
     #[inline]
-    pub fn next(&self) -> Option<Instant> {
+    pub fn next_deadline(&self) -> Option<Instant> {
         self.earliest.map(|(at, _)| at)
     }
 
-    /// How many timers are armed.
+    /// How many timers it holds, with a deadline or without.
     pub fn len(&self) -> usize {
-        self.timers.len()
+        self.slots.len()
     }
 
-    /// Whether no timer is armed.
+    /// Whether it holds no timer.
     pub fn is_empty(&self) -> bool {
-        self.timers.is_empty()
+        self.len() == 0
+    }
+}
+
+/// Timers that stay until they are [cancelled](Self::cancel).
+impl<T> Deadlines<T> {
+    /// Adds a timer that has no deadline yet.
+    pub fn insert(&mut self, value: T) -> TimerId {
+        self.slots.insert(value)
+    }
+
+    /// Gives a timer another deadline, or none.
+    #[inline]
+    pub fn set(&mut self, id: TimerId, now: Instant, at: Option<Instant>) {
+        let Some((slot, _)) = self.slots.get(id) else { return };
+        if (slot.queue != Queue::None).then_some(slot.at) != at {
+            self.unlink(id.position);
+            at.into_iter().for_each(|at| self.link(id.position, now, at));
+        }
+    }
+
+    /// Names the earliest timer if it is due, and leaves it without a deadline.
+    #[inline]
+    pub fn ring(&mut self, now: Instant) -> Option<TimerId> {
+        let (_, position) = self.earliest.filter(|&(at, _)| at <= now)?;
+        self.unlink(position);
+        Some(self.slots.id(position))
+    }
+
+    /// A timer's value.
+    #[inline]
+    pub fn get(&self, id: TimerId) -> Option<&T> {
+        Some(self.slots.get(id)?.1)
+    }
+
+    /// A timer's value, to change.
+    #[inline]
+    pub fn get_mut(&mut self, id: TimerId) -> Option<&mut T> {
+        self.slots.get_mut(id)
+    }
+
+    /// All timers, in an order that depends only on the calls made so far.
+    pub fn ids(&self) -> impl Iterator<Item = TimerId> {
+        self.slots.ids()
+    }
+}
+
+impl<T> Deadlines<T> {
+    fn link(&mut self, position: Position, now: Instant, at: Instant) {
+        let (mut queue, mut previous) = (Queue::Irregular, None);
+        if let Some(index) = self.lane_for(now, at) {
+            let lane = &mut self.lanes[usize::from(index)];
+            (queue, previous) = (Queue::Lane(index), lane.tail.replace(position));
+            match previous {
+                Some(previous) => self.slots[previous].next = Some(position),
+                None => lane.head = Some((at, position)),
+            }
+            self.busy |= 1 << index;
+        } else {
+            self.irregular.insert((at, position));
+        }
+        let slot = &mut self.slots[position];
+        (slot.at, slot.queue, slot.previous, slot.next) = (at, queue, previous, None);
+        if self.earliest.is_none_or(|(earliest, _)| at < earliest) {
+            self.earliest = Some((at, position));
+        }
     }
 
     fn lane_for(&self, now: Instant, at: Instant) -> Option<u8> {
         let micros = at.as_micros().saturating_sub(now.as_micros());
         let index = self.lanes.iter().position(|lane| lane.micros == micros)?;
         // A caller whose time stepped back must not put the lane out of order.
-        let in_order = self.lanes[index].tail.is_none_or(|tail| self.timers[tail].at <= at);
+        let in_order = self.lanes[index].tail.is_none_or(|tail| self.slots[tail].at <= at);
         in_order.then_some(index as u8)
     }
 
-    fn unlink(&mut self, index: u8, previous: Option<DefaultKey>, next: Option<DefaultKey>) {
-        let lane = &mut self.lanes[usize::from(index)];
-        match previous {
-            Some(previous) => self.timers[previous].next = next,
-            None => lane.head = next.map(|next| (self.timers[next].at, next)),
+    fn unlink(&mut self, position: Position) {
+        let slot = &mut self.slots[position];
+        let (at, previous, next) = (slot.at, slot.previous, slot.next);
+        match core::mem::replace(&mut slot.queue, Queue::None) {
+            Queue::None => return,
+            Queue::Irregular => _ = self.irregular.remove(&(at, position)),
+            Queue::Lane(index) => {
+                let lane = &mut self.lanes[usize::from(index)];
+                match previous {
+                    Some(previous) => self.slots[previous].next = next,
+                    None => lane.head = next.map(|next| (self.slots[next].at, next)),
+                }
+                match next {
+                    Some(next) => self.slots[next].previous = previous,
+                    None => lane.tail = previous,
+                }
+                if lane.head.is_none() {
+                    self.busy &= !(1 << index);
+                }
+            }
         }
-        match next {
-            Some(next) => self.timers[next].previous = previous,
-            None => lane.tail = previous,
-        }
-        if lane.head.is_none() {
-            self.busy &= !(1 << index);
+        if self.earliest.is_some_and(|(_, earliest)| earliest == position) {
+            self.earliest = self.find_earliest();
         }
     }
 
-    fn find_earliest(&self) -> Option<(Instant, DefaultKey)> {
+    fn find_earliest(&self) -> Option<(Instant, Position)> {
         let mut earliest = self.irregular.first().copied();
         let mut busy = self.busy;
         while busy != 0 {

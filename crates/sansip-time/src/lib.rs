@@ -10,7 +10,7 @@
 //! let now = Instant::ZERO;
 //! deadlines.arm(now, now + t1, "retransmit");
 //!
-//! assert_eq!(deadlines.next(), Some(now + t1));
+//! assert_eq!(deadlines.next_deadline(), Some(now + t1));
 //! assert_eq!(deadlines.pop(now), None);
 //! assert_eq!(deadlines.pop(now + t1), Some("retransmit"));
 //! ```
@@ -23,12 +23,14 @@ extern crate std;
 
 mod deadlines;
 mod instant;
+mod slots;
 // How sansip-endpoint saves this layer. It is no API.
 #[cfg(feature = "snapshot")]
 #[doc(hidden)]
 pub mod snapshot;
 mod timing;
 
-pub use deadlines::{Deadlines, TimerId};
+pub use deadlines::Deadlines;
 pub use instant::Instant;
+pub use slots::TimerId;
 pub use timing::{Backoff, Due, Timing};

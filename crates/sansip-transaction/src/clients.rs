@@ -1,8 +1,7 @@
 //! The table of client transactions.
 
 use sansip_message::{Headers, Message, Method, Via};
-use sansip_time::{Instant, Timing};
-use slotmap::DefaultKey;
+use sansip_time::{Instant, TimerId, Timing};
 
 use crate::invite_client::{self, InviteClient};
 use crate::machine::{Machine, Step, Verdict};
@@ -12,7 +11,7 @@ use crate::{Key, Path, hop_by_hop};
 
 /// Names a client transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ClientId(pub(crate) DefaultKey);
+pub struct ClientId(pub(crate) TimerId);
 
 /// What became of a response.
 #[derive(Debug, PartialEq, Eq)]
@@ -129,7 +128,7 @@ impl<P: Path, U> Clients<P, U> {
 
     /// Fires the earliest timer if it is due. If that is a timeout, it returns the user.
     pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(P, &[u8])) -> Option<U> {
-        let id = self.table.deadlines.pop(now)?;
+        let id = self.table.entries.ring(now)?;
         let (verdict, user) = self.table.step(now, id, send, |client, step| match client {
             Client::Invite(client) => client.step(invite_client::Input::Timer, step),
             Client::NonInvite(client) => client.step(non_invite_client::Input::Timer, step),
@@ -161,7 +160,7 @@ impl<P: Path, U> Clients<P, U> {
 
     /// When to call [`expire`](Self::expire) next.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.table.deadlines.next()
+        self.table.entries.next_deadline()
     }
 
     /// How many messages have been sent again.

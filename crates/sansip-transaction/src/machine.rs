@@ -41,8 +41,12 @@ impl Step<'_> {
     }
 
     pub(crate) fn retransmit(&mut self, message: &[u8]) {
-        *self.retransmissions = self.retransmissions.saturating_add(1);
+        self.count_retransmission();
         self.send(message);
+    }
+
+    pub(crate) fn count_retransmission(&mut self) {
+        *self.retransmissions = self.retransmissions.saturating_add(1);
     }
 
     /// Timers A and B, E and F, or G and H.

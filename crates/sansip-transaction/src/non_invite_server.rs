@@ -15,7 +15,8 @@ use crate::machine::{Machine, Step, Verdict};
 pub(crate) enum NonInviteServer {
     Trying { since: Instant },
     Proceeding { trying: Box<[u8]> },
-    Completed { response: Box<[u8]>, timer_j: Instant },
+    /// The response is empty if the user writes it again for each copy of the request.
+Completed { response: Box<[u8]>, timer_j: Instant },
     Terminated,
 }
 
@@ -60,6 +61,10 @@ impl NonInviteServer {
             (Proceeding { trying }, Request) => {
                 step.retransmit(&trying);
                 (Proceeding { trying }, Absorbed)
+            }
+            (Completed { response, timer_j }, Request) if response.is_empty() => {
+                step.count_retransmission();
+                (Completed { response, timer_j }, Passed)
             }
             (Completed { response, timer_j }, Request) => {
                 step.retransmit(&response);

@@ -3,8 +3,7 @@
 use core::time::Duration;
 
 use sansip_message::{Message, Method, Status};
-use sansip_time::{Instant, Timing};
-use slotmap::DefaultKey;
+use sansip_time::{Instant, TimerId, Timing};
 
 use crate::index::Index;
 use crate::invite_server::{self, InviteServer};
@@ -16,7 +15,7 @@ use crate::{Key, Path, hop_by_hop};
 
 /// Names a server transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ServerId(pub(crate) DefaultKey);
+pub struct ServerId(pub(crate) TimerId);
 
 /// What became of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +26,9 @@ pub enum Match {
     Ack,
     /// It is a copy, or the ACK of a failure; the transaction has dealt with it.
     Absorbed,
+    /// It is a copy, and the user is to write again the response that was
+    /// [not kept](Servers::complete).
+    Again(Key),
 }
 
 /// Why a response was not sent.
@@ -88,8 +90,10 @@ impl<P: Path, U> Servers<P, U> {
         let key = Key::server(request);
         if request.method() != Method::ACK {
             let Some(id) = self.table.find(key) else { return Match::New(key) };
-            self.step(now, id, Input::Request, send);
-            return Match::Absorbed;
+            return match self.step(now, id, Input::Request, send) {
+                Some((Verdict::Passed, _)) => Match::Again(key),
+                _ => Match::Absorbed,
+            };
         }
         let id = self.table.find(key).or_else(|| self.acknowledged_by_tag(request));
         match id.and_then(|id| self.step(now, id, Input::Ack, send)) {
@@ -154,6 +158,15 @@ impl<P: Path, U> Servers<P, U> {
         }
     }
 
+    /// Completes a non-INVITE transaction whose final response the user sends by itself, and can
+    /// write again from any [copy of the request](Match::Again). It then holds half the memory.
+    pub fn complete(&mut self, now: Instant, id: ServerId) -> Result<(), RespondError> {
+        match self.table.entries.get(id.0) {
+            Some(entry) if entry.key.is_invite() => Err(RespondError::NotAllowed),
+            _ => self.respond(now, id, Status::OK, &[], &mut |_, _| {}),
+        }
+    }
+
     /// Sends the latest response again, as a copy of the request would make it.
     pub fn repeat(&mut self, now: Instant, id: ServerId, send: &mut impl FnMut(P, &[u8])) {
         self.step(now, id.0, Input::Request, send);
@@ -162,7 +175,7 @@ impl<P: Path, U> Servers<P, U> {
     /// Fires the earliest timer if it is due. If that is Timer H, which means that a failure was
     /// never acknowledged, it returns the user.
     pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(P, &[u8])) -> Option<U> {
-        let id = self.table.deadlines.pop(now)?;
+        let id = self.table.entries.ring(now)?;
         let (verdict, user) = self.step(now, id, Input::Timer, send)?;
         user.filter(|_| verdict == Verdict::TimedOut)
     }
@@ -191,7 +204,7 @@ impl<P: Path, U> Servers<P, U> {
 
     /// When to call [`expire`](Self::expire) next.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.table.deadlines.next()
+        self.table.entries.next_deadline()
     }
 
     /// How many messages have been sent again.
@@ -211,7 +224,7 @@ impl<P: Path, U> Servers<P, U> {
 
     /// §17.2.3: by the rules of RFC 2543, an ACK has the To tag of the response, which the
     /// INVITE did not have.
-    fn acknowledged_by_tag(&self, ack: &Message<'_>) -> Option<DefaultKey> {
+    fn acknowledged_by_tag(&self, ack: &Message<'_>) -> Option<TimerId> {
         if !is_rfc_2543(ack) {
             return None;
         }
@@ -229,7 +242,7 @@ impl<P: Path, U> Servers<P, U> {
     fn step(
         &mut self,
         now: Instant,
-        id: DefaultKey,
+        id: TimerId,
         input: Input<'_>,
         send: &mut impl FnMut(P, &[u8]),
     ) -> Option<(Verdict, Option<U>)> {

@@ -70,7 +70,7 @@ impl Name {
 #[doc(hidden)]
 impl<P: Path, U> Clients<P, U> {
     pub fn ids(&self) -> impl Iterator<Item = ClientId> {
-        self.table.entries.keys().map(ClientId)
+        self.table.entries.ids().map(ClientId)
     }
 
     pub fn name(&self, id: ClientId) -> Option<Name> {
@@ -155,7 +155,7 @@ impl<P: Path, U> Clients<P, U> {
 #[doc(hidden)]
 impl<P: Path, U> Servers<P, U> {
     pub fn ids(&self) -> impl Iterator<Item = ServerId> {
-        self.table.entries.keys().map(ServerId)
+        self.table.entries.ids().map(ServerId)
     }
 
     pub fn name(&self, id: ServerId) -> Option<Name> {

@@ -1,7 +1,6 @@
 //! Storage for machines: by handle, by key and by deadline.
 
 use sansip_time::{Deadlines, Instant, TimerId, Timing};
-use slotmap::{DefaultKey, SlotMap};
 
 use crate::Key;
 use crate::index::Index;
@@ -11,10 +10,9 @@ use crate::machine::{Machine, Path, Step};
 #[derive(Clone, Debug)]
 pub(crate) struct Table<M, P, U> {
     pub(crate) timing: Timing,
-    pub(crate) entries: SlotMap<DefaultKey, Entry<M, P, U>>,
-    pub(crate) deadlines: Deadlines<DefaultKey>,
+    pub(crate) entries: Deadlines<Entry<M, P, U>>,
     pub(crate) retransmissions: u64,
-    index: Index<DefaultKey>,
+    index: Index<TimerId>,
 }
 
 #[derive(Clone, Debug)]
@@ -23,28 +21,26 @@ pub(crate) struct Entry<M, P, U> {
     pub(crate) path: P,
     pub(crate) user: U,
     pub(crate) key: Key,
-    pub(crate) timer: Option<TimerId>,
 }
 
 impl<M: Machine, P: Path, U> Table<M, P, U> {
     pub(crate) fn new(timing: Timing, secret: [u8; 16]) -> Self {
         Self {
             timing,
-            entries: SlotMap::new(),
-            deadlines: Deadlines::new(timing.durations().chain([timer_d(&timing)])),
+            entries: Deadlines::new(timing.durations().chain([timer_d(&timing)])),
             retransmissions: 0,
             index: Index::new(secret),
         }
     }
 
     /// A transaction that had the same key lives on, but no message matches it any more.
-    pub(crate) fn insert(&mut self, key: Key, machine: M, path: P, user: U) -> DefaultKey {
-        let id = self.entries.insert(Entry { machine, path, user, key, timer: None });
+    pub(crate) fn insert(&mut self, key: Key, machine: M, path: P, user: U) -> TimerId {
+        let id = self.entries.insert(Entry { machine, path, user, key });
         self.index.insert(key, id);
         id
     }
 
-    pub(crate) fn find(&self, key: Key) -> Option<DefaultKey> {
+    pub(crate) fn find(&self, key: Key) -> Option<TimerId> {
         self.index.get(key)
     }
 
@@ -53,7 +49,7 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
     pub(crate) fn step<T>(
         &mut self,
         now: Instant,
-        id: DefaultKey,
+        id: TimerId,
         send: &mut impl FnMut(P, &[u8]),
         step: impl FnOnce(&mut M, &mut Step<'_>) -> T,
     ) -> Option<(T, Option<U>)> {
@@ -72,15 +68,13 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
         if entry.machine.is_terminated() {
             return Some((result, self.remove(id)));
         }
-        self.deadlines.rearm(&mut entry.timer, now, entry.machine.deadline(), id);
+        let deadline = entry.machine.deadline();
+self.entries.set(id, now, deadline);
         Some((result, None))
     }
 
-    pub(crate) fn remove(&mut self, id: DefaultKey) -> Option<U> {
-        let entry = self.entries.remove(id)?;
-        if let Some(timer) = entry.timer {
-            self.deadlines.cancel(timer);
-        }
+    pub(crate) fn remove(&mut self, id: TimerId) -> Option<U> {
+        let entry = self.entries.cancel(id)?;
         self.index.remove(entry.key, id);
         Some(entry.user)
     }

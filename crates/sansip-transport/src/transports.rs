@@ -115,7 +115,7 @@ impl<W: Copy + Ord> Transports<W> {
     /// When to pass [`Input::Deadline`]. It may lie in the past.
     #[inline]
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.timers.next()
+        self.timers.next_deadline()
     }
 
     /// The flow of a datagram, or `None` if no UDP listener has the address `local`, or if it

@@ -38,8 +38,8 @@ impl Call {
         match received.message.method() {
             // §15.1.2. RFC 5407 §3.2.1: also one that crosses our own.
             Method::BYE => {
-                received.respond(stack, &Status::OK.into());
-                fork.step(agent, SessionInput::Bye);
+                received.agree(stack);
+fork.step(agent, SessionInput::Bye);
                 self.meet(agent, index, Err(EndReason::PeerHungUp), Some(&received.message));
             }
             Method::NOTIFY if transfers && refer() => fork.take_notify(agent, received),

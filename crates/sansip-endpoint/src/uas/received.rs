@@ -96,6 +96,16 @@ impl<'a> Received<'a> {
         self.respond_in_dialog(stack, reply, None);
     }
 
+    /// Sends a bare 200 inside a dialog. Nothing goes into that but the request, so its
+    /// transaction need not keep it. At a steady rate of calls, those to BYEs would be much of
+    /// our memory.
+    pub(crate) fn agree(&mut self, stack: &mut Stack) {
+        if let Some(transaction) = self.transaction.take() {
+            _ = stack.servers.complete(stack.now, transaction);
+        }
+        self.respond_in_dialog(stack, &Status::OK.into(), None);
+    }
+
     /// Sends a response, which stays in the stack's scratch buffer for whoever must repeat it.
     pub(crate) fn respond_in_dialog(
         &mut self,

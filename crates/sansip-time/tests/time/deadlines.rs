@@ -18,7 +18,7 @@ fn rearming_moves_or_cancels_the_one_timer() {
     let (mut queue, mut slot) = (Deadlines::new([]), None);
     for at in [Some(Instant::from_millis(9)), Some(Instant::from_millis(3)), None] {
         queue.rearm(&mut slot, Instant::ZERO, at, ());
-        assert_eq!((queue.next(), queue.len()), (at, usize::from(at.is_some())));
+        assert_eq!((queue.next_deadline(), queue.len()), (at, usize::from(at.is_some())));
     }
 }
 
@@ -48,7 +48,7 @@ proptest! {
                     prop_assert_eq!(fired.map(|index| model.remove(index).0), due);
                 }
             }
-            prop_assert_eq!(queue.next(), model.iter().map(|timer| timer.0).min());
+            prop_assert_eq!(queue.next_deadline(), model.iter().map(|timer| timer.0).min());
             prop_assert_eq!(queue.len(), model.len());
         }
     }
