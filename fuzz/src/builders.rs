@@ -50,11 +50,15 @@ impl Values<'_> {
             Some((status, phrase)) => Writer::response(&mut bytes, status, phrase),
             None => Writer::request(&mut bytes, self.cseq().method, self.uri.as_uri()),
         };
-        writer.headers(&self.headers).header(&From(from)).header(&To(to)).header(&self.cseq());
+        writer
+            .append(&self.headers)
+            .typed_header(&From(from))
+            .typed_header(&To(to))
+            .typed_header(&self.cseq());
         writer.raw(HeaderName::VIA, "SIP/2.0/TCP host.test").raw(HeaderName::CALL_ID, "c");
-        writer.header(&Contact::new(contact)).raw(FREE_TEXT, self.free_text);
-        writer.header(&Warning::new(399, self.free_text, self.remark));
-        writer.header(&RetryAfter::new(self.number).with_comment(self.remark));
+        writer.typed_header(&Contact::new(contact)).raw(FREE_TEXT, self.free_text);
+        writer.typed_header(&Warning::new(399, self.free_text, self.remark));
+        writer.typed_header(&RetryAfter::new(self.number).with_comment(self.remark));
         writer.finish(self.body.as_ref());
         bytes
     }
@@ -62,7 +66,7 @@ impl Values<'_> {
     fn compare(&self, message: &Message<'_>) {
         let [from, to, contact] = self.addresses.each_ref().map(AddressBuf::as_address);
         assert_eq!(message.status(), self.status.map(|(status, _)| status));
-        assert!(message.uri().is_none_or(|uri| uri.to_buf() == self.uri.for_request_uri()));
+        assert!(message.uri().is_none_or(|uri| uri.to_buf() == self.uri.to_request_uri()));
         assert_eq!((message.from(), message.to(), message.cseq()), (from, to, self.cseq()));
         assert!(message.all().eq([Ok(Contact::new(contact))]));
 
@@ -74,11 +78,11 @@ impl Values<'_> {
 
         let on_one_line = |text: &str| text.replace(['\r', '\n'], " ");
         let free_text = message.header(FREE_TEXT).unwrap();
-        assert_eq!(free_text.to_str().trim(), on_one_line(self.free_text).trim());
+        assert_eq!(free_text.to_string_lossy().trim(), on_one_line(self.free_text).trim());
         let warning = message.all::<Warning>().last().unwrap().unwrap();
         assert_eq!(warning.text(), on_one_line(self.remark));
 
-        let body = self.body.clone().filter(|body| !body.bytes().is_empty());
+        let body = self.body.clone().filter(|body| !body.as_bytes().is_empty());
         assert_eq!(message.content().map(|part| part.to_body()), body);
     }
 }

@@ -45,7 +45,7 @@ fn read<'a>(pieces: impl IntoIterator<Item = &'a [u8]>, limits: Limits) -> Readi
         loop {
             match framer.next_frame() {
                 Ok(Some(Frame::Message(bytes))) => reading.frames.push(Some(bytes.to_vec())),
-                Ok(Some(Frame::Ping)) => reading.frames.push(None),
+                Ok(Some(_)) => reading.frames.push(None),
                 Ok(None) => break,
                 Err(error) => {
                     framer.push(b"\r\n\r\n");

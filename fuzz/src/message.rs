@@ -21,7 +21,7 @@ pub fn run(bytes: &[u8]) {
             check_details(&message);
             check_echo(&message);
             if let Some(content) = message.content() {
-                assert_eq!(content.bytes(), message.body());
+                assert_eq!(content.as_bytes(), message.body());
                 check_part(content, 0);
             }
         }
@@ -35,7 +35,7 @@ fn check_index(message: &Message<'_>) {
     for copy in [&again, &owned] {
         assert!(copy.headers().eq(message.headers()));
         assert_eq!((copy.uri(), copy.status()), (message.uri(), message.status()));
-        assert_eq!((copy.reason(), copy.body()), (message.reason(), message.body()));
+        assert_eq!((copy.phrase(), copy.body()), (message.phrase(), message.body()));
     }
     assert_eq!(message.get::<Via>(), Some(Ok(message.via())));
     assert_eq!(message.get(), Some(Ok(message.cseq())));
@@ -52,7 +52,7 @@ fn check_index(message: &Message<'_>) {
         assert!(message.has(name) && message.lines(name).eq(named));
         assert!(message.values(name).all(|value| !value.unfolded().contains(&b'\n')));
     }
-    assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.reply().is_none()));
+    assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.salvage().is_none()));
 }
 
 fn check_typed_headers(message: &Message<'_>) {
@@ -77,7 +77,7 @@ fn check_typed_headers(message: &Message<'_>) {
 
 fn written<'a>(header: &impl Header<'a>) -> Headers {
     let mut headers = Headers::new();
-    assert_eq!(headers.add(header).iter().count(), 1, "one value is written as one line");
+    assert_eq!(headers.push_typed(header).iter().count(), 1, "one value is written as one line");
     headers
 }
 
@@ -145,7 +145,8 @@ fn check_details(message: &Message<'_>) {
 /// A response made of what was read parses, and says the same.
 fn check_echo(message: &Message<'_>) {
     let mut bytes = Vec::new();
-    let mut writer = Writer::response(&mut bytes, Status::OK, Some(&message.reason().to_str()));
+    let mut writer =
+        Writer::response(&mut bytes, Status::OK, Some(&message.phrase().to_string_lossy()));
     ECHOED.into_iter().for_each(|name| _ = writer.copy(message, name));
     writer.finish(message.content().map(|part| part.to_body()).as_ref());
 
@@ -158,12 +159,12 @@ fn check_echo(message: &Message<'_>) {
 
 fn check_part(part: Part<'_>, depth: u8) {
     assert!(depth <= Limits::default().multipart_depth());
-    assert_eq!(part.to_body().bytes(), part.bytes());
-    let whole = part.bytes().as_ptr_range();
+    assert_eq!(part.to_body().as_bytes(), part.as_bytes());
+    let whole = part.as_bytes().as_ptr_range();
     let is_within = |bytes: &[u8]| bytes.is_empty() || whole.contains(&bytes.as_ptr());
     assert!(part.session_description().is_none_or(is_within));
     for inner in part.parts().into_iter().flatten() {
-        assert!(part.is_multipart() && is_within(inner.bytes()));
+        assert!(part.is_multipart() && is_within(inner.as_bytes()));
         check_part(inner, depth + 1);
     }
 }
@@ -171,7 +172,7 @@ fn check_part(part: Part<'_>, depth: u8) {
 /// An error is fit for a terminal, and its reply for the wire.
 fn check_error(error: &ParseError) {
     assert!(!error.to_string().contains(char::is_control));
-    if let Some(reply) = error.reply() {
+    if let Some(reply) = error.salvage() {
         assert!(reply.status().is_failure());
         let line_ends = reply.headers().as_bytes().iter().filter(|byte| b"\r\n".contains(byte));
         assert_eq!(line_ends.count(), 2 * reply.headers().iter().count());

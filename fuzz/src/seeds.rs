@@ -55,7 +55,10 @@ fn the_endpoint_reaches_forks_retries_and_every_extension() {
     assert_eq!(count!(play("retries"), Event::Retry { .. }), 4);
     assert_eq!(count!(play("lookups"), Event::Retry { .. }), 3);
     assert_eq!(count!(play("guarded"), Event::Confirmed { .. }), 1);
-    assert_eq!(count!(play("reinvites"), Event::Updated { .. } | Event::OfferWanted { .. }), 2);
+    assert_eq!(
+        count!(play("reinvites"), Event::ChangeSucceeded { .. } | Event::OfferWanted { .. }),
+        2
+    );
     assert!(sent(&play("forks")).starts_with("INVITE PRACK"));
     assert!(sent(&play("early")).starts_with("183 200 200 UPDATE"));
     assert_eq!(count!(play("timers"), Event::Ended { reason: EndReason::SessionExpired, .. }), 1);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sansip_message::{Headers, Message, Method, Status};
 use sansip_time::{Instant, Timing};
-use sansip_transaction::{ClientId, Clients, Delivery, Key, Match, Path, ServerId, Servers};
+use sansip_transaction::{ClientId, Clients, Delivery, Flow, Key, Match, ServerId, Servers};
 
 use crate::draft::Draft;
 use crate::script::{Step, steps};
@@ -17,7 +17,7 @@ struct Way {
     reliable: bool,
 }
 
-impl Path for Way {
+impl Flow for Way {
     fn is_reliable(&self) -> bool {
         self.reliable
     }

@@ -39,7 +39,7 @@ pub(crate) fn check_uri(uri: Uri<'_>) {
     let fresh = Uri::parse(uri.as_bytes()).unwrap_or_else(|cause| panic!("{uri}: {cause}"));
     let parts = |uri| (Uri::scheme(uri), uri.user(), uri.password(), uri.host(), uri.port());
     assert_eq!(parts(&fresh), parts(&uri), "{uri}");
-    assert!(fresh.params().eq(uri.params()) && fresh.headers().eq(uri.headers()), "{uri}");
+    assert!(fresh.params().iter().eq(uri.params()) && fresh.headers().eq(uri.headers()), "{uri}");
     assert!(uri.equivalent(fresh), "{uri}");
 }
 
@@ -48,14 +48,14 @@ pub(crate) fn check_address(address: Address<'_>) {
     let fresh = Address::parse(address.as_bytes()).unwrap_or_else(|why| panic!("{address}: {why}"));
     let parts = |it| (Address::uri(it), it.display_name(), it.tag(), it.q(), it.expires());
     assert_eq!(parts(&fresh), parts(&address));
-    assert!(fresh.params().eq(address.params()));
+    assert!(fresh.params().iter().eq(address.params()));
     assert!(address.q().is_none_or(|q| q <= 1000));
     check_uri(address.uri());
 }
 
 /// An edit changes its own component, and text given to it stays text.
 fn check_edits(uri: Uri<'_>, text: &str) {
-    let stripped = [uri.for_request_uri(), uri.for_address()];
+    let stripped = [uri.to_request_uri(), uri.to_address_uri()];
     let converted = uri.tel_to_sip(Host::Name("gateway.test"));
     assert_eq!(converted.is_some(), uri.is_tel());
     stripped.iter().chain(&converted).for_each(|made| check_uri(made.as_uri()));

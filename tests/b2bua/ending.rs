@@ -21,12 +21,12 @@ fn bye_crosses_from_either_side_with_its_reason() {
 
             let record = flow.record();
             assert_eq!(flow.outcome(), (200, party, EndReason::PeerHungUp));
-            assert_eq!(record.setup.as_millis(), 20 + 3 * flow.pace.as_millis());
-            assert_eq!(record.duration.unwrap().as_millis(), 60_220);
-            assert_eq!(record.call_id, "tag-a-1");
-            assert_eq!(record.from.to_string(), "sip:alice@10.0.0.1");
-            assert_eq!(record.to.to_string(), "sip:100@192.0.2.2");
-            assert_eq!(record.target, Some(flow.bob.uri()));
+            assert_eq!(record.setup().as_millis(), 20 + 3 * flow.pace.as_millis());
+            assert_eq!(record.duration().unwrap().as_millis(), 60_220);
+            assert_eq!(record.call_id(), "tag-a-1");
+            assert_eq!(record.from().to_string(), "sip:alice@10.0.0.1");
+            assert_eq!(record.to().to_string(), "sip:100@192.0.2.2");
+            assert_eq!(record.target(), Some(&flow.bob.uri()));
         });
     }
 }
@@ -66,7 +66,7 @@ fn invite_that_expires_is_recorded_with_the_status_that_it_got() {
         flow.bob.respond(&flow.bob.expect("INVITE"), "180", "", "");
         flow.rejected("487");
         flow.bob.expect("CANCEL");
-        assert_eq!(flow.record().status.code(), 487);
+        assert_eq!(flow.record().status().code(), 487);
     });
 }
 
@@ -87,7 +87,7 @@ fn call_whose_200_never_left_is_not_recorded_as_answered() {
             flow.rejected(&status.to_string());
             let record = flow.record();
             assert_eq!(
-                (record.status.code(), record.ended_by, record.duration),
+                (record.status().code(), record.ended_by(), record.duration()),
                 (status, party, None)
             );
         });
@@ -119,7 +119,7 @@ fn shutdown_ends_every_leg_and_is_nobodys_fault() {
         assert_eq!([count(&flow.alice, "BYE"), count(&flow.alice, "503 INVITE")], [1, 8]);
         assert_eq!([count(&flow.bob, "BYE"), count(&flow.bob, "CANCEL")], [1, 8]);
         for record in flow.desk(|desk| desk.records.clone()) {
-            assert_eq!((record.ended_by, record.reason), (Party::B2bua, EndReason::ShutDown));
+            assert_eq!((record.ended_by(), record.reason()), (Party::B2bua, EndReason::ShutDown));
         }
     });
 }

@@ -261,7 +261,7 @@ impl Flow {
     /// The status, the party and the reason in the last record.
     pub(crate) fn outcome(&self) -> (u16, Party, EndReason) {
         let record = self.record();
-        (record.status.code(), record.ended_by, record.reason)
+        (record.status().code(), record.ended_by(), record.reason())
     }
 
     /// The ladder, if the logic answers at once.
@@ -277,9 +277,9 @@ impl Flow {
         let received = self.b2bua.counters().calls_received;
         self.desk(|desk| {
             assert_eq!(desk.records.len() as u64, received);
-            for Record { bridge, .. } in &desk.records {
-                let rewritten = desk.rewrites.iter().any(|it| it.id().bridge() == *bridge);
-                let releases = desk.releases.iter().filter(|&released| released == bridge);
+            for bridge in desk.records.iter().map(Record::bridge) {
+                let rewritten = desk.rewrites.iter().any(|it| it.id().bridge() == bridge);
+                let releases = desk.releases.iter().filter(|&&released| released == bridge);
                 assert_eq!(releases.count(), usize::from(rewritten));
             }
         });

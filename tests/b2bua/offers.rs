@@ -51,7 +51,7 @@ fn refused_change_leaves_the_call_up() {
         let up = flow.connect("", "");
         flow.alice.request_in(&up.ok, "INVITE", "", &sdp(&flow.alice, 2));
         flow.bob.respond(&flow.bob.expect("INVITE"), "488 No Video", "", "");
-        assert_eq!(flow.rejected("488").reason(), "No Video");
+        assert_eq!(flow.rejected("488").phrase(), "No Video");
         flow.sim.advance(seconds(60));
         assert_eq!(flow.told(&flow.alice), ["200 INVITE", "488 INVITE"]);
     });

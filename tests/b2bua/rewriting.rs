@@ -23,7 +23,7 @@ fn first_offer_that_cannot_cross_fails_the_call() {
             flow.dial("");
             flow.rejected(status);
             flow.bob.expect_nothing();
-            assert_eq!(flow.record().ended_by, Party::B2bua);
+            assert_eq!(flow.record().ended_by(), Party::B2bua);
         });
     }
 }
@@ -49,7 +49,7 @@ fn first_answer_that_cannot_cross_ends_both_legs() {
             flow.bob.respond(&invite, "200", "", &sdp(&flow.bob, 1));
             flow.rejected(status);
             assert_eq!(flow.told(&flow.bob), ["INVITE", "ACK", "BYE"]);
-            assert_eq!(flow.record().duration, None);
+            assert_eq!(flow.record().duration(), None);
         });
     }
 }

@@ -16,7 +16,7 @@ fn early_media_crosses_whoever_has_prack() {
             }
             let early = flow.alice.wait_for("183");
             carries(&early, &flow.bob, 1);
-            assert_eq!(early.reason(), "Listen");
+            assert_eq!(early.phrase(), "Listen");
             assert_eq!(early.field("RSeq").is_some(), !alices.is_empty());
             if !alices.is_empty() {
                 prack(&flow.alice, &early, "");
@@ -68,7 +68,7 @@ fn each_callees_early_media_has_a_dialog_and_the_winners_is_rewritten_last() {
         assert_ne!(bobs.to_tag(), carols.to_tag());
         assert_eq!(flow.answer(&flow.bob, invite, "").ok.to_tag(), bobs.to_tag());
         let branches =
-            flow.desk(|desk| desk.rewrites.iter().map(|it| it.branch()).collect::<Vec<_>>());
+            flow.desk(|desk| desk.rewrites.iter().map(|it| it.callee()).collect::<Vec<_>>());
         assert_eq!(branches, [None, None, Some(0), Some(1), Some(0)]);
     });
 }
@@ -121,7 +121,7 @@ fn late_offer_goes_in_the_200_and_its_answer_in_the_ack() {
         flow.alice.ack(&ok, "", &sdp(&flow.alice, 1));
         carries(&flow.bob.expect("ACK"), &flow.alice, 1);
         let kinds = flow.desk(|desk| {
-            desk.rewrites.iter().map(|it| (it.from(), it.is_offer())).collect::<Vec<_>>()
+            desk.rewrites.iter().map(|it| (it.author(), it.is_offer())).collect::<Vec<_>>()
         });
         assert_eq!(kinds, [(Party::Callee, true), (Party::Caller, false)]);
     });

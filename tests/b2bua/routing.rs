@@ -18,7 +18,9 @@ fn one_target_gets_the_offer_and_its_answer_comes_back() {
 #[test]
 fn rejection_reaches_the_caller_with_its_headers() {
     at_each_pace(|flow| {
-        flow.route(Route::reject(Reply::new(Status::BUSY_HERE).retry_after(9)));
+        flow.route(Route::reject(
+            Reply::new(Status::BUSY_HERE).retry_after(std::time::Duration::from_secs(9)),
+        ));
         flow.dial("");
         assert_eq!(flow.rejected("486").field("Retry-After").unwrap(), "9");
         assert_eq!(flow.outcome(), (486, Party::B2bua, EndReason::Rejected(Status::BUSY_HERE)));
@@ -48,9 +50,9 @@ fn route_that_never_comes_is_a_503_and_a_late_one_is_ignored() {
         flow.never_route();
         flow.dial("");
         flow.rejected("503");
-        assert_eq!(flow.record().setup, seconds(30));
+        assert_eq!(flow.record().setup(), seconds(30));
         flow.b2bua
-            .input(Order::Now(Answer::Routed(flow.record().bridge, Route::to(flow.bob.uri()))));
+            .input(Order::Now(Answer::Routed(flow.record().bridge(), Route::to(flow.bob.uri()))));
         flow.bob.expect_nothing();
     });
 }
@@ -71,7 +73,7 @@ fn failure_crosses_with_its_phrase_and_reason() {
         let headers = "Reason: Q.850;cause=17\nRetry-After: 60";
         flow.bob.respond(&flow.bob.expect("INVITE"), "486 At Lunch", headers, "");
         let busy = flow.rejected("486");
-        assert_eq!(busy.reason(), "At Lunch");
+        assert_eq!(busy.phrase(), "At Lunch");
         assert_eq!(busy.field("Reason").unwrap(), "Q.850;cause=17");
         assert_eq!(busy.field("Retry-After").unwrap(), "60");
         assert_eq!(flow.told(&flow.bob), ["INVITE", "ACK"]);
@@ -123,7 +125,7 @@ fn next_target_rings_when_one_has_rung_too_long() {
         flow.bob.expect("CANCEL");
         let up = flow.answer(&flow.carol, flow.carol.expect("INVITE"), "");
         flow.alice.request_in(&up.ok, "BYE", "", "");
-        assert_eq!(flow.record().target, Some(flow.carol.uri()));
+        assert_eq!(flow.record().target(), Some(&flow.carol.uri()));
     });
 }
 

@@ -76,12 +76,14 @@ fn consult(flow: &Flow) -> (Up, Up, String, String) {
     flow.dial("Subject: second");
     let with_carol = flow.answer(&flow.carol, flow.carol.expect("INVITE"), "");
     let (id, ours) = (with_carol.ok.call_id(), with_carol.ok.to_tag().unwrap());
-    let target = format!("<sip:192.0.2.2?Replaces={id}%3Bto-tag%3D{ours}%3Bfrom-tag%3Dtag-a>");
+    let target =
+        format!("<sip:192.0.2.2?Replaces={id}%3Bto-tag%3D{ours}%3Bfrom-tag%3Dtag-a&Subject=a%20b>");
     let copy = refer(flow, &with_bob, &format!("Refer-To: {target}"));
 
     let target: UriBuf = copy.field("Refer-To").unwrap().trim_matches(['<', '>']).parse().unwrap();
+    assert!(target.to_string().ends_with("&Subject=a%20b"), "{target}");
     let replaces = target.as_uri().headers().next().unwrap().1.into_owned();
-    let start = format!("INVITE {}", target.for_request_uri());
+    let start = format!("INVITE {}", target.as_uri().to_request_uri());
     (with_bob, with_carol, start, format!("Replaces: {}", String::from_utf8(replaces).unwrap()))
 }
 

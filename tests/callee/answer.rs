@@ -47,7 +47,7 @@ fn invite_without_an_offer_gets_one_in_the_ok_and_the_ack_has_the_answer() {
     else {
         panic!()
     };
-    assert_eq!(description.bytes(), sdp("alice", 1).as_bytes());
+    assert_eq!(description.as_bytes(), sdp("alice", 1).as_bytes());
     sim.finish();
 }
 

@@ -32,7 +32,7 @@ impl Side {
 }
 
 fn pair() -> (Side, Side) {
-    let limited = Config::default().limits(|limits| limits.events = MOST);
+    let limited = Config::default().limits(|limits| limits.with_events(MOST));
     (Side::new(1, Config::default()), Side::new(2, limited))
 }
 
@@ -69,4 +69,13 @@ fn endless_provisional_responses_are_only_counted() {
     alice.pass(&mut bob, 20);
 
     assert_eq!((bob.1.events().count(), bob.0.counters().events_withheld), (MOST, 16));
+}
+
+#[test]
+fn events_that_are_not_taken_stay() {
+    let (mut alice, mut bob) = pair();
+    (0..2).for_each(|_| _ = alice.dial(2));
+    alice.pass(&mut bob, 1);
+    assert!(bob.1.events().next().is_some());
+    assert_eq!(bob.1.events().count(), 1);
 }

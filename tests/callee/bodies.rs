@@ -120,11 +120,11 @@ fn body_is_bytes_and_ends_where_content_length_or_the_datagram_does() {
 #[test]
 fn invite_that_does_not_accept_sdp_gets_406() {
     let (sim, alice, bob) = plain();
-    for accept in ["text/plain", "", "application/sdp;q=0"] {
+    for accept in ["text/plain", "", "application/sdp;q=0", "*/*, application/sdp;q=0"] {
         alice.request(&bob, "INVITE", &format!("Accept: {accept}"), "");
         assert!(field(&outcome(&alice, "406"), "Warning").contains("application/sdp"));
     }
-    assert_eq!(refusals(&bob), [Refusal::Accept; 3]);
+    assert_eq!(refusals(&bob), [Refusal::Accept; 4]);
     for accept in ["*/*", "application/*", "text/plain, Application/SDP;level=1"] {
         call(&alice, &bob, &format!("Accept: {accept}"));
     }

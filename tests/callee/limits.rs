@@ -9,12 +9,12 @@ use crate::authentication::{Login, REALM};
 use crate::*;
 
 fn with_transactions(most: usize) -> Config {
-    Config::default().limits(|limits| limits.transactions = most)
+    Config::default().limits(|limits| limits.with_transactions(most))
 }
 
 #[test]
 fn call_beyond_the_limit_gets_a_stateless_503_with_retry_after() {
-    let (sim, alice, bob) = scene(Config::default().limits(|limits| limits.calls = 1));
+    let (sim, alice, bob) = scene(Config::default().limits(|limits| limits.with_calls(1)));
     connect(&alice, &bob, "");
     let before = bob.gauges();
     alice.request(&bob, "INVITE", "", "");
@@ -67,7 +67,7 @@ fn flood_of_byes_that_each_need_a_look_up_stops_at_the_limit() {
 
 #[test]
 fn request_that_has_waited_does_not_count_against_itself_but_calls_that_came_meanwhile_do() {
-    let config = with_transactions(2).screen(true).limits(|limits| limits.calls = 1);
+    let config = with_transactions(2).screen(true).limits(|limits| limits.with_calls(1));
     let (sim, alice, bob) = scene(config);
     let [first, second] = [(); 2].map(|()| {
         call(&alice, &bob, "");
@@ -82,7 +82,7 @@ fn request_that_has_waited_does_not_count_against_itself_but_calls_that_came_mea
 
 #[test]
 fn requests_pending_in_one_dialog_are_bounded() {
-    let config = Config::default().allow(Method::INFO).limits(|limits| limits.pending = 2);
+    let config = Config::default().allow(Method::INFO).limits(|limits| limits.with_pending(2));
     let (sim, alice, bob) = scene(config);
     let ok = connect(&alice, &bob, "");
     for _ in 0..3 {

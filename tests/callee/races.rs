@@ -268,7 +268,7 @@ fn crossover(change: Change, method: &str) -> String {
     bob.accept_offer(sdp("bob", 3));
     assert_eq!(agree(&alice, method, &sdp("alice", 3)).body(), sdp("bob", 3).as_bytes());
     assert_eq!(alice.take_all().len(), usize::from(method == "INVITE"), "the ACK of the 200");
-    assert_eq!(bob.event_names().last().unwrap(), "Updated");
+    assert_eq!(bob.event_names().last().unwrap(), "ChangeSucceeded");
     ladder(&sim, &alice)
 }
 

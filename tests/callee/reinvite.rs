@@ -15,7 +15,7 @@ fn each_offer_of_a_hold_and_resume_goes_to_the_application_and_its_answer_into_t
         let answer = format!("{}a={ours}\r\n", sdp("bob", version));
         pending(&alice, alice.request_in(&ok, "INVITE", "", &offered));
         let [Event::OfferReceived { offer, description, .. }] = &bob.events()[..] else { panic!() };
-        assert_eq!(description.bytes(), offered.as_bytes());
+        assert_eq!(description.as_bytes(), offered.as_bytes());
         assert_eq!(
             bob.act(|cx| cx.accept_offer(*offer, Status::OK)),
             Err(Error::DescriptionMissing)
@@ -105,7 +105,7 @@ fn our_reinvite_and_its_ack_use_the_dialogs_routes_and_its_ok_refreshes_the_targ
     assert_eq!([field(&invite, "Route"), field(&ack, "Route")], ["<sip:192.0.2.1;lr>"; 2]);
     alice.resend(&ok);
     assert_eq!(alice.expect("ACK").text(), ack.text());
-    assert_eq!(bob.event_names(), ["AnswerReceived", "Updated"]);
+    assert_eq!(bob.event_names(), ["AnswerReceived", "ChangeSucceeded"]);
     sim.finish();
 }
 

@@ -191,7 +191,7 @@ fn options_gets_200_with_all_that_we_can_do() {
 
 #[test]
 fn options_gets_the_503_that_an_invite_would() {
-    let (sim, alice, bob) = scene(Config::default().limits(|limits| limits.calls = 1));
+    let (sim, alice, bob) = scene(Config::default().limits(|limits| limits.with_calls(1)));
     connect(&alice, &bob, "");
     for method in ["INVITE", "OPTIONS"] {
         alice.request(&bob, method, "", "");

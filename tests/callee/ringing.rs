@@ -21,7 +21,8 @@ fn latest_provisional_response_is_repeated_each_minute() {
 
 #[test]
 fn silent_application_gets_a_183_sent_each_minute_and_a_480_in_the_end() {
-    let (sim, alice, bob) = scene(Config::default().limits(|it| it.ring_timeout = seconds(150)));
+    let (sim, alice, bob) =
+        scene(Config::default().limits(|it| it.with_ring_timeout(seconds(150))));
     call(&alice, &bob, "");
     alice.ack(&alice.wait_for("480"), "", "");
     assert_eq!(bob.sent(), ["100 INVITE", "183 INVITE", "183 INVITE", "480 INVITE"]);
@@ -72,7 +73,7 @@ fn redirect_names_its_targets_and_is_repeated_until_its_ack() {
 fn hanging_up_while_it_rings_gives_486_or_the_chosen_status_and_never_a_bye() {
     let (sim, alice, bob) = plain();
     for (how, label) in
-        [(HangUp::new(), "486"), (HangUp::new().status(Status::BUSY_EVERYWHERE), "600")]
+        [(HangUp::new(), "486"), (HangUp::new().reject_with(Status::BUSY_EVERYWHERE), "600")]
     {
         call(&alice, &bob, "");
         bob.ring();
@@ -113,7 +114,7 @@ fn command_with_the_wrong_status_or_at_the_wrong_time_fails_and_changes_nothing(
     assert_eq!(bob.act(|cx| cx.answer(id, Status::GONE)), wrong(Status::GONE));
     assert_eq!(bob.act(|cx| cx.reject(id, Status::OK)), wrong(Status::OK));
     assert_eq!(
-        bob.act(|cx| cx.hang_up_with(id, HangUp::new().status(Status::OK))),
+        bob.act(|cx| cx.hang_up_with(id, HangUp::new().reject_with(Status::OK))),
         wrong(Status::OK)
     );
     assert_eq!(bob.act(|cx| cx.cancel_change(id)), Err(Error::NoSuchOffer));

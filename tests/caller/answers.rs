@@ -42,7 +42,7 @@ fn offer_in_the_2xx_is_answered_in_the_ack_and_in_each_copy_of_it() {
     let ack = bob.expect("ACK");
     bob.resend(&ok);
 
-    assert_eq!(text.bytes(), sdp("bob", 1).as_bytes());
+    assert_eq!(text.as_bytes(), sdp("bob", 1).as_bytes());
     assert_eq!((body(&ack), bob.expect("ACK").text()), (sdp("alice", 1), ack.text()));
     assert_eq!(alice.event_names(), ["Progress", "Answered"]);
     sim.finish();

@@ -179,14 +179,14 @@ fn re_invite_is_challenged_inside_its_dialog() {
     assert_eq!(nonce_and_count(&second), ["1", "00000001"]);
     assert_same(&second, &ack, &["Authorization"]);
     assert_eq!(field(&ack, "CSeq"), "3 ACK");
-    assert_eq!(alice.event_names(), ["Retry", "AnswerReceived", "Updated"]);
+    assert_eq!(alice.event_names(), ["Retry", "AnswerReceived", "ChangeSucceeded"]);
     sim.finish();
 }
 
 #[test]
 fn application_is_shown_the_realm_and_its_credentials_serve_the_whole_call() {
     let (sim, alice, bob) = stage(Config::default().review_retries(true));
-    let given = |password| Decision::Credentials(Credentials::new("alice", password));
+    let given = |password| RetryDecision::Credentials(Credentials::new("alice", password));
     fail(&bob, &call(&alice, &bob), "401", &www("lab", "1"));
     let (reason, _) = decide(&alice, given("typo"));
     fail(&bob, &bob.expect("INVITE"), "401", &www("lab", "2"));
@@ -204,7 +204,7 @@ fn application_is_shown_the_realm_and_its_credentials_serve_the_whole_call() {
 fn given_credentials_go_only_to_the_realm_that_they_name() {
     let (sim, alice, bob) = stage(Config::default().review_retries(true));
     fail(&bob, &call(&alice, &bob), "401", &format!("{}\n{}", www("a", "1"), www("b", "2")));
-    decide(&alice, Decision::Credentials(Credentials::new("alice", PASSWORD).realm("b")));
+    decide(&alice, RetryDecision::Credentials(Credentials::new("alice", PASSWORD).realm("b")));
 
     assert_eq!(Signature::of(&bob.expect("INVITE")).get("realm"), "b");
     sim.finish();

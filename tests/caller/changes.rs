@@ -34,7 +34,7 @@ fn hold_and_resume_keep_our_contact_and_the_route_set() {
     for request in [&held, &ack, &resumed, &answer(&bob, &resumed, "")] {
         assert_eq!(request.fields("Route"), ["<sip:192.0.2.2;lr>"]);
     }
-    assert_eq!(alice.event_names(), ["AnswerReceived", "Updated"].repeat(2));
+    assert_eq!(alice.event_names(), ["AnswerReceived", "ChangeSucceeded"].repeat(2));
     sim.finish();
 }
 
@@ -179,7 +179,7 @@ fn change_is_not_tried_again_after_the_hang_up() {
 
 #[test]
 fn cancelled_re_invite_ends_as_the_peer_says_and_the_call_stays() {
-    for (response, event) in [("487", "ChangeFailed"), ("200", "Updated")] {
+    for (response, event) in [("487", "ChangeFailed"), ("200", "ChangeSucceeded")] {
         let (sim, alice, bob, [_, again]) = holding("");
         let call = alice.call();
         alice.must(|cx| cx.cancel_change(call));

@@ -205,7 +205,7 @@ fn debug_output_shows_no_secret() {
     let hashed = Credentials::with_secret("alice", Secret::hash(Algorithm::Md5, &stored));
     let (sim, alice, bob) = stage(config());
     let invite = offer_to(bob.uri()).credentials(hashed.clone());
-    let mut shown = format!("{invite:?} {:?}", Decision::Credentials(hashed));
+    let mut shown = format!("{invite:?} {:?}", RetryDecision::Credentials(hashed));
     alice.dial(invite);
     fail(&bob, &bob.expect("INVITE"), "401", r#"WWW-Authenticate: Digest realm="r", nonce="n""#);
     answer(&bob, &bob.expect("INVITE"), "");

@@ -18,7 +18,7 @@ fn two_ringing(invite: Invite) -> (Sim, Alice, Packet, [(Peer, ForkId); 2]) {
         else {
             panic!("no early answer from {name}");
         };
-        assert_eq!(description.bytes(), sdp(name, 1).as_bytes());
+        assert_eq!(description.as_bytes(), sdp(name, 1).as_bytes());
         (phone, *fork)
     });
     assert_ne!(forks[0].1, forks[1].1);
@@ -189,7 +189,7 @@ fn fork_that_answers_after_the_call_has_gone_gets_a_refusing_answer_and_a_bye() 
 
 #[test]
 fn forks_beyond_the_limit_are_dropped_but_one_of_them_can_still_answer() {
-    let (sim, alice, bob) = stage(config().limits(|limits| limits.forks = 2));
+    let (sim, alice, bob) = stage(config().limits(|limits| limits.with_forks(2)));
     let invite = call(&alice, &bob);
     let phones = ["a", "b", "c", "d", "e"].map(|tag| bob.tagged(tag));
     for phone in &phones {

@@ -21,7 +21,7 @@ mod requests;
 use std::fmt::Display;
 use std::time::Duration;
 
-use sansip_endpoint::{Config, Credentials, Decision, EndReason, Event, Failure, Invite};
+use sansip_endpoint::{Config, Credentials, EndReason, Event, Failure, Invite, RetryDecision};
 use sansip_endpoint::{Listener, ProposalId, Request, RequestId, RetryReason, Transport};
 use sansip_message::{Method, Status, UriBuf};
 use sansip_sim::{Host, Manual, Packet, Peer, Sim, sdp};
@@ -171,9 +171,9 @@ fn proposal(alice: &Alice) -> (ProposalId, RetryReason, String) {
 
 /// Decides on the first proposed retry, and gives its reason and target.
 #[track_caller]
-fn decide(alice: &Alice, decision: Decision) -> (RetryReason, String) {
+fn decide(alice: &Alice, decision: RetryDecision) -> (RetryReason, String) {
     let (proposal, reason, target) = proposal(alice);
-    alice.must(|cx| cx.decide(proposal, decision));
+    alice.must(|cx| cx.decide_retry(proposal, decision));
     (reason, target)
 }
 
@@ -189,7 +189,7 @@ fn outcome(alice: &Alice) -> Result<u16, Failure> {
 fn answers(alice: &Alice) -> Vec<String> {
     let text = |event| match event {
         Event::AnswerReceived { description, .. } => {
-            Some(String::from_utf8_lossy(description.bytes()).into_owned())
+            Some(String::from_utf8_lossy(description.as_bytes()).into_owned())
         }
         _ => None,
     };

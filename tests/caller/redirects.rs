@@ -121,7 +121,7 @@ fn step_down_from_sips_happens_only_if_the_application_agrees() {
         fail(&bob, &bob.expect("INVITE"), response, "Contact: <sip:bob@192.0.2.2>");
         bob.expect_nothing();
         if agrees {
-            assert_eq!(decide(&alice, Decision::Proceed).0, RetryReason::SteppedDown);
+            assert_eq!(decide(&alice, RetryDecision::Proceed).0, RetryReason::SteppedDown);
             assert_eq!(request_uri(&bob.expect("INVITE")), "sip:bob@192.0.2.2");
         } else {
             sim.advance(seconds(30));
@@ -140,9 +140,9 @@ fn decision_that_comes_too_late_does_not_approve_the_next_target() {
     let (secure, ..) = proposal(&alice);
     sim.advance(seconds(30));
 
-    assert!(alice.act(|cx| cx.decide(secure, Decision::Proceed)).is_err());
+    assert!(alice.act(|cx| cx.decide_retry(secure, RetryDecision::Proceed)).is_err());
     bob.expect_nothing();
-    assert_eq!(decide(&alice, Decision::Skip).0, RetryReason::SteppedDown);
+    assert_eq!(decide(&alice, RetryDecision::Skip).0, RetryReason::SteppedDown);
     sim.finish();
 }
 
@@ -150,14 +150,14 @@ fn decision_that_comes_too_late_does_not_approve_the_next_target() {
 fn decision_on_one_challenge_does_not_answer_the_next() {
     let (sim, alice, bob) = stage(Config::default().review_retries(true));
     let challenge = |realm| format!("WWW-Authenticate: Digest realm=\"{realm}\", nonce=\"1\"");
-    let password = || Decision::Credentials(Credentials::new("alice", PASSWORD));
+    let password = || RetryDecision::Credentials(Credentials::new("alice", PASSWORD));
     fail(&bob, &call(&alice, &bob), "401", &challenge("ours"));
     let (first, ..) = proposal(&alice);
-    alice.must(|cx| cx.decide(first, password()));
+    alice.must(|cx| cx.decide_retry(first, password()));
     fail(&bob, &bob.expect("INVITE"), "401", &challenge("theirs"));
 
-    assert!(alice.act(|cx| cx.decide(first, password())).is_err());
-    assert!(matches!(decide(&alice, Decision::Skip).0, RetryReason::Challenged { .. }));
+    assert!(alice.act(|cx| cx.decide_retry(first, password())).is_err());
+    assert!(matches!(decide(&alice, RetryDecision::Skip).0, RetryReason::Challenged { .. }));
     sim.finish();
 }
 
@@ -166,13 +166,13 @@ fn application_can_veto_any_target() {
     let (sim, alice, bob) = stage(config().review_retries(true));
     fail(&bob, &call(&alice, &bob), "302", "Contact: <sip:a@192.0.2.2>, <sip:b@192.0.2.2>");
     let (first, _, target) = proposal(&alice);
-    assert!(alice.act(|cx| cx.decide(first, Decision::Body(None))).is_err());
-    alice.must(|cx| cx.decide(first, Decision::Skip));
-    decide(&alice, Decision::Proceed);
+    assert!(alice.act(|cx| cx.decide_retry(first, RetryDecision::Body(None))).is_err());
+    alice.must(|cx| cx.decide_retry(first, RetryDecision::Skip));
+    decide(&alice, RetryDecision::Proceed);
 
     assert_eq!(target, "sip:a@192.0.2.2");
     assert_eq!(request_uri(&bob.expect("INVITE")), "sip:b@192.0.2.2");
-    assert!(alice.act(|cx| cx.decide(first, Decision::Proceed)).is_err());
+    assert!(alice.act(|cx| cx.decide_retry(first, RetryDecision::Proceed)).is_err());
     sim.finish();
 }
 

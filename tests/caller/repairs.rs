@@ -111,10 +111,10 @@ fn body_is_not_shrunk_to_a_type_that_the_415_does_not_accept() {
 fn application_is_asked_for_a_new_body_and_may_give_none() {
     let (sim, alice, bob) = stage(config().review_retries(true));
     fail(&bob, &call(&alice, &bob), "415", "Accept-Language: fr");
-    let (reason, _) = decide(&alice, Decision::Body(Some(Body::sdp(sdp("alice", 2)))));
+    let (reason, _) = decide(&alice, RetryDecision::Body(Some(Body::sdp(sdp("alice", 2)))));
     let second = bob.expect("INVITE");
     fail(&bob, &second, "413", "");
-    decide(&alice, Decision::Body(None));
+    decide(&alice, RetryDecision::Body(None));
     let third = bob.expect("INVITE");
     bob.respond(&third, "200", "", &sdp("bob", 1));
     sim.settle();
@@ -188,7 +188,7 @@ fn hanging_up_during_a_look_up_or_a_proposal_sends_nothing_more() {
     fail(&bob, &call(&alice, &bob), "302", "Contact: <sip:a@192.0.2.2>");
     let (proposal, ..) = proposal(&alice);
     alice.hang_up();
-    assert!(alice.act(|cx| cx.decide(proposal, Decision::Proceed)).is_err());
+    assert!(alice.act(|cx| cx.decide_retry(proposal, RetryDecision::Proceed)).is_err());
     sim.finish();
     assert_eq!(alice.sent(), ["INVITE", "ACK"]);
 }

@@ -46,7 +46,7 @@ fn each_request_has_its_own_call_id_tag_and_branch_also_on_another_host() {
 fn tags_in_the_given_addresses_are_not_sent() {
     let (sim, alice, bob) = stage(config());
     let [from, to] = ["<sip:a@example.com>;tag=old", "Bob <sip:b@example.com>;tag=old"];
-    alice.dial(offer_to(bob.uri()).from(from.parse().unwrap()).recipient(to.parse().unwrap()));
+    alice.dial(offer_to(bob.uri()).identity(from.parse().unwrap()).recipient(to.parse().unwrap()));
     let invite = bob.expect("INVITE");
 
     assert_eq!(field(&invite, "To"), "Bob <sip:b@example.com>");
@@ -252,5 +252,22 @@ fn refreshes_of_a_registration_keep_its_call_id() {
 
     assert_same(&first, &second, &["Call-ID"]);
     assert_eq!(field(&second, "CSeq"), "2 REGISTER");
+    sim.finish();
+}
+
+#[test]
+fn request_in_a_dialog_is_refused_with_what_its_call_decides() {
+    let (sim, alice, bob) = stage(config());
+    let call = alice.dial(offer_to(bob.uri()));
+    let info = || Request::new(Method::INFO);
+    for request in [
+        info().to(bob.uri()),
+        info().recipient(bob.uri().into()),
+        info().identity(bob.uri().into()),
+        info().proxy(bob.uri()),
+        info().credentials(sansip_endpoint::Credentials::new("ann", "secret")),
+    ] {
+        assert_eq!(alice.act(|cx| cx.send_in(call, request)), Err(Error::WrongTarget));
+    }
     sim.finish();
 }

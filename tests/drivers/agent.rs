@@ -83,7 +83,7 @@ fn early_media_answer_stays_with_the_call() {
         incoming.progress(Reply::new(Status::SESSION_PROGRESS).sdp(sdp(2))).await.unwrap();
         let at_bob = incoming.answer(Status::OK).await.unwrap();
         let at_alice = dialing.answered().await.unwrap();
-        assert_eq!(at_alice.peer_answer().unwrap().bytes(), sdp(2).as_bytes());
+        assert_eq!(at_alice.peer_answer().unwrap().as_bytes(), sdp(2).as_bytes());
         at_bob.hang_up().await;
         assert_eq!(at_alice.ended().await, EndReason::PeerHungUp);
     });
@@ -140,10 +140,13 @@ fn late_offer_is_answered_in_the_ack() {
         let mut at_bob = incoming.answer(sdp(1)).await.unwrap();
         let mut at_alice = dialing.answered().await.unwrap();
         let offer = next_offer(&mut at_alice).await;
-        assert_eq!(offer.description().unwrap().bytes(), sdp(1).as_bytes());
+        assert_eq!(offer.description().unwrap().as_bytes(), sdp(1).as_bytes());
         offer.accept(sdp(2)).await.unwrap();
         let Some(CallEvent::Answer(answer)) = at_bob.next_event().await else { panic!() };
-        assert_eq!((answer.message().method(), answer.bytes()), (Method::ACK, sdp(2).as_bytes()));
+        assert_eq!(
+            (answer.message().method(), answer.as_bytes()),
+            (Method::ACK, sdp(2).as_bytes())
+        );
     });
 }
 
@@ -153,7 +156,7 @@ fn change_gets_the_answer_or_the_refusal_of_a_dropped_offer() {
         let (at_alice, mut at_bob) = pair.talking().await;
         let change = tokio::spawn(at_alice.change(Change::offer(sdp(3))));
         next_offer(&mut at_bob).await.accept(sdp(4)).await.unwrap();
-        assert_eq!(change.await.unwrap().unwrap().unwrap().bytes(), sdp(4).as_bytes());
+        assert_eq!(change.await.unwrap().unwrap().unwrap().as_bytes(), sdp(4).as_bytes());
 
         let change = tokio::spawn(at_alice.change(Change::offer(sdp(5))));
         drop(next_offer(&mut at_bob).await);

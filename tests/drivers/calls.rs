@@ -61,7 +61,7 @@ fn large_binary_body_arrives_whole_on_every_transport(runtime: Runtime) {
         let (request, source) =
             wait_for!(bob, Event::Request { request, source, .. } => (request, source));
         assert!(request.body() == bytes, "{transport}");
-        assert_eq!((source.transport, source.local), (transport, bob.address()));
+        assert_eq!((source.transport(), source.local()), (transport, bob.address()));
     }
 }
 

@@ -134,7 +134,7 @@ fn uri(request: &Packet) -> String {
 /// The next answer that Alice has been told of.
 #[track_caller]
 fn answer_received(alice: &Alice) -> String {
-    let answer = take!(alice, AnswerReceived { description } => description.bytes().to_vec());
+    let answer = take!(alice, AnswerReceived { description } => description.as_bytes().to_vec());
     String::from_utf8(answer).unwrap()
 }
 

@@ -57,7 +57,7 @@ fn attended_transferor_names_the_contact_and_the_dialog_of_the_target() {
     let first = alice.call();
     let second = call_in(&alice, &carol, "Call-ID: a/b@c\nContact: <sip:desk@192.0.2.3:5060>");
     let consultation = alice.call();
-    alice.must(|cx| cx.transfer(first, Transfer::into_call(consultation)));
+    alice.must(|cx| cx.transfer(first, Transfer::replacing(consultation)));
 
     let (refer, tag) = (bob.expect("REFER"), second.to_tag().unwrap());
     let replaces = format!("a/b%40c%3Bto-tag%3Dcarol%3Bfrom-tag%3D{tag}");
@@ -80,7 +80,7 @@ fn early_dialog_that_we_started_is_not_offered_for_replacement() {
     let first = alice.call();
     bob.respond(&dial(&alice, &bob), "180", "", "");
     sim.settle();
-    let transfer = Transfer::into_call(alice.call());
+    let transfer = Transfer::replacing(alice.call());
     assert_eq!(alice.act(|cx| cx.transfer(first, transfer)), Err(Error::NotEstablished));
     sim.finish();
 }

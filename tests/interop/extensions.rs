@@ -77,7 +77,7 @@ fn callee_sends_a_reliable_183_and_answers_early_and_confirmed_updates() {
                 .unwrap();
         }
         Event::OfferReceived { call, offer, description, .. } => {
-            offers.push(direction_of(description.bytes()));
+            offers.push(direction_of(description.as_bytes()));
             if offers.len() == 1 {
                 cx.accept_offer(offer, sdp(2, "recvonly")).unwrap();
                 cx.answer(call, Status::OK).unwrap();
@@ -103,7 +103,7 @@ fn caller_acknowledges_a_reliable_183_and_sends_early_and_confirmed_updates() {
     let mut answers = Vec::new();
     let end = run_call(&lab, bind(free_port()), Some(invite), |event, cx| match event {
         Event::AnswerReceived { description, .. } => {
-            answers.push(direction_of(description.bytes()))
+            answers.push(direction_of(description.as_bytes()))
         }
         Event::Progress { fork: Some(fork), .. } => {
             cx.change(fork, Change::offer(sdp(2, "sendonly")).by_update()).unwrap();
@@ -111,7 +111,7 @@ fn caller_acknowledges_a_reliable_183_and_sends_early_and_confirmed_updates() {
         Event::Answered { call, .. } => {
             cx.change(call, Change::offer(sdp(3, "sendrecv")).by_update()).unwrap();
         }
-        Event::Updated { call, .. } if answers.len() == 3 => cx.hang_up(call).unwrap(),
+        Event::ChangeSucceeded { call, .. } if answers.len() == 3 => cx.hang_up(call).unwrap(),
         _ => {}
     });
     sipp.completes_every_call();

@@ -29,12 +29,14 @@ impl Logic for Trunk {
     fn input(&mut self, order: Order, cx: &mut Control<'_, Self>) {
         match order {
             Order::Save => {
-                let saved =
-                    cx.bridges().map(|bridge| cx.export(bridge).unwrap()).collect::<Vec<_>>();
+                let saved = cx
+                    .bridges()
+                    .map(|bridge| cx.export_bridge(bridge).unwrap())
+                    .collect::<Vec<_>>();
                 saved.into_iter().for_each(|bytes| cx.emit(bytes));
             }
             Order::Load(bytes) => {
-                cx.import(Snapshot::parse(&bytes).unwrap(), Duration::ZERO).unwrap();
+                cx.import_bridges(Snapshot::parse(&bytes).unwrap(), Duration::ZERO).unwrap();
             }
         }
     }

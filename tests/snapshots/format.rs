@@ -73,7 +73,7 @@ fn second_import_and_one_past_the_limit_change_nothing() {
     assert_eq!(import(&mut endpoint, &bytes), Err(SnapshotError::Exists));
     assert_eq!(endpoint.gauges(), before);
 
-    let mut full = fresh(config().limits(|limits| limits.calls = 0));
+    let mut full = fresh(config().limits(|limits| limits.with_calls(0)));
     assert_eq!(import(&mut full, &bytes), Err(SnapshotError::Full));
     assert_eq!(full.gauges(), Gauges::default());
 }
@@ -103,5 +103,5 @@ fn export_of_a_call_needs_snapshots_on() {
     let ((alice, ..), now) = (established(&sim, Default::default()), sim.now());
     let result = alice.endpoint(|endpoint| endpoint.export(now, endpoint.calls(), b""));
     assert_eq!(result, Err(Error::Disabled("snapshots")));
-    assert!(!alice.event_names().contains(&"Changed".to_owned()));
+    assert!(!alice.event_names().contains(&"ExportWanted".to_owned()));
 }

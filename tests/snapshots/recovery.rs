@@ -39,7 +39,7 @@ fn time_away_counts_against_the_timers() {
 fn change_of_the_session_is_worth_saving() {
     let sim = Sim::new(0);
     let (alice, bob, invite) = established(&sim, config());
-    let saves = || alice.event_names().iter().filter(|name| *name == "Changed").count();
+    let saves = || alice.event_names().iter().filter(|name| *name == "ExportWanted").count();
     assert!(saves() > 0);
     bob.request_in(&invite, "UPDATE", "", &sdp("bob", 2));
     sim.settle();

@@ -23,7 +23,7 @@ fn prepare() -> Box<dyn FnMut()> {
         ok.raw(HeaderName::FROM, invite.from()).field(HeaderName::TO, |to| {
             to.text(invite.to()).text(";tag=").hex(black_box(7));
         });
-        ok.raw(HeaderName::CALL_ID, invite.call_id()).header(&invite.cseq());
+        ok.raw(HeaderName::CALL_ID, invite.call_id()).typed_header(&invite.cseq());
         ok.raw(HeaderName::CONTACT, black_box("<sip:bob@192.0.2.201:5060>"));
         ok.finish(Some(&answer));
         black_box(&buffer);

@@ -33,7 +33,7 @@ pub fn configure(config: Config) -> Config {
 pub struct BridgeId(pub(crate) CallId);
 
 impl BridgeId {
-    /// The call that has this as its caller's leg.
+    /// The name that a call has if this is its caller's leg. It names nothing otherwise.
     pub fn of_caller(caller: CallId) -> Self {
         Self(caller)
     }
@@ -148,7 +148,7 @@ impl<L: Logic> B2bua<L> {
             match task {
                 #[cfg(feature = "snapshot")]
                 Task::Route(bridge) => {
-                    if let Some((invite, source)) = cx.endpoint().unanswered(bridge.caller()) {
+                    if let Some((invite, source)) = cx.endpoint().pending_invite(bridge.caller()) {
                         let call =
                             Incoming { bridge, invite: invite.clone(), source, replacement: None };
                         self.ask(cx, |logic, cx| logic.route(call, cx));
@@ -191,7 +191,7 @@ impl<L: Logic> Application for B2bua<L> {
             (_, None) => None,
         };
         match (bridge, &event) {
-            (Some(id), Event::Changed { .. }) => board.mark_changed(id),
+            (Some(id), Event::ExportWanted { .. }) => board.mark_changed(id),
             (Some(id), _) => {
                 board.with(id, cx, |bridge, scope| bridge.event(scope, event));
             }
@@ -206,7 +206,7 @@ impl<L: Logic> Application for B2bua<L> {
         match alarm {
             Alarm::Logic(timer) => self.ask(cx, |logic, cx| logic.timer(timer, cx)),
             Alarm::Bridge(id) if self.board.wake(id, cx) => {
-                self.ask(cx, |logic, cx| logic.changed(id, cx))
+                self.ask(cx, |logic, cx| logic.export_wanted(id, cx))
             }
             Alarm::Bridge(_) => {}
         }

@@ -42,7 +42,7 @@ pub trait Logic: Sized {
     }
 
     /// A call has changed enough to be worth saving again. It comes only with snapshots on.
-    fn changed(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+    fn export_wanted(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
         _ = (bridge, cx);
     }
 

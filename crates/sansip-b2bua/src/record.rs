@@ -10,6 +10,7 @@ use crate::BridgeId;
 
 /// One of the three in a bridged call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Party {
     /// Who called us.
     Caller,
@@ -38,33 +39,75 @@ impl fmt::Display for Party {
 
 /// The account of one call.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Record {
-    /// The call.
-    pub bridge: BridgeId,
-    /// The Call-ID of the caller's leg, with any control characters escaped.
-    pub call_id: String,
-    /// The URI in the caller's From.
-    pub from: UriBuf,
-    /// The URI that the caller asked for.
-    pub to: UriBuf,
-    /// The target that answered.
-    pub target: Option<UriBuf>,
-    /// From the INVITE to its final response.
-    pub setup: Duration,
-    /// How long the call was up, if it was answered.
-    pub duration: Option<Duration>,
-    /// When it ended. It may have begun before the clock's origin, on another node.
-    pub ended: Instant,
-    /// The final status that the caller got.
-    pub status: Status,
-    /// Who ended it, or on whose leg it broke.
-    pub ended_by: Party,
-    /// Why, as that leg saw it.
-    pub reason: EndReason,
+    pub(crate) bridge: BridgeId,
+    pub(crate) call_id: String,
+    pub(crate) from: UriBuf,
+    pub(crate) to: UriBuf,
+    pub(crate) target: Option<UriBuf>,
+    pub(crate) setup: Duration,
+    pub(crate) duration: Option<Duration>,
+    pub(crate) ended: Instant,
+    pub(crate) status: Status,
+    pub(crate) ended_by: Party,
+    pub(crate) reason: EndReason,
 }
 
 impl Record {
+    /// The call.
+    pub fn bridge(&self) -> BridgeId {
+        self.bridge
+    }
+
+    /// The Call-ID of the caller's leg, with any control characters escaped.
+    pub fn call_id(&self) -> &str {
+        &self.call_id
+    }
+
+    /// The URI in the caller's From.
+    pub fn from(&self) -> &UriBuf {
+        &self.from
+    }
+
+    /// The URI that the caller asked for.
+    pub fn to(&self) -> &UriBuf {
+        &self.to
+    }
+
+    /// The target that answered.
+    pub fn target(&self) -> Option<&UriBuf> {
+        self.target.as_ref()
+    }
+
+    /// From the INVITE to its final response.
+    pub fn setup(&self) -> Duration {
+        self.setup
+    }
+
+    /// How long the call was up, if it was answered.
+    pub fn duration(&self) -> Option<Duration> {
+        self.duration
+    }
+
+    /// When it ended. It may have begun before the clock's origin, on another node.
+    pub fn ended(&self) -> Instant {
+        self.ended
+    }
+
+    /// The final status that the caller got.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// Who ended it, or on whose leg it broke.
+    pub fn ended_by(&self) -> Party {
+        self.ended_by
+    }
+
+    /// Why, as that leg saw it.
+    pub fn reason(&self) -> EndReason {
+        self.reason
+    }
     pub(crate) fn new(bridge: BridgeId, call_id: String, from: UriBuf, to: UriBuf) -> Self {
         Self {
             bridge,

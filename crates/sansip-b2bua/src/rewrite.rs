@@ -41,12 +41,12 @@ impl Rewrite {
     }
 
     /// Who wrote it: the caller or a callee.
-    pub fn from(&self) -> Party {
+    pub fn author(&self) -> Party {
         self.from
     }
 
     /// Which of this call's callees it concerns, counting each fork. The first offer concerns none yet.
-    pub fn branch(&self) -> Option<u32> {
+    pub fn callee(&self) -> Option<u32> {
         self.branch
     }
 

@@ -140,7 +140,7 @@ impl Target {
 
     /// Sets the From. By default it is the caller's name, user and domain; where the caller gave
     /// an IP address, which would show its network, the target's host takes its place.
-    pub fn from(mut self, from: AddressBuf) -> Self {
+    pub fn identity(mut self, from: AddressBuf) -> Self {
         self.0.from = Some(from);
         self
     }
@@ -166,7 +166,7 @@ impl Target {
     /// The INVITE, and whom it is for. `from` is asked unless the target has its own.
     pub(crate) fn into_invite(self, from: impl FnOnce(&UriBuf) -> AddressBuf) -> (Invite, UriBuf) {
         let Call { uri, from: own, proxies, headers, credentials } = *self.0;
-        let invite = Invite::to(uri.clone()).from(own.unwrap_or_else(|| from(&uri)));
+        let invite = Invite::to(uri.clone()).identity(own.unwrap_or_else(|| from(&uri)));
         let invite = proxies.into_iter().fold(invite, Invite::proxy);
         let invite = credentials.into_iter().fold(invite, Invite::credentials);
         (headers.into_iter().fold(invite, |invite, (name, value)| invite.header(&name, value)), uri)

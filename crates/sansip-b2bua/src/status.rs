@@ -28,9 +28,9 @@ pub(crate) fn relay(
     else {
         return reply;
     };
-    let reply = match response.reason() {
-        phrase if phrase.is_empty() || phrase == status.reason() => reply,
-        phrase => reply.phrase(&phrase.to_str()),
+    let reply = match response.phrase() {
+        phrase if phrase.is_empty() || phrase == status.phrase() => reply,
+        phrase => reply.phrase(&phrase.to_string_lossy()),
     };
     // RFC 3261 §21.5.4: this one would keep every call away from us, and not from that callee.
     let shuns = |name: &str| {

@@ -185,7 +185,7 @@ impl Dialog {
             })
             .raw(HeaderName::TO, self.field(Field::Remote))
             .raw(HeaderName::CALL_ID, self.field(Field::CallId))
-            .header(&cseq);
+            .typed_header(&cseq);
     }
 
     /// The Call-ID.

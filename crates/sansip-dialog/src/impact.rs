@@ -4,6 +4,7 @@ use sansip_message::{Method, Status};
 
 /// How far a failure reaches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Impact {
     /// The request alone has failed.
     Transaction,

@@ -79,7 +79,7 @@ impl<'a> Routing<'a> {
             request.raw(HeaderName::ROUTE, route);
         }
         if strict {
-            let target = self.target.to_buf().for_request_uri();
+            let target = self.target.to_request_uri();
             request.field(HeaderName::ROUTE, |route| {
                 route.text("<").text(target.as_uri().as_bytes()).text(">");
             });

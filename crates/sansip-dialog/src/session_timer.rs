@@ -94,9 +94,9 @@ impl TimerRequest {
             Side::Local => Refresher::Uac,
             Side::Remote => Refresher::Uas,
         });
-        request.header(&SessionExpires { seconds: self.interval, refresher });
+        request.typed_header(&SessionExpires::new(self.interval, refresher));
         if self.minimum != UNSTATED {
-            request.header(&MinSe(self.minimum));
+            request.typed_header(&MinSe(self.minimum));
         }
     }
 }
@@ -120,7 +120,7 @@ impl TimerGrant {
                 Side::Local => Refresher::Uas,
                 Side::Remote => Refresher::Uac,
             };
-            response.header(&SessionExpires { seconds: self.interval, refresher: Some(refresher) });
+            response.typed_header(&SessionExpires::new(self.interval, Some(refresher)));
         }
         if self.supported {
             response.raw(HeaderName::REQUIRE, "timer");
@@ -235,7 +235,7 @@ fn until_bye(interval: u32) -> Duration {
 
 fn session_expires(message: &Message<'_>) -> Option<(u32, Option<Refresher>)> {
     let value = message.header(HeaderName::SESSION_EXPIRES)?;
-    SessionExpires::parse(value.as_bytes()).ok().map(|it| (it.seconds, it.refresher))
+    SessionExpires::parse(value.as_bytes()).ok().map(|it| (it.seconds(), it.refresher()))
 }
 
 fn stated_minimum(message: &Message<'_>) -> u32 {

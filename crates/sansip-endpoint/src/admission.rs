@@ -20,10 +20,10 @@ impl Endpoint {
         let stack = &mut self.agent.stack;
         let matched = stack.servers.receive(stack.now, &request, &mut stack.wire.sender(stack.now));
         let mut received = match matched {
-            Match::Absorbed => return,
             Match::Ack => return self.take_ack(flow, &request),
             Match::Again(key) => return Received::new(stack.now, request, flow, key).agree(stack),
             Match::New(key) => Received::new(stack.now, request, flow, key),
+            _ => return,
         };
         // §22.1: a CANCEL is never challenged.
         if received.message.method() == Method::CANCEL {
@@ -244,7 +244,7 @@ impl Endpoint {
             return calls.update(agent, fork.call, |call, agent| call.take_ack(agent, fork, ack));
         }
         // §8.2.7: the ACK of a stateless response is expected, and ignored.
-        let stateless = agent.stack.random.derive(Key::server(ack));
+        let stateless = agent.stack.random.stateless_tag(Key::server(ack));
         if ack.to_tag().and_then(|tag| unhex(tag.as_bytes())) != Some(stateless) {
             agent.stack.dropped(DropReason::StrayAck, flow.remote(), None);
         }
@@ -325,7 +325,7 @@ fn is_crammed(stack: &Stack) -> bool {
 
 /// Spread out, so that those turned away together do not come back together.
 fn come_back_later(stack: &mut Stack) -> Reply {
-    Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.within(1..=10))
+    Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.seconds(1..=10))
 }
 
 fn needs_dialog(method: Method<'_>) -> bool {

@@ -38,13 +38,13 @@ impl Capabilities {
     /// Each of these writes nothing where the application's `own` headers say it already.
     pub(crate) fn write_allow(&self, message: &mut Writer<'_>, own: &Headers) {
         if !own.has(HeaderName::ALLOW) {
-            message.headers(&self.allow);
+            message.append(&self.allow);
         }
     }
 
     pub(crate) fn write_accept(&self, message: &mut Writer<'_>, own: &Headers) {
         if !own.has(HeaderName::ACCEPT) {
-            message.headers(&self.accept);
+            message.append(&self.accept);
         }
     }
 

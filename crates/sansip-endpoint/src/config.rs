@@ -103,7 +103,7 @@ impl Config {
     }
 
     /// The transport layer's options.
-    pub fn transport_config(&self) -> &sansip_transport::Config {
+    pub fn get_transport(&self) -> &sansip_transport::Config {
         &self.transport
     }
 
@@ -119,14 +119,13 @@ impl Config {
     }
 
     /// T1, T2 and T4.
-    pub fn timing_config(&self) -> Timing {
+    pub fn get_timing(&self) -> Timing {
         self.timing
     }
 
     /// Changes the limits.
-    pub fn limits(mut self, change: impl FnOnce(&mut Limits)) -> Self {
-        change(&mut self.limits);
-        self
+    pub fn limits(self, change: impl FnOnce(Limits) -> Limits) -> Self {
+        Self { limits: change(self.limits), ..self }
     }
 }
 
@@ -270,7 +269,7 @@ impl Config {
 #[cfg(feature = "snapshot")]
 impl Config {
     /// Lets single calls be [exported](crate::Endpoint::export), and reports by
-    /// [`Event::Changed`](crate::Event::Changed) when one is worth saving again.
+    /// [`Event::ExportWanted`](crate::Event::ExportWanted) when one is worth saving again.
     pub fn snapshots(self, snapshots: bool) -> Self {
         Self { snapshots, ..self }
     }

@@ -16,13 +16,13 @@ pub struct Counters {
     pub retransmissions: u64,
     /// BYEs of ours that timed out or could not be delivered.
     pub byes_unanswered: u64,
-    /// Contacts of redirects that were not read, for [`Limits::redirects`](crate::Limits::redirects).
+    /// Contacts of redirects that were not read, for [`Limits::redirects`](crate::Limits::with_redirects).
     pub targets_ignored: u64,
-    /// Nonces that turned stale early, for [`Limits::nonces`](crate::Limits::nonces).
+    /// Nonces that turned stale early, for [`Limits::nonces`](crate::Limits::with_nonces).
     pub nonces_evicted: u64,
     /// DNS answers that left the full cache before their time.
     pub dns_evicted: u64,
-    /// Events that were left out, for [`Limits::events`](crate::Limits::events).
+    /// Events that were left out, for [`Limits::events`](crate::Limits::with_events).
     pub events_withheld: u64,
     dropped: [u64; DropReason::ALL.len()],
     refused: [u64; Refusal::ALL.len()],

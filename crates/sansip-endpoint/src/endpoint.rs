@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use sansip_message::{Message, Text, UriBuf};
+use sansip_message::{Message, UriBuf};
 use sansip_time::Instant;
 use sansip_transport::{Error as TransportError, Flow, Input, Notice};
 
@@ -14,7 +14,8 @@ use crate::stack::{Alarm, Stack, Waiter, Work};
 use crate::uac::{ClientUser, Uac};
 use crate::uas::{Uas, refuse_malformed};
 use crate::{
-    CallId, Commands, Config, Counters, DropReason, Error, Failure, Gauges, Outbox, Source, Within,
+    CallId, Commands, Config, Counters, DialogId, DropReason, Error, Failure, Gauges, Outbox,
+    Source, Within,
 };
 
 /// A SIP user agent.
@@ -109,16 +110,15 @@ impl Endpoint {
     }
 
     /// The INVITE of an incoming call that is not answered yet, and where it came from.
-    pub fn unanswered(&self, call: CallId) -> Option<(&Message<'static>, Source)> {
+    pub fn pending_invite(&self, call: CallId) -> Option<(&Message<'static>, Source)> {
         let received = &self.agent.uas.get(self.calls.live(call).ok()?.ringing().ok()?)?.received;
         Some((&received.message, received.source(&self.agent.stack)))
     }
 
-    /// The Call-ID, our tag and the peer's tag of a dialog, unless it has ended or does not exist yet.
-    pub fn dialog_id(&self, within: impl Into<Within>) -> Option<[Text<'_>; 3]> {
+    /// What names a dialog on the wire, unless it has ended or does not exist yet.
+    pub fn dialog_id(&self, within: impl Into<Within>) -> Option<DialogId<'_>> {
         let Within { call, fork } = within.into();
-        let dialog = self.calls.live(call).ok()?.dialog(fork).ok()?;
-        Some([dialog.call_id(), dialog.local_tag(), dialog.remote_tag()])
+        self.calls.live(call).ok()?.dialog(fork).ok().map(DialogId::of)
     }
 
     /// The URI, with a Replaces header, at which a third party can take our place in a call
@@ -129,6 +129,7 @@ impl Endpoint {
 
     /// If the Replaces header of `target` names a dialog of ours, the same URI with an alias in
     /// its place. This endpoint takes the alias for that dialog, and others learn nothing from it.
+    /// An alias is no part of a snapshot.
     pub fn conceal_replaces(&self, target: &UriBuf) -> Option<UriBuf> {
         self.calls.conceal(&self.agent.stack.random, target)
     }
@@ -208,7 +209,7 @@ impl Endpoint {
         }
         #[cfg(feature = "tracing")]
         crate::log::message("received", flow, bytes);
-        match Message::parse_with(bytes, &self.agent.stack.config.transport.limits()) {
+        match Message::parse_with(bytes, &self.agent.stack.config.transport.get_message_limits()) {
             Ok(message) if message.is_request() => self.take_request(flow, message),
             Ok(response) => self.take_response(flow, &response),
             Err(error) => refuse_malformed(&mut self.agent.stack, flow, error),
@@ -272,8 +273,8 @@ impl Endpoint {
             Notice::Broken { waiter: Waiter::Call(id), .. } => {
                 calls.with(agent, id, |call, agent| call.untie(&mut agent.stack));
             }
-            // §18.2.2: its response will open a new connection. Only requests look names up.
-            Notice::Broken { waiter: Waiter::Inbound(_), .. } | Notice::Located { .. } => {}
+            // §18.2.2: the response to a request whose connection breaks will open a new one.
+            _ => {}
         }
     }
 

@@ -3,7 +3,7 @@ use sansip_message::{Cause, Status};
 /// Why a command was refused. A command that fails changes nothing.
 ///
 /// Whatever goes wrong on the network is an [`Event`](crate::Event), not an error.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The call has ended. Its `Ended` event has come or is on its way.
@@ -54,8 +54,11 @@ pub enum Error {
     /// The method has a command of its own, or the endpoint sends it by itself.
     #[error("this method has a command of its own, or the endpoint sends it by itself")]
     ReservedMethod,
-    /// A request outside a dialog has no target, or one inside a dialog has one.
-    #[error("a request needs a target outside a dialog, and takes none inside one")]
+    /// A request outside a dialog has no target, or one inside a dialog has a target, addresses,
+    /// routes or credentials, all of which come from its call.
+    #[error(
+        "a request needs a target outside a dialog; inside one it takes no target, address, route or credentials"
+    )]
     WrongTarget,
     /// The URI asks for another method, for an extension that is not supported, or twice for a
     /// header that may appear once.
@@ -64,10 +67,10 @@ pub enum Error {
     /// A header, body or address is not grammatical.
     #[error("a value is not valid: {0}")]
     Invalid(#[from] Cause),
-    /// The limit with this name in [`Limits`](crate::Limits) is reached.
+    /// One of the [`Limits`](crate::Limits) is reached. The text names it, for people to read.
     #[error("the limit `{0}` is reached")]
     Limit(&'static str),
-    /// The option with this name in [`Config`](crate::Config) is off.
+    /// An option of the [`Config`](crate::Config) is off. The text names it, for people to read.
     #[error("switch `{0}` on in the configuration first")]
     Disabled(&'static str),
     /// The endpoint is shutting down.

@@ -8,6 +8,7 @@ use sansip_message::header::Reason;
 use sansip_message::{Body, Message, ParseError, Status, UriBuf};
 use sansip_transport::Transport;
 
+use crate::uac::Setback;
 use crate::{
     CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId, TransferId,
 };
@@ -141,7 +142,7 @@ pub enum Event {
         offer: OfferId,
     },
     /// The peer has answered an offer of ours. It comes before the `Progress`, `Answered`,
-    /// `Confirmed` or `Updated` of the same message.
+    /// `Confirmed`, `ChangeSucceeded` or `Updated` of the same message.
     ///
     /// Each fork gives its own. If the call has had other forks, the winner's early answer is
     /// reported again when it wins, so the latest always holds. The answer to a session refresh
@@ -167,7 +168,17 @@ pub enum Event {
         /// The peer's message, if any.
         message: Option<Message<'static>>,
     },
-    /// A re-INVITE or UPDATE of ours has succeeded, or the peer has sent an UPDATE with no offer.
+    /// Our [`change`](crate::Commands::change) has succeeded.
+    #[non_exhaustive]
+    ChangeSucceeded {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// The 2xx.
+        response: Message<'static>,
+    },
+    /// A session refresh of ours has succeeded, or the peer has sent an UPDATE with no offer.
     #[non_exhaustive]
     Updated {
         /// The call.
@@ -184,7 +195,7 @@ pub enum Event {
     Request {
         /// What to decide.
         inbound: InboundId,
-        /// The dialog, if it came in one.
+        /// The call's dialog, if it came in one.
         fork: Option<ForkId>,
         /// The request.
         request: Message<'static>,
@@ -196,7 +207,7 @@ pub enum Event {
     Response {
         /// The request.
         request: RequestId,
-        /// The dialog, if it went in one.
+        /// The call's dialog, if it went in one.
         fork: Option<ForkId>,
         /// The 2xx status, or the failure.
         result: Result<Status, Failure>,
@@ -238,7 +249,7 @@ pub enum Event {
         /// How the attempt before it failed.
         failure: Failure,
     },
-    /// A request could be sent once more. Say so with [`decide`](crate::Commands::decide).
+    /// A request could be sent once more. Say so with [`decide_retry`](crate::Commands::decide_retry).
     #[non_exhaustive]
     RetryProposed {
         /// What to decide.
@@ -321,7 +332,7 @@ pub enum Event {
 
     /// A call has changed enough to be worth exporting again. It comes only with snapshots on.
     #[non_exhaustive]
-    Changed {
+    ExportWanted {
         /// The call.
         call: CallId,
     },
@@ -364,6 +375,20 @@ pub enum Event {
 }
 
 impl Event {
+    pub(crate) fn response(
+        request: RequestId,
+        fork: Option<ForkId>,
+        result: Result<&Message<'_>, Setback<'_>>,
+    ) -> Self {
+        let response = result.map_or_else(
+            |setback| setback.response.map(Message::to_owned),
+            |ok| Some(ok.to_owned()),
+        );
+        let result =
+            result.map(|ok| ok.status().unwrap_or(Status::OK)).map_err(|setback| setback.failure);
+        Self::Response { request, fork, result, response }
+    }
+
     /// Why the peer says that it [`Ended`](Self::Ended) the call: a Reason for each protocol
     /// (RFC 3326). Other events have none.
     pub fn peer_reasons(&self) -> impl Iterator<Item = Reason<'_>> {
@@ -386,8 +411,9 @@ impl Event {
             | Self::OfferWithdrawn { call, .. }
             | Self::AnswerReceived { call, .. }
             | Self::ChangeFailed { call, .. }
+            | Self::ChangeSucceeded { call, .. }
             | Self::Updated { call, .. }
-            | Self::Changed { call }
+            | Self::ExportWanted { call }
             | Self::TransferRequested { call, .. } => Some(*call),
             Self::Request { fork, .. } | Self::Response { fork, .. } => fork.map(ForkId::call),
             Self::Retry { call, .. } | Self::RetryProposed { call, .. } => *call,
@@ -408,7 +434,7 @@ impl Event {
 /// The application's reply to [`Event::RetryProposed`].
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub enum Decision {
+pub enum RetryDecision {
     /// Go to the proposed target.
     Proceed,
     /// Do not make this attempt. The next target, if any, is proposed.
@@ -425,7 +451,7 @@ pub struct Description(pub(crate) Message<'static>);
 
 impl Description {
     /// The SDP.
-    pub fn bytes(&self) -> &[u8] {
+    pub fn as_bytes(&self) -> &[u8] {
         self.0.session_description().unwrap_or_default()
     }
 
@@ -442,14 +468,31 @@ impl Description {
 
 /// Where a request came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Source {
+    pub(crate) transport: Transport,
+    pub(crate) local: SocketAddr,
+    pub(crate) remote: SocketAddr,
+    pub(crate) user: Option<String>,
+}
+
+impl Source {
     /// The transport.
-    pub transport: Transport,
+    pub fn transport(&self) -> Transport {
+        self.transport
+    }
+
     /// The address of ours that it reached.
-    pub local: SocketAddr,
+    pub fn local(&self) -> SocketAddr {
+        self.local
+    }
+
     /// The address that sent it.
-    pub remote: SocketAddr,
+    pub fn remote(&self) -> SocketAddr {
+        self.remote
+    }
+
     /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
-    pub user: Option<String>,
+    pub fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
 }

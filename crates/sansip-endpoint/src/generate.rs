@@ -13,7 +13,7 @@ use sansip_sdp::Description;
 use sansip_time::Timing;
 
 use crate::builder::{Envelope, Extras};
-use crate::{Algorithm, Authenticator, Config, Credentials, Decision, Limits, Secret};
+use crate::{Algorithm, Authenticator, Config, Credentials, Limits, RetryDecision, Secret};
 use crate::{Change, HangUp, Invite, Registration, Reply, Request, Transfer};
 
 /// Methods that the endpoint leaves to the application.
@@ -191,7 +191,7 @@ impl Arbitrary<'_> for Change {
 impl Arbitrary<'_> for HangUp {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
         let farewell = Self { extras: extras(u)?, ..Self::new() };
-        let choices = Choices(u, farewell).with(Self::status)?;
+        let choices = Choices(u, farewell).with(Self::reject_with)?;
         Ok(choices.with(|it, (cause, text)| it.reason(Reason::q850(cause).with_text(text)))?.1)
     }
 }
@@ -213,7 +213,7 @@ impl Arbitrary<'_> for Transfer {
     }
 }
 
-impl Arbitrary<'_> for Decision {
+impl Arbitrary<'_> for RetryDecision {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
         Ok(match u.int_in_range(0..=3)? {
             0 => Self::Proceed,

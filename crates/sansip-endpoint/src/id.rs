@@ -3,6 +3,9 @@
 //! They are drawn from the endpoint's seed, not counted from zero. So those of two endpoints do not
 //! collide, and an object keeps its handle when a snapshot takes it from one to the other.
 
+use sansip_dialog::Dialog;
+use sansip_message::Text;
+
 use core::fmt;
 
 macro_rules! handle {
@@ -151,5 +154,35 @@ impl From<CallId> for Within {
 impl From<ForkId> for Within {
     fn from(fork: ForkId) -> Self {
         Self { call: fork.call, fork: Some(fork.number) }
+    }
+}
+
+/// What names a dialog on the wire (RFC 3261 §12).
+#[derive(Clone, Copy, Debug)]
+pub struct DialogId<'a> {
+    call_id: Text<'a>,
+    local_tag: Text<'a>,
+    remote_tag: Text<'a>,
+}
+
+impl<'a> DialogId<'a> {
+    pub(crate) fn of(dialog: &'a Dialog) -> Self {
+        let (local_tag, remote_tag) = (dialog.local_tag(), dialog.remote_tag());
+        Self { call_id: dialog.call_id(), local_tag, remote_tag }
+    }
+
+    /// The Call-ID.
+    pub fn call_id(&self) -> Text<'a> {
+        self.call_id
+    }
+
+    /// Our tag.
+    pub fn local_tag(&self) -> Text<'a> {
+        self.local_tag
+    }
+
+    /// The peer's tag, which is empty if it has sent none.
+    pub fn remote_tag(&self) -> Text<'a> {
+        self.remote_tag
     }
 }

@@ -64,7 +64,7 @@ mod outbox;
 mod owners;
 mod random;
 mod reason;
-mod redirect;
+pub mod redirect;
 mod registration;
 #[cfg(feature = "snapshot")]
 mod snapshot;
@@ -81,14 +81,14 @@ pub use config::Config;
 pub use counters::{Counters, Gauges};
 pub use endpoint::Endpoint;
 pub use error::Error;
-pub use event::{Decision, Description, Event, Source};
+pub use event::{Description, Event, RetryDecision, Source};
 pub use id::{CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId};
-pub use id::{TransferId, Within};
+pub use id::{DialogId, TransferId, Within};
 pub use limits::Limits;
 pub use node::Node;
 pub use outbox::Outbox;
 pub use reason::{DropReason, EndReason, Failure, Refusal, RetryReason};
-pub use redirect::{Location, Lookup, RedirectServer};
+pub use redirect::RedirectServer;
 pub use sansip_time::{Instant, Timing};
 pub use sansip_transport::{Action, Input, Listener, Transport};
 #[cfg(feature = "snapshot")]

@@ -74,7 +74,7 @@ impl<A: Application> Node<A> {
         Instant::earliest(self.endpoint.next_deadline(), self.timers.next_deadline())
     }
 
-    /// Takes what the driver is to do, in order.
+    /// Takes what the driver is to do, in order. Carry out all: dropping the iterator drops the rest.
     pub fn actions(&mut self) -> impl Iterator<Item = Action<'_>> {
         self.out.actions()
     }
@@ -99,11 +99,24 @@ impl<A: Application> Node<A> {
         &self.application
     }
 
-    /// Puts another endpoint under the application, which keeps its timers, and returns the old one.
+    /// Moves all that the endpoint holds into `fresh`, through a snapshot, and goes on with that.
+    /// The application keeps its timers, and its handles stay valid.
     ///
-    /// With a snapshot of the old one imported into it, the application's handles stay valid.
-    pub fn replace_endpoint(&mut self, endpoint: Endpoint) -> Endpoint {
-        core::mem::replace(&mut self.endpoint, endpoint)
+    /// # Errors
+    ///
+    /// If `fresh` cannot take the snapshot. The node is then as it was.
+    #[cfg(feature = "snapshot")]
+    pub fn migrate(
+        &mut self,
+        now: Instant,
+        mut fresh: Endpoint,
+    ) -> Result<(), crate::SnapshotError> {
+        self.now = self.now.max(now);
+        let snapshot = crate::Snapshot::parse(&self.endpoint.export_all(self.now, b""))?;
+        fresh.at(self.now, &mut self.out).import(snapshot, core::time::Duration::ZERO)?;
+        self.endpoint = fresh;
+        self.deliver_events();
+        Ok(())
     }
 
     /// Takes the node apart.

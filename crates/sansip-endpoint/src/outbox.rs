@@ -17,14 +17,14 @@ impl Outbox {
         Self::default()
     }
 
-    /// Takes what the driver is to do, in order.
+    /// Takes what the driver is to do, in order. Carry out all: dropping the iterator drops the rest.
     pub fn actions(&mut self) -> impl Iterator<Item = Action<'_>> {
         self.actions.drain()
     }
 
-    /// Takes what the application is to know, in order.
+    /// Takes what the application is to know, in order. Those that are not taken stay.
     pub fn events(&mut self) -> impl Iterator<Item = Event> {
-        self.events.drain(..)
+        core::iter::from_fn(|| self.events.pop_front())
     }
 
     /// Takes one event, and leaves the outbox free for the commands that it calls for.

@@ -11,7 +11,8 @@ use crate::uac::{
     Acks, ClientUser, Lapse, Outcome, Outgoing, Owner, Repeat, Sender, Setback, Transmitted,
 };
 use crate::{
-    Decision, DropReason, EndReason, Endpoint, Error, Event, Failure, HangUp, Request, RequestId,
+    DropReason, EndReason, Endpoint, Error, Event, Failure, HangUp, Request, RequestId,
+    RetryDecision,
 };
 
 /// The owners of the application's requests outside any dialog, by request.
@@ -61,7 +62,7 @@ impl Endpoint {
                 return stack.dropped(DropReason::StrayResponse, flow.remote(), None);
             }
             Delivery::Last(ClientUser::Request(id)) => id,
-            Delivery::Absorbed | Delivery::Last(_) => return,
+
             Delivery::Passed(transaction) => match stack.clients.user_mut(transaction) {
                 Some(&mut ClientUser::Request(id)) => id,
                 Some(ClientUser::Accepted(_)) => {
@@ -69,6 +70,7 @@ impl Endpoint {
                 }
                 Some(ClientUser::Cancel) | None => return,
             },
+            _ => return,
         };
         match response.status() {
             Some(status) if status.is_provisional() => self.proceed(id, status, response),
@@ -136,7 +138,7 @@ impl Endpoint {
         }
     }
 
-    pub(crate) fn decide(&mut self, id: RequestId, decision: Decision) -> Result<(), Error> {
+    pub(crate) fn decide(&mut self, id: RequestId, decision: RetryDecision) -> Result<(), Error> {
         let ended =
             self.lend(id, |agent, sender| agent.uac.decide(&mut agent.stack, id, sender, decision));
         if let Some((failure, response)) = ended.unwrap_or(Err(Error::NoSuchRequest))? {
@@ -149,7 +151,7 @@ impl Endpoint {
         let Self { agent, calls, .. } = self;
         let Some(lapse) = agent.uac.lapse(&mut agent.stack, id) else { return };
         let reason = match lapse {
-            Lapse::Undecided => return self.decide(id, Decision::Skip).unwrap_or_default(),
+            Lapse::Undecided => return self.decide(id, RetryDecision::Skip).unwrap_or_default(),
             Lapse::Lost => return self.break_off(id, Failure::Timeout),
             Lapse::Expired => EndReason::Unanswered,
             Lapse::Stalled => EndReason::Failed(Failure::Timeout),

@@ -1,11 +1,13 @@
 //! The endpoint's one generator, and the identifiers that come from it.
 
 use core::fmt;
-use core::hash::{Hash, Hasher};
+use core::hash::Hasher;
 use core::ops::RangeInclusive;
+use core::time::Duration;
 
 use rand_chacha::ChaCha12Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+use sansip_transaction::Key;
 use siphasher::sip::SipHasher13;
 
 #[derive(Clone)]
@@ -20,7 +22,7 @@ impl Random {
         let mut random =
             Self { generator: ChaCha12Rng::from_seed(seed), secret: [0; 16], handle: 0 };
         random.secret = random.secret();
-        random.handle = random.derive("handles");
+        random.handle = random.derive("handles", b"");
         random
     }
 
@@ -45,11 +47,22 @@ impl Random {
         range.start() + (self.u64() % choices) as u32
     }
 
-    /// A value that looks random, but is the same whenever `input` is.
-    pub(crate) fn derive(&self, input: impl Hash) -> u64 {
+    pub(crate) fn seconds(&mut self, range: RangeInclusive<u32>) -> Duration {
+        Duration::from_secs(self.within(range).into())
+    }
+
+    /// A value that looks random, but is the same whenever `input` is, on any machine. No
+    /// `purpose` is the start of another.
+    pub(crate) fn derive(&self, purpose: &str, input: &[u8]) -> u64 {
         let mut hasher = SipHasher13::new_with_key(&self.secret);
-        input.hash(&mut hasher);
+        hasher.write(purpose.as_bytes());
+        hasher.write(input);
         hasher.finish()
+    }
+
+    /// §8.2.7: the same for every copy of a request, without remembering it.
+    pub(crate) fn stateless_tag(&self, request: Key) -> u64 {
+        self.derive("stateless", &request.to_bits().to_le_bytes())
     }
 
     /// §8.1.1.4.

@@ -10,14 +10,13 @@ use crate::{Application, CallId, Commands, Context, Error, Event, InboundId, Rep
 ///
 /// It emits a [`Lookup`] for each request, and takes the [`Location`] as an input, at any later
 /// time. Its endpoint needs [`Config::redirect_server`](crate::Config::redirect_server).
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct RedirectServer;
+#[derive(Clone, Debug, Default)]
+pub struct RedirectServer(());
 
 impl RedirectServer {
     /// A redirect server.
     pub fn new() -> Self {
-        Self
+        Self(())
     }
 }
 

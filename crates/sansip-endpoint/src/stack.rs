@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use sansip_message::{ParseError, Status};
 use sansip_time::{Deadlines, Instant, TimerId};
-use sansip_transaction::{Clients, Path, Servers};
+use sansip_transaction::{Clients, Servers};
 use sansip_transport::{Actions, Flow, Transports};
 
 use crate::capabilities::Capabilities;
@@ -43,7 +43,7 @@ pub(crate) struct Wire {
     pub(crate) actions: Actions,
 }
 
-/// A flow, as a transaction's path.
+/// The transport layer's flow, as a transaction's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hop(pub(crate) Flow);
 
@@ -77,7 +77,7 @@ pub(crate) enum Work {
 impl Stack {
     pub(crate) fn new(config: Config, seed: [u8; 32]) -> Self {
         let mut random = Random::new(seed);
-        let (timing, limits) = (config.timing, config.limits);
+        let (timing, limits) = (config.timing, config.limits.clone());
         let servers = Servers::new(timing, random.secret());
         let waits = [servers.trying_delay(sansip_message::Method::INVITE), PROGRESS_INTERVAL];
         let durations = (waits.into_iter())
@@ -174,7 +174,8 @@ impl Wire {
     pub(crate) fn send(&mut self, now: Instant, flow: Flow, bytes: &[u8]) {
         #[cfg(feature = "tracing")]
         crate::log::message("sending", flow, bytes);
-        self.transports.send(now, flow, bytes, &mut self.actions);
+        // Whoever holds a connection is told when it breaks.
+        _ = self.transports.send(now, flow, bytes, &mut self.actions);
     }
 
     /// What the transactions send through.
@@ -183,7 +184,7 @@ impl Wire {
     }
 }
 
-impl Path for Hop {
+impl sansip_transaction::Flow for Hop {
     fn is_reliable(&self) -> bool {
         self.0.transport().is_reliable()
     }

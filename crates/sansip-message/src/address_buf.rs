@@ -130,7 +130,7 @@ impl FromStr for AddressBuf {
         };
         let (uri, params) = grammar::split(from(bytes, open + 1), b'>');
         let params = Params::parse(params.ok_or(Cause::AngleBrackets)?)?;
-        let uri: UriBuf = Text::new(uri).to_str().parse()?;
+        let uri: UriBuf = Text::new(uri).to_string_lossy().parse()?;
         let name = Text::new(grammar::trim_end(between(bytes, 0, open))).unquoted();
         let mut written = Vec::new();
         for (name, value) in params {
@@ -139,7 +139,10 @@ impl FromStr for AddressBuf {
                 Some(quoted) if quoted.as_bytes().starts_with(b"\"") => {
                     out.text(";").text(name).text("=").quoted(quoted.unquoted())
                 }
-                value => out.param(&name.to_str(), value.map(|value| value.to_str()).as_deref()),
+                value => out.param(
+                    &name.to_string_lossy(),
+                    value.map(|value| value.to_string_lossy()).as_deref(),
+                ),
             };
         }
         let address = Self::assemble(&name, uri.as_uri(), &written);

@@ -77,7 +77,7 @@ impl Body {
 
     /// The body itself.
     #[inline]
-    pub fn bytes(&self) -> &[u8] {
+    pub fn as_bytes(&self) -> &[u8] {
         &self.bytes
     }
 

@@ -35,14 +35,14 @@ pub enum Cause {
     /// The methods of CSeq and the Request-Line differ (§8.1.1.5).
     #[error("the method is not that of the request")]
     MethodMismatch,
-    /// The message is over [`Limits::message_size`](crate::Limits::message_size), or its head over
+    /// The message is over [`Limits::message_size`](crate::Limits::with_message_size), or its head over
     /// 65,535 bytes.
     #[error("the message is larger than the limit")]
     MessageTooLarge,
-    /// The message is over [`Limits::header_count`](crate::Limits::header_count).
+    /// The message is over [`Limits::header_count`](crate::Limits::with_header_count).
     #[error("there are more headers than the limit")]
     TooManyHeaders,
-    /// The body is over [`Limits::multipart_depth`](crate::Limits::multipart_depth).
+    /// The body is over [`Limits::multipart_depth`](crate::Limits::with_multipart_depth).
     #[error("multipart bodies are nested deeper than the limit")]
     TooDeep,
     /// A URI or a header value is too long for any message.

@@ -17,7 +17,7 @@ const KEYS: &[u8] = b"0123456789*#ABCD!";
 /// use sansip_message::Dtmf;
 ///
 /// let body = Dtmf::new('#')?.with_duration(Duration::from_millis(160)).to_body();
-/// assert_eq!(body.bytes(), b"Signal=#\r\nDuration=160\r\n");
+/// assert_eq!(body.as_bytes(), b"Signal=#\r\nDuration=160\r\n");
 /// assert_eq!(Dtmf::parse(b"signal= 11")?.key(), '#');
 /// # Ok::<(), sansip_message::Cause>(())
 /// ```

@@ -7,6 +7,7 @@ use crate::{Cause, HeaderName, Limits, ParseError, field};
 
 /// What a stream holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Frame<'a> {
     /// The bytes of one message, for [`Message::parse_with`](crate::Message::parse_with). If they
     /// do not parse, the stream can still go on.

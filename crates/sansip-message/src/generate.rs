@@ -93,14 +93,24 @@ impl Arbitrary<'_> for Headers {
         let mut headers = Self::new();
         for _ in 0..u.int_in_range(0..=6)? {
             match u.int_in_range(0..=6)? {
-                0 => {
-                    headers.add(&Allow(*u.choose(&[Method::INVITE, Method::BYE, Method::INFO])?))
-                }
-                1 => headers.add(&valid(Supported::new(&word(u)?))?),
-                2 => headers.add(&Warning::new(u.int_in_range(300..=399)?, &word(u)?, &text(u)?)),
-                3 => headers.remove(HeaderName::EXPIRES).add(&Expires(u.arbitrary()?)),
-                4 => headers.remove(HeaderName::SUBJECT).add(&valid(Subject::new(&printable(u)?))?),
-                5 => headers.remove(HeaderName::RETRY_AFTER).add(&RetryAfter::new(u.arbitrary()?)),
+                0 => headers.push_typed(&Allow(*u.choose(&[
+                    Method::INVITE,
+                    Method::BYE,
+                    Method::INFO,
+                ])?)),
+                1 => headers.push_typed(&valid(Supported::new(&word(u)?))?),
+                2 => headers.push_typed(&Warning::new(
+                    u.int_in_range(300..=399)?,
+                    &word(u)?,
+                    &text(u)?,
+                )),
+                3 => headers.remove(HeaderName::EXPIRES).push_typed(&Expires(u.arbitrary()?)),
+                4 => headers
+                    .remove(HeaderName::SUBJECT)
+                    .push_typed(&valid(Subject::new(&printable(u)?))?),
+                5 => headers
+                    .remove(HeaderName::RETRY_AFTER)
+                    .push_typed(&RetryAfter::new(u.arbitrary()?)),
                 _ => {
                     let name = String::from("X-") + &word(u)?;
                     valid(headers.push(valid(HeaderName::new(&name))?, printable(u)?))?;

@@ -11,7 +11,7 @@ use crate::{Cause, Header, HeaderName, Message, Text, ValueWriter, field, gramma
 /// use sansip_message::{HeaderName, Headers, header::Expires};
 ///
 /// let mut headers = Headers::new();
-/// headers.add(&Expires(60)).push(HeaderName::new("X-Queue")?, "sales")?;
+/// headers.push_typed(&Expires(60)).push(HeaderName::new("X-Queue")?, "sales")?;
 /// assert_eq!(headers.as_bytes(), b"Expires: 60\r\nX-Queue: sales\r\n");
 /// # Ok::<(), sansip_message::Cause>(())
 /// ```
@@ -62,7 +62,7 @@ impl Headers {
     }
 
     /// Adds a typed header.
-    pub fn add<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
+    pub fn push_typed<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
         self.field(H::NAME, |value| header.write(value))
     }
 

@@ -79,7 +79,7 @@ pub(crate) fn join(parts: &[Body]) -> Result<(String, Vec<u8>), Cause> {
     const DIGITS: usize = 8;
     let texts = parts
         .iter()
-        .flat_map(|part| [part.content_type().as_bytes(), part.extra_headers(), part.bytes()]);
+        .flat_map(|part| [part.content_type().as_bytes(), part.extra_headers(), part.as_bytes()]);
     // One pass finds every candidate that is taken, however many a hostile part holds.
     let taken: BTreeSet<_> = texts
         .flat_map(|text| {
@@ -94,7 +94,7 @@ pub(crate) fn join(parts: &[Body]) -> Result<(String, Vec<u8>), Cause> {
     for part in parts {
         ValueWriter::new(&mut bytes).text("--").text(&boundary).text("\r\n");
         part.write_headers(&mut bytes);
-        ValueWriter::new(&mut bytes).text("\r\n").text(part.bytes()).text("\r\n");
+        ValueWriter::new(&mut bytes).text("\r\n").text(part.as_bytes()).text("\r\n");
     }
     ValueWriter::new(&mut bytes).text("--").text(&boundary).text("--\r\n");
     Ok((boundary, bytes))

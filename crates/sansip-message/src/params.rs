@@ -35,8 +35,7 @@ impl<'a> Params<'a> {
     /// The value of the first parameter of this name, in any case. A flag such as `lr` has an empty
     /// value.
     pub fn get(&self, name: &str) -> Option<Text<'a>> {
-        let mut params = *self;
-        params
+        self.iter()
             .find(|(found, _)| self.is_named(*found, name))
             .map(|(_, value)| value.unwrap_or_default())
     }
@@ -46,7 +45,13 @@ impl<'a> Params<'a> {
         self.get(name).is_some()
     }
 
-    /// The text of the parameters that the iterator has yet to give, with their separators.
+    /// Each name, with its value if it has one.
+    #[inline]
+    pub const fn iter(&self) -> ParamsIter<'a> {
+        ParamsIter(*self)
+    }
+
+    /// Their text, with the separators.
     pub const fn as_bytes(&self) -> &'a [u8] {
         self.rest.as_bytes()
     }
@@ -56,7 +61,7 @@ impl<'a> Params<'a> {
         self,
         names: &[&str],
     ) -> impl Iterator<Item = (Text<'a>, Option<Text<'a>>)> {
-        self.filter(move |(found, _)| !names.iter().any(|name| self.is_named(*found, name)))
+        self.iter().filter(move |(found, _)| !names.iter().any(|name| self.is_named(*found, name)))
     }
 
     #[inline]
@@ -68,12 +73,32 @@ impl<'a> Params<'a> {
     }
 }
 
-impl<'a> Iterator for Params<'a> {
+impl<'a> IntoIterator for Params<'a> {
+    type Item = (Text<'a>, Option<Text<'a>>);
+    type IntoIter = ParamsIter<'a>;
+
+    fn into_iter(self) -> ParamsIter<'a> {
+        self.iter()
+    }
+}
+
+/// What [`Params::iter`] gives.
+#[derive(Clone, Debug)]
+pub struct ParamsIter<'a>(Params<'a>);
+
+impl<'a> ParamsIter<'a> {
+    /// The parameters that it has yet to give.
+    pub const fn rest(&self) -> Params<'a> {
+        self.0
+    }
+}
+
+impl<'a> Iterator for ParamsIter<'a> {
     type Item = (Text<'a>, Option<Text<'a>>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let separator = if self.style == Style::Auth { b',' } else { b';' };
-        let bytes = self.rest.as_bytes();
+        let separator = if self.0.style == Style::Auth { b',' } else { b';' };
+        let bytes = self.0.rest.as_bytes();
         let until = |at: usize, also: u8| {
             from(bytes, at)
                 .iter()
@@ -94,7 +119,7 @@ impl<'a> Iterator for Params<'a> {
             end = until(end, separator);
             Text::new(grammar::trim_end(between(bytes, start, end)))
         });
-        self.rest = Text::new(from(bytes, end));
+        self.0.rest = Text::new(from(bytes, end));
         Some((Text::new(name), value))
     }
 }

@@ -43,7 +43,7 @@ struct Details {
     cause: Cause,
     /// The cause in the message's own terms, where they help.
     explanation: Option<String>,
-    reply: Option<Reply>,
+    reply: Option<Salvage>,
 }
 
 impl ParseError {
@@ -56,7 +56,7 @@ impl ParseError {
             header: fault.header.name(),
             cause: fault.cause,
             explanation: explain(head, fault.cause, limits),
-            reply: Reply::salvage(head, fault.cause, limits),
+            reply: Salvage::salvage(head, fault.cause, limits),
         }))
     }
 
@@ -81,7 +81,7 @@ impl ParseError {
     }
 
     /// What to answer. `None` for a response, an ACK, and whatever has no Via to echo.
-    pub fn reply(&self) -> Option<&Reply> {
+    pub fn salvage(&self) -> Option<&Salvage> {
         self.0.reply.as_ref()
     }
 }
@@ -127,12 +127,12 @@ impl core::error::Error for ParseError {}
 
 /// What could be saved of a malformed request, to answer it with (§8.2.6.2).
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reply {
+pub struct Salvage {
     status: Status,
     headers: Headers,
 }
 
-impl Reply {
+impl Salvage {
     fn salvage(head: &[u8], cause: Cause, limits: &Limits) -> Option<Self> {
         // Only what starts like a request is answered: two elements must never trade errors.
         let method = first_token(head);

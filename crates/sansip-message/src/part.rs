@@ -29,7 +29,7 @@ impl<'a> Part<'a> {
     #[inline]
     pub(crate) fn of_body(body: &'a Body) -> Self {
         let content_type = Some(body.content_type().into());
-        Self { bytes: body.bytes(), content_type, headers: Source::Lines(body.extra_headers()) }
+        Self { bytes: body.as_bytes(), content_type, headers: Source::Lines(body.extra_headers()) }
     }
 
     /// RFC 2046 §5.1.1: a part without a Content-Type is plain text.
@@ -40,7 +40,7 @@ impl<'a> Part<'a> {
 
     /// The content, without its headers.
     #[inline]
-    pub const fn bytes(&self) -> &'a [u8] {
+    pub const fn as_bytes(&self) -> &'a [u8] {
         self.bytes
     }
 

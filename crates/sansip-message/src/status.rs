@@ -12,7 +12,7 @@ macro_rules! statuses {
                 pub const $name: Self = Self($code);
             )*
 
-            const fn phrase(self) -> Option<&'static str> {
+            const fn known_phrase(self) -> Option<&'static str> {
                 match self.0 {
                     $($code => Some($phrase),)*
                     _ => None,
@@ -93,8 +93,8 @@ impl Status {
     }
 
     /// The usual reason phrase. A code without a constant gets the name of its class (§7.2).
-    pub const fn reason(self) -> &'static str {
-        match (self.phrase(), self.0 / 100) {
+    pub const fn phrase(self) -> &'static str {
+        match (self.known_phrase(), self.0 / 100) {
             (Some(phrase), _) => phrase,
             (None, 1) => "Provisional",
             (None, 2) => "Success",
@@ -138,7 +138,7 @@ impl Status {
     /// The status to act on (§8.1.3.2): an unknown provisional code is 183, and an unknown final
     /// code is the x00 of its class.
     pub const fn recognized(self) -> Self {
-        match self.phrase() {
+        match self.known_phrase() {
             Some(_) => self,
             None if self.is_provisional() => Self::SESSION_PROGRESS,
             None => Self(self.0 / 100 * 100),
@@ -148,7 +148,7 @@ impl Status {
 
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.0, self.reason())
+        write!(f, "{} {}", self.0, self.phrase())
     }
 }
 

@@ -26,7 +26,7 @@ impl<'a> Text<'a> {
     }
 
     /// The text, with U+FFFD for whatever is not UTF-8. Control characters stay.
-    pub fn to_str(&self) -> Cow<'a, str> {
+    pub fn to_string_lossy(&self) -> Cow<'a, str> {
         String::from_utf8_lossy(self.0)
     }
 
@@ -144,13 +144,13 @@ impl core::hash::Hash for Text<'_> {
 
 impl fmt::Display for Text<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = self.to_str();
-        if !text.contains(char::is_control) {
+        let text = self.to_string_lossy();
+        if !text.contains(is_unsafe) {
             return f.pad(&text);
         }
         let mut escaped = String::with_capacity(text.len());
         for character in text.chars() {
-            if character.is_control() {
+            if is_unsafe(character) {
                 escaped.extend(character.escape_default());
             } else {
                 escaped.push(character);
@@ -158,6 +158,16 @@ impl fmt::Display for Text<'_> {
         }
         f.pad(&escaped)
     }
+}
+
+/// What could move a terminal's cursor, end a line, reorder it or hide in it.
+fn is_unsafe(character: char) -> bool {
+    character.is_control()
+        || matches!(
+            character,
+            '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}'
+                | '\u{fe00}'..='\u{fe0f}' | '\u{feff}' | '\u{e0000}'..='\u{e01ef}'
+        )
 }
 
 impl fmt::Debug for Text<'_> {

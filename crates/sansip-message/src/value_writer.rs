@@ -1,5 +1,6 @@
+use alloc::string::ToString;
 use alloc::vec::Vec;
-use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use core::net::{IpAddr, Ipv4Addr};
 
 use crate::escape::{self, escape};
 use crate::grammar::{Class, any_byte, from};
@@ -75,7 +76,7 @@ impl<'b> ValueWriter<'b> {
         match host {
             Host::Name(name) => self.escaped(name.as_bytes(), escape::in_host),
             Host::Ip(IpAddr::V4(ip)) => self.ipv4(ip),
-            Host::Ip(IpAddr::V6(ip)) => self.text("[").ipv6(ip).text("]"),
+            Host::Ip(IpAddr::V6(ip)) => self.text("[").text(ip.to_string()).text("]"),
         }
     }
 
@@ -83,7 +84,8 @@ impl<'b> ValueWriter<'b> {
     pub fn ip(&mut self, ip: IpAddr) -> &mut Self {
         match ip {
             IpAddr::V4(ip) => self.ipv4(ip),
-            IpAddr::V6(ip) => self.ipv6(ip),
+            // It prints in the canonical form of RFC 5952.
+            IpAddr::V6(ip) => self.text(ip.to_string()),
         }
     }
 
@@ -188,37 +190,6 @@ impl<'b> ValueWriter<'b> {
             length += 1;
         }
         self.text(&text[..length - 1])
-    }
-
-    /// The canonical form of RFC 5952, which shortens the first of the longest runs of two or more
-    /// zero groups.
-    fn ipv6(&mut self, ip: Ipv6Addr) -> &mut Self {
-        if let Some(ipv4) = ip.to_ipv4_mapped() {
-            return self.text("::ffff:").ipv4(ipv4);
-        }
-        let groups = ip.segments();
-        let run = |start: usize| {
-            start..start + groups.iter().skip(start).take_while(|&&group| group == 0).count()
-        };
-        let gap = (0..8)
-            .rev()
-            .map(run)
-            .max_by_key(|run| run.len())
-            .filter(|run| run.len() > 1)
-            .unwrap_or(8..8);
-        for (index, group) in groups.into_iter().map(u64::from).enumerate() {
-            if index == gap.start {
-                self.text("::");
-            } else if !gap.contains(&index) {
-                if index > 0 && index != gap.end {
-                    self.text(":");
-                }
-                let shifts =
-                    [12, 8, 4, 0].into_iter().filter(|&shift| shift == 0 || group >> shift != 0);
-                self.out.extend(shifts.map(|shift| hex_digit(group >> shift)));
-            }
-        }
-        self
     }
 }
 

@@ -20,7 +20,7 @@ impl<'b> Writer<'b> {
     pub fn request(buf: &'b mut Vec<u8>, method: Method<'_>, uri: Uri<'_>) -> Self {
         let mut line = ValueWriter::new(buf);
         line.text(method).text(" ");
-        if uri.is_request_uri() { line.text(uri) } else { line.text(uri.for_request_uri()) }
+        if uri.is_request_uri() { line.text(uri) } else { line.text(uri.to_request_uri()) }
             .text(" SIP/2.0\r\n");
         Self { out: buf }
     }
@@ -35,7 +35,7 @@ impl<'b> Writer<'b> {
             escape::complete_escapes(buf, reason.as_bytes(), escape::in_reason);
             end_line(buf, start);
         } else {
-            ValueWriter::new(buf).text(status.reason()).text("\r\n");
+            ValueWriter::new(buf).text(status.phrase()).text("\r\n");
         }
         Self { out: buf }
     }
@@ -63,13 +63,13 @@ impl<'b> Writer<'b> {
 
     /// Writes a typed header.
     #[inline]
-    pub fn header<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
+    pub fn typed_header<'h, H: Header<'h>>(&mut self, header: &H) -> &mut Self {
         self.field(H::NAME, |value| header.write(value))
     }
 
     /// Writes all of `headers`, in order.
     #[inline]
-    pub fn headers(&mut self, headers: &Headers) -> &mut Self {
+    pub fn append(&mut self, headers: &Headers) -> &mut Self {
         if headers.has(HeaderName::CONTENT_LENGTH) {
             return headers.iter().fold(self, |writer, (name, value)| writer.raw(name, value));
         }
@@ -90,7 +90,7 @@ impl<'b> Writer<'b> {
             return self.out.extend_from_slice(b"Content-Length: 0\r\n\r\n");
         };
         body.write_headers(self.out);
-        let bytes = body.bytes();
+        let bytes = body.as_bytes();
         ValueWriter::new(self.out)
             .text("Content-Length: ")
             .number(bytes.len() as u64)

@@ -20,7 +20,7 @@
 //!
 //! | When | Do |
 //! |---|---|
-//! | `Event::Changed`, [`Notice::Wanted`] | Export the call, and [`save`](Store::save) it |
+//! | `Event::ExportWanted`, [`Notice::Wanted`] | Export the call, and [`save`](Store::save) it |
 //! | The call ends | [`delete`](Store::delete) it |
 //! | `Event::UnknownDialog` | [`find`](Store::find) it; at [`Notice::Searched`], admit the request |
 //! | [`Notice::Found`] | Import the call; if that fails, [`release`](Store::release) it |

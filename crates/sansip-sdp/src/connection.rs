@@ -1,7 +1,7 @@
 //! Addresses, as `c=` and `o=` lines give them (RFC 8866 §5.7).
 
 use alloc::vec::Vec;
-use core::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use core::net::{IpAddr, Ipv4Addr};
 
 use crate::word;
 
@@ -75,32 +75,7 @@ pub(crate) fn put_address(out: &mut Vec<u8>, address: IpAddr) {
         }
         IpAddr::V6(address) => {
             out.extend_from_slice(b"IN IP6 ");
-            put_ipv6(out, address);
-        }
-    }
-}
-
-/// RFC 5952 §4.2: the first of the longest runs of two or more zeros becomes `::`.
-fn put_ipv6(out: &mut Vec<u8>, address: Ipv6Addr) {
-    let groups = address.segments();
-    let zeros_at = |start: usize| groups[start..].iter().take_while(|&&group| group == 0).count();
-    match (0..groups.len()).rev().max_by_key(|&start| zeros_at(start)) {
-        Some(start) if zeros_at(start) > 1 => {
-            put_groups(out, &groups[..start]);
-            out.extend_from_slice(b"::");
-            put_groups(out, &groups[start + zeros_at(start)..]);
-        }
-        _ => put_groups(out, &groups),
-    }
-}
-
-fn put_groups(out: &mut Vec<u8>, groups: &[u16]) {
-    for (index, &group) in groups.iter().enumerate() {
-        if index > 0 {
-            out.push(b':');
-        }
-        for shift in [12, 8, 4, 0].into_iter().filter(|&shift| shift == 0 || group >> shift != 0) {
-            out.push(b"0123456789abcdef"[usize::from(group >> shift & 15)]);
+            out.extend_from_slice(alloc::format!("{address}").as_bytes());
         }
     }
 }

@@ -70,7 +70,7 @@ impl Session {
     /// Whether the last exchange changed where, how or which way we send. It is false after a
     /// re-offer that only refreshes the session. The content decides and not the `o=` version,
     /// which devices get wrong in both ways.
-    pub fn changed(&self) -> bool {
+    pub fn has_changed(&self) -> bool {
         self.changed
     }
 
@@ -101,7 +101,7 @@ impl Session {
 
     /// Moves one of [`Capabilities::streams`] to another port, from the next offer or answer on.
     /// Port 0 removes it (§8.2).
-    pub fn set_port(&mut self, stream: usize, port: u16) -> Result<(), CapabilityError> {
+    pub fn set_stream_port(&mut self, stream: usize, port: u16) -> Result<(), CapabilityError> {
         self.capabilities.streams.get_mut(stream).ok_or(CapabilityError::NoSuchStream)?.port = port;
         Ok(())
     }

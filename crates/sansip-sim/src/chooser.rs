@@ -9,18 +9,17 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 
 /// A point at which a run can go several ways. Way 0 is the smooth one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Choice {
+pub(crate) struct Choice {
     /// What is being decided, such as `"loss"`.
-    pub what: &'static str,
+    pub(crate) what: &'static str,
     /// How many ways there are: two at least.
-    pub ways: u8,
+    pub(crate) ways: u8,
     /// How often a random run leaves the smooth way, from 0 to 1.
-    pub departure: f64,
+    pub(crate) departure: f64,
 }
 
 /// Decides each [`Choice`] of a run: from a seed, from a [`Schedule`], or by trying them all.
-pub trait Chooser {
+pub(crate) trait Chooser {
     /// One of the choice's ways.
     fn choose(&mut self, choice: Choice) -> u8;
 }
@@ -57,7 +56,7 @@ impl Schedule {
     }
 
     /// Its bytes.
-    pub fn bytes(&self) -> &[u8] {
+    pub fn as_bytes(&self) -> &[u8] {
         &self.bytes
     }
 }
@@ -72,7 +71,7 @@ impl Chooser for Schedule {
     }
 }
 
-/// A run's [`Chooser`], for a test or an application that has choices of its own to make.
+/// A run's source of choices, for a test or an application that has choices of its own to make.
 #[derive(Clone)]
 pub struct Dice(Rc<RefCell<dyn Chooser>>);
 

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
-use crate::{Choice, Chooser, Dice, Endings, Failure, Run, Sim};
+use crate::chooser::{Choice, Chooser};
+use crate::{Dice, Endings, Failure, Run, Sim};
 
 /// Which choice of the run, counted from 0, and which of its ways.
 type Departure = (usize, u8);
@@ -147,16 +148,20 @@ impl Exploration {
     }
 
     fn walk(&self, path: &[Departure]) -> (Run, Vec<Departure>) {
-        let further = Rc::default();
-        let walker = Walker { ahead: path.to_vec(), choices: 0, further: Rc::clone(&further) };
-        let again = format!("run {:?} again with `.replay(&{path:?})`", self.name);
-        let sim = Sim::start(0, Dice::new(walker), again);
+        let notes = Rc::<RefCell<Notes>>::default();
+        let walker = Walker { ahead: path.to_vec(), choices: 0, notes: Rc::clone(&notes) };
+        let sim = Sim::start(0, Dice::new(walker), String::new());
         sim.world.borrow_mut().detours.are_open = true;
-        let run = Run::of(sim, |sim| {
+        let mut run = Run::of(sim, |sim| {
             (self.scenario)(sim);
             sim.try_finish()
         });
-        (run, further.take())
+        let Notes { taken, further } = notes.take();
+        if let Err(failure) = &mut run.result {
+            let (name, taken) = (&self.name, taken.join(", "));
+            failure.again = format!("run {name:?} again with `.replay(&{path:?})`: {taken}");
+        }
+        (run, further)
     }
 }
 
@@ -164,7 +169,13 @@ impl Exploration {
 struct Walker {
     ahead: Vec<Departure>,
     choices: usize,
-    further: Rc<RefCell<Vec<Departure>>>,
+    notes: Rc<RefCell<Notes>>,
+}
+
+#[derive(Default)]
+struct Notes {
+    taken: Vec<&'static str>,
+    further: Vec<Departure>,
 }
 
 impl Chooser for Walker {
@@ -172,9 +183,14 @@ impl Chooser for Walker {
         let index = self.choices;
         self.choices += 1;
         match self.ahead.first() {
-            Some(&(at, _)) if at == index => return self.ahead.remove(0).1,
+            Some(&(at, _)) if at == index => {
+                self.notes.borrow_mut().taken.push(choice.what);
+                return self.ahead.remove(0).1;
+            }
             Some(_) => {}
-            None => self.further.borrow_mut().extend((1..choice.ways).map(|way| (index, way))),
+            None => {
+                self.notes.borrow_mut().further.extend((1..choice.ways).map(|way| (index, way)))
+            }
         }
         0
     }

@@ -53,7 +53,7 @@ impl Sim {
         };
         let mut addresses = config.listeners().iter().map(concrete).collect::<Vec<_>>();
         addresses.dedup();
-        let (address, judge) = (addresses[0], Judge::new(config.timing_config().timeout()));
+        let (address, judge) = (addresses[0], Judge::new(config.get_timing().timeout()));
 
         let index = world.add_site(name, addresses, Role::Busy);
         let node = Hosted::start(world.now, world.new_endpoint(index, config), application);
@@ -74,12 +74,15 @@ impl<A: Application + 'static> Host<A> {
     /// If the host has crashed.
     #[track_caller]
     pub fn act<T>(&self, action: impl FnOnce(&mut Context<'_, A>) -> T) -> T {
-        self.act_as(|_, cx| action(cx))
+        self.act_with_application(|_, cx| action(cx))
     }
 
     /// As [`act`](Self::act), with the application at hand.
     #[track_caller]
-    pub fn act_as<T>(&self, action: impl FnOnce(&mut A, &mut Context<'_, A>) -> T) -> T {
+    pub fn act_with_application<T>(
+        &self,
+        action: impl FnOnce(&mut A, &mut Context<'_, A>) -> T,
+    ) -> T {
         if self.is_down() {
             self.derail("is down, and cannot act".to_owned());
         }
@@ -94,13 +97,13 @@ impl<A: Application + 'static> Host<A> {
     /// Gives the application an input from the outside world.
     #[track_caller]
     pub fn input(&self, input: A::Input) {
-        self.act_as(|application, cx| application.input(input, cx));
+        self.act_with_application(|application, cx| application.input(input, cx));
     }
 
     /// Asks the application to stop, as Ctrl-C would.
     #[track_caller]
     pub fn stop(&self) {
-        self.act_as(A::stop);
+        self.act_with_application(A::stop);
     }
 
     /// Takes all that the application has emitted.

@@ -4,7 +4,6 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sansip_endpoint::Snapshot;
 use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
 use sansip_message::Message;
 use sansip_time::Instant;
@@ -44,7 +43,8 @@ impl<A: Application> Application for Watched<A> {
                 Some(Seen::Invited(call, Box::new(invite.clone())))
             }
             Event::Answered { fork, .. } | Event::Confirmed { fork, .. } => {
-                let names = cx.endpoint().dialog_id(fork).map(|[id, ours, theirs]| {
+                let names = cx.endpoint().dialog_id(fork).map(|id| {
+                    let (id, ours, theirs) = (id.call_id(), id.local_tag(), id.remote_tag());
                     [dialog(id, Some(ours), Some(theirs)), dialog(id, Some(theirs), Some(ours))]
                 });
                 Some(Seen::Connected(fork, names))
@@ -130,9 +130,8 @@ impl<A: Application + 'static> Machine for Hosted<A> {
         if self.endpoint().is_shutting_down() {
             return Ok(());
         }
-        let old = self.node.replace_endpoint(fresh);
-        Snapshot::parse(&old.export_all(now, b""))
-            .and_then(|snapshot| self.node.act(now, |_, cx| cx.import(snapshot, Duration::ZERO)))
+        self.node
+            .migrate(now, fresh)
             .map_err(|error| format!("cannot import what it exported: {error}"))
     }
 

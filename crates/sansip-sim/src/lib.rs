@@ -36,6 +36,9 @@
 //! A [`Scenario`] is a random run with everything that the endpoint has. With the features
 //! `proptest` and `arbitrary`, it and a [`Schedule`] come from proptest and from a fuzzer.
 //! An [`Exploration`] runs every schedule of a [`Script`], up to a bound.
+//!
+//! What a seed, a schedule or a list of departures leads to is the same within one release only.
+//! So are the built-in races and the names of [`Endings`]. Keep a failure as a scripted test.
 
 // A simulation is a test, and a test fails by panicking.
 #![allow(clippy::panic)]
@@ -63,7 +66,7 @@ mod sim;
 mod station;
 mod world;
 
-pub use chooser::{Choice, Chooser, Dice, Schedule};
+pub use chooser::{Dice, Schedule};
 pub use endings::Endings;
 pub use exploration::{Coverage, Exploration};
 pub use failure::{Failure, Invariant};

@@ -89,7 +89,7 @@ impl Host<Manual> {
     #[track_caller]
     pub fn dial(&self, invite: Invite) -> CallId {
         let call = self.must(|cx| cx.dial(invite));
-        self.act_as(|manual, _| manual.latest = Some(call));
+        self.act_with_application(|manual, _| manual.latest = Some(call));
         call
     }
 

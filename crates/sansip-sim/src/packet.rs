@@ -72,7 +72,7 @@ impl Packet {
     /// The value of each header line with this name.
     pub fn fields(&self, name: &str) -> Vec<String> {
         let Ok(name) = sansip_message::HeaderName::new(name) else { return Vec::new() };
-        self.lines(name).map(|value| value.to_str().into_owned()).collect()
+        self.lines(name).map(|value| value.to_string_lossy().into_owned()).collect()
     }
 }
 

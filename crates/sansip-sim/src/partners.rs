@@ -101,5 +101,5 @@ impl Partners {
 /// The call of an endpoint that has sent this. Its tag is the handle, with the fork in the last byte.
 pub(crate) fn call_of(message: &Message<'_>) -> Option<CallId> {
     let tag = if message.is_request() { message.from_tag() } else { message.to_tag() };
-    Some(CallId::from_bits(u64::from_str_radix(&tag?.to_str(), 16).ok()? & !0xff))
+    Some(CallId::from_bits(u64::from_str_radix(&tag?.to_string_lossy(), 16).ok()? & !0xff))
 }

@@ -9,7 +9,7 @@ use crate::{Endings, Failure, Invariant, Sim};
 /// has run.
 pub struct Run {
     sim: Sim,
-    result: Result<Endings, Failure>,
+    pub(crate) result: Result<Endings, Failure>,
 }
 
 impl Run {

@@ -10,7 +10,7 @@ use sansip_trace::Trace;
 
 use crate::chooser::Seeded;
 use crate::world::{Happening, Rule, Shared, Treatment, World};
-use crate::{Chooser, Dice, Endings, Failure, Faults, Invariant, Pattern, Station};
+use crate::{Dice, Endings, Failure, Faults, Invariant, Pattern, Schedule, Station};
 
 /// How many steps may pass while the network is never silent.
 const MAX_BUSY_STEPS: u32 = 1_000_000;
@@ -36,9 +36,9 @@ impl Sim {
         Self::start(seed, Dice::new(Seeded::new(seed)), again)
     }
 
-    /// A perfect network, whose choices `chooser` makes once it has [faults](Self::set_faults).
-    pub fn with_chooser(chooser: impl Chooser + 'static) -> Self {
-        Self::start(0, Dice::new(chooser), "run it again with the same chooser".to_owned())
+    /// A perfect network, whose choices `schedule` makes once it has [faults](Self::set_faults).
+    pub fn with_schedule(schedule: Schedule) -> Self {
+        Self::start(0, Dice::new(schedule), "run it again with the same schedule".to_owned())
     }
 
     pub(crate) fn start(seed: u64, dice: Dice, again: String) -> Self {

@@ -98,7 +98,7 @@ impl Builder {
         if !cfg!(feature = "dns") && !self.dns_servers.is_empty() {
             return Err(SetupError::Feature("dns").into());
         }
-        let limits = self.config.transport_config().limits();
+        let limits = self.config.get_transport().get_message_limits();
         // With room to spare, a message that is a little too large gets its 513.
         let links = self.links.message_size(limits.message_size().saturating_mul(2)).build()?;
         for listener in self.config.listeners() {

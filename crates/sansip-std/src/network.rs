@@ -142,7 +142,7 @@ impl Network {
                     }
                 }
                 Action::Send { connection, bytes } => self.streams.send(connection, bytes, system),
-                Action::Connect { connection, transport, local, remote, name } => {
+                Action::Connect { connection, transport, local, remote, name, .. } => {
                     self.streams.connect(connection, (transport, local, remote), name, system);
                 }
                 Action::Close { connection } => self.streams.close(connection, system),

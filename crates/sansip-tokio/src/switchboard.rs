@@ -162,7 +162,7 @@ impl Switchboard {
             Event::OfferWanted { call, offer, .. } => {
                 self.tell(call, CallEvent::Offer(Offer::new(&self.line, offer, None)));
             }
-            Event::Updated { message, .. } if !message.is_request() => {
+            Event::ChangeSucceeded { .. } => {
                 conclude(slot.change.take(), Ok(slot.state.borrow().answer.clone()));
             }
             Event::ChangeFailed { failure, message, .. } => {

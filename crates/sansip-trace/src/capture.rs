@@ -10,9 +10,10 @@ use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeade
 use pcap_file::pcapng::{PcapNgWriteError, PcapNgWriter};
 use pcap_file::{DataLink, Endianness};
 use sansip_time::Instant;
+use sansip_transport::Transport;
 
 use crate::entry::{Entry, Fate, Sent, What};
-use crate::label::printable;
+
 use crate::packet::{Connections, datagram};
 
 /// Writes entries as pcapng, one at a time, so that a long run needs no [`Trace`](crate::Trace).
@@ -66,7 +67,7 @@ impl<W: io::Write> Capture<W> {
             What::Message(_, Fate::Released) | What::Note { .. } => return Ok(()),
             What::Message(sent, fate) => (sent, *fate),
         };
-        let packets = if sent.is_over("UDP") {
+        let packets = if sent.transport == Transport::Udp {
             vec![datagram(sent.source, sent.destination, &sent.bytes)?]
         } else {
             self.connections.send(sent.source, sent.destination, &sent.bytes)?
@@ -103,8 +104,8 @@ impl<W: io::Write> fmt::Debug for Capture<W> {
 }
 
 fn comments(sent: &Sent, fate: Fate) -> Vec<EnhancedPacketOption<'static>> {
-    let is_as_sent = sent.is_over("UDP") || sent.is_over("TCP");
-    let transport = (!is_as_sent).then(|| format!("plaintext of {}", printable(sent.transport)));
+    let is_as_sent = matches!(sent.transport, Transport::Udp | Transport::Tcp);
+    let transport = (!is_as_sent).then(|| format!("plaintext of {}", sent.transport.as_str()));
     let texts = fate.remark().map(str::to_owned).into_iter().chain(transport);
     texts.map(|text| EnhancedPacketOption::Common(CommonOption::Comment(text.into()))).collect()
 }

@@ -68,12 +68,8 @@ impl Diagram {
                     let Label { text, class } = Label::of(&sent.bytes);
                     let is_repeat =
                         !seen.insert(sent) && *fate != Fate::Released && class != Class::NotSip;
-                    let transport = (!sent.is_over("UDP")).then(|| printable(sent.transport));
-                    let remarks = [
-                        transport.as_deref(),
-                        is_repeat.then_some("retransmission"),
-                        fate.remark(),
-                    ];
+                    let transport = sent.transport.is_reliable().then(|| sent.transport.as_str());
+                    let remarks = [transport, is_repeat.then_some("retransmission"), fate.remark()];
                     let remarks = remarks.into_iter().flatten().collect::<Vec<_>>().join(", ");
                     (text, Shape::Arrow(Arrow { from, to, class, fate: *fate, is_repeat, remarks }))
                 }

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use sansip_time::Instant;
+use sansip_transport::Transport;
 
 /// One thing that happened: a message was sent, or something is noted at one host.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -23,14 +24,8 @@ pub(crate) enum What {
 pub(crate) struct Sent {
     pub(crate) source: SocketAddr,
     pub(crate) destination: SocketAddr,
-    pub(crate) transport: &'static str,
+    pub(crate) transport: Transport,
     pub(crate) bytes: Arc<[u8]>,
-}
-
-impl Sent {
-    pub(crate) fn is_over(&self, transport: &str) -> bool {
-        self.transport.eq_ignore_ascii_case(transport)
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,13 +65,12 @@ impl Fate {
 }
 
 impl Entry {
-    /// A message that was delivered. `transport` is its name in a Via header: `UDP`, `TCP`, `TLS`,
-    /// `WS` or `WSS`. The bytes are the plaintext, and need not be SIP.
+    /// A message that was delivered. The bytes are the plaintext, and need not be SIP.
     pub fn message(
         at: Instant,
         source: SocketAddr,
         destination: SocketAddr,
-        transport: &'static str,
+        transport: Transport,
         bytes: impl Into<Arc<[u8]>>,
     ) -> Self {
         let sent = Sent { source, destination, transport, bytes: bytes.into() };

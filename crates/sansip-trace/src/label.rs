@@ -41,7 +41,8 @@ impl Label {
             return Self { text: method + &in_brackets([sdp]), class: Class::Request };
         };
         let details = in_brackets([(message.method() != Method::INVITE).then_some(&*method), sdp]);
-        let status_line = format!("{} {}", status.code(), printable(&message.reason().to_str()));
+        let status_line =
+            format!("{} {}", status.code(), printable(&message.phrase().to_string_lossy()));
         let class = match status.code() {
             ..200 => Class::Provisional,
             200..300 => Class::Success,
@@ -78,18 +79,5 @@ pub(crate) fn fitting(text: &str, width: usize) -> &str {
 
 /// Escapes what could move a terminal's cursor, end a line, reorder it or hide in it.
 pub(crate) fn printable(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for c in text.chars() {
-        let is_invisible = matches!(
-            c,
-            '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}'
-                | '\u{fe00}'..='\u{fe0f}' | '\u{feff}' | '\u{e0000}'..='\u{e01ef}'
-        );
-        if c.is_control() || is_invisible {
-            safe.extend(c.escape_default());
-        } else {
-            safe.push(c);
-        }
-    }
-    safe
+    sansip_message::Text::from(text).to_string()
 }

@@ -4,8 +4,7 @@
 //! diagram. A [`Capture`] writes the same entries as pcapng for Wireshark, as they happen.
 //!
 //! ```
-//! use sansip_time::Instant;
-//! use sansip_trace::{Entry, Fate, Trace};
+//! use sansip_trace::{Entry, Fate, Instant, Trace, Transport};
 //!
 //! let (alice, bob) = ("192.0.2.1:5060".parse()?, "192.0.2.2:5060".parse()?);
 //! let options = "OPTIONS sip:bob@192.0.2.2 SIP/2.0\r\n\
@@ -14,7 +13,7 @@
 //!     To: <sip:bob@192.0.2.2>\r\n\
 //!     Call-ID: 1\r\n\
 //!     CSeq: 1 OPTIONS\r\n\r\n";
-//! let sent = |ms| Entry::message(Instant::from_millis(ms), alice, bob, "UDP", options.as_bytes());
+//! let sent = |ms| Entry::message(Instant::from_millis(ms), alice, bob, Transport::Udp, options.as_bytes());
 //!
 //! let mut trace = Trace::new();
 //! trace.name("alice", alice);
@@ -47,4 +46,6 @@ pub use capture::Capture;
 pub use entry::{Entry, Fate};
 pub use ladder::Ladder;
 pub use mermaid::Mermaid;
+pub use sansip_time::Instant;
+pub use sansip_transport::Transport;
 pub use trace::Trace;

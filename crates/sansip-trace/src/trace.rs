@@ -11,7 +11,7 @@ use crate::mermaid::Mermaid;
 /// The latest entries, in the order in which they were pushed, and the names of their hosts.
 ///
 /// Named columns come first, in the order of naming, and are drawn only if an entry uses them.
-/// Each other address gets a column of its own, up to [`MAX_UNNAMED`](Self::MAX_UNNAMED); the
+/// Each other address gets a column of its own, up to twelve; the
 /// rest share one.
 #[derive(Clone, Debug)]
 pub struct Trace {
@@ -25,12 +25,12 @@ pub struct Trace {
 
 impl Trace {
     /// How many entries [`Trace::new`] keeps.
-    pub const DEFAULT_LIMIT: usize = 10_000;
+    pub(crate) const DEFAULT_LIMIT: usize = 10_000;
     /// How many addresses without a name get a column each. It keeps the ladder of a busy server
     /// from growing as wide as it is long.
-    pub const MAX_UNNAMED: usize = 12;
+    pub(crate) const MAX_UNNAMED: usize = 12;
 
-    /// An empty trace that keeps the last [`DEFAULT_LIMIT`](Self::DEFAULT_LIMIT) entries.
+    /// An empty trace that keeps the last 10,000 entries.
     pub fn new() -> Self {
         Self::with_limit(Self::DEFAULT_LIMIT)
     }

@@ -1,5 +1,7 @@
 //! The table of client transactions.
 
+use core::fmt;
+
 use sansip_message::{Headers, Message, Method, Via};
 use sansip_time::{Instant, TimerId, Timing};
 
@@ -7,7 +9,7 @@ use crate::invite_client::{self, InviteClient};
 use crate::machine::{Machine, Step, Verdict};
 use crate::non_invite_client::{self, NonInviteClient};
 use crate::table::Table;
-use crate::{Key, Path, hop_by_hop};
+use crate::{Flow, Key, hop_by_hop};
 
 /// Names a client transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -15,6 +17,7 @@ pub struct ClientId(pub(crate) TimerId);
 
 /// What became of a response.
 #[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Delivery<U> {
     /// It matches no transaction, and is to be dropped (RFC 6026 §7.2).
     Stray,
@@ -26,10 +29,10 @@ pub enum Delivery<U> {
     Last(U),
 }
 
-/// Client transactions (RFC 3261 §17.1), each with a path `P` and its user's value `U`.
-#[derive(Clone, Debug)]
-pub struct Clients<P, U> {
-    pub(crate) table: Table<Client, P, U>,
+/// Client transactions (RFC 3261 §17.1), each with a flow `F` and its user's value `U`.
+#[derive(Clone)]
+pub struct Clients<F, U> {
+    pub(crate) table: Table<Client, F, U>,
 }
 
 #[derive(Clone, Debug)]
@@ -38,7 +41,7 @@ pub(crate) enum Client {
     NonInvite(NonInviteClient),
 }
 
-impl<P: Path, U> Clients<P, U> {
+impl<F: Flow, U> Clients<F, U> {
     /// An empty table. `secret` keys its hash and should be random.
     pub fn new(timing: Timing, secret: [u8; 16]) -> Self {
         Self { table: Table::new(timing, secret) }
@@ -50,11 +53,11 @@ impl<P: Path, U> Clients<P, U> {
         now: Instant,
         key: Key,
         request: &[u8],
-        path: P,
+        flow: F,
         user: U,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> ClientId {
-        let id = self.table.insert(key, Client::Invite(InviteClient::Terminated), path, user);
+        let id = self.table.insert(key, Client::Invite(InviteClient::Terminated), flow, user);
         self.table.step(now, id, send, |client, step| {
             *client = match key.is_invite() {
                 true => Client::Invite(InviteClient::start(request, step)),
@@ -75,15 +78,15 @@ impl<P: Path, U> Clients<P, U> {
         invite: ClientId,
         extra: &Headers,
         user: U,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> Option<ClientId> {
-        let path = self.path(invite)?;
+        let flow = self.flow(invite)?;
         let (cancel, _) = self.table.step(now, invite.0, send, |client, step| match client {
             Client::Invite(invite) => hop_by_hop::cancel(invite.cancel(step)?, extra),
             Client::NonInvite(_) => None,
         })?;
         let (key, cancel) = cancel?;
-        Some(self.start(now, key, &cancel, path, user, send))
+        Some(self.start(now, key, &cancel, flow, user, send))
     }
 
     /// The transaction that sent `message`, or that it is a response to (§17.1.3).
@@ -108,7 +111,7 @@ impl<P: Path, U> Clients<P, U> {
         &mut self,
         now: Instant,
         response: &Message<'_>,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> Delivery<U> {
         let (Some(status), Some(id)) = (response.status(), self.find(response)) else {
             return Delivery::Stray;
@@ -127,7 +130,7 @@ impl<P: Path, U> Clients<P, U> {
     }
 
     /// Fires the earliest timer if it is due. If that is a timeout, it returns the user.
-    pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(P, &[u8])) -> Option<U> {
+    pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(F, &[u8])) -> Option<U> {
         let id = self.table.entries.ring(now)?;
         let (verdict, user) = self.table.step(now, id, send, |client, step| match client {
             Client::Invite(client) => client.step(invite_client::Input::Timer, step),
@@ -147,14 +150,14 @@ impl<P: Path, U> Clients<P, U> {
     }
 
     /// Where the request went.
-    pub fn path(&self, id: ClientId) -> Option<P> {
-        Some(self.table.entries.get(id.0)?.path)
+    pub fn flow(&self, id: ClientId) -> Option<F> {
+        Some(self.table.entries.get(id.0)?.flow)
     }
 
-    /// Sends its CANCEL and its ACK by another path, because the request's has closed.
-    pub fn set_path(&mut self, id: ClientId, path: P) {
+    /// Sends its CANCEL and its ACK by another flow, because the request's has closed.
+    pub fn set_flow(&mut self, id: ClientId, flow: F) {
         if let Some(entry) = self.table.entries.get_mut(id.0) {
-            entry.path = path;
+            entry.flow = flow;
         }
     }
 
@@ -192,5 +195,12 @@ impl Machine for Client {
             Self::Invite(client) => client.is_terminated(),
             Self::NonInvite(client) => client.is_terminated(),
         }
+    }
+}
+
+/// It shows neither the table's secret nor its messages, which may hold credentials.
+impl<F, U> fmt::Debug for Clients<F, U> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Clients").field("len", &self.table.entries.len()).finish_non_exhaustive()
     }
 }

@@ -48,7 +48,7 @@ struct Figure<'a, M> {
 }
 
 /// For each pair of states, each effect, and each input with that effect: whether it was seen on
-/// an unreliable path, and on a reliable one.
+/// an unreliable flow, and on a reliable one.
 type Arrows = BTreeMap<(String, String), BTreeMap<String, BTreeMap<String, [bool; 2]>>>;
 
 impl<M: Machine + Clone + Debug> Figure<'_, M> {
@@ -141,12 +141,12 @@ fn effect(stimulus: Stimulus, verdict: Verdict, sent: Option<String>, stays: boo
 fn labels(effect: &str, inputs: &BTreeMap<String, [bool; 2]>) -> Vec<String> {
     let paths = [([true; 2], ""), ([true, false], " (unreliable)"), ([false, true], " (reliable)")];
     let slash = if effect.is_empty() { "" } else { " / " };
-    let label = |(seen, path): ([bool; 2], &str)| {
+    let label = |(seen, flow): ([bool; 2], &str)| {
         let inputs = inputs.iter().filter(|input| *input.1 == seen).map(|input| input.0.as_str());
         let from_user = inputs.clone().all(|input| input.ends_with(" from TU"));
         let inputs = Vec::from_iter(inputs).join(", ");
         let inputs = if from_user { inputs.replace(" from TU, ", ", ") } else { inputs };
-        (!inputs.is_empty()).then(|| format!("{inputs}{path}{slash}{effect}"))
+        (!inputs.is_empty()).then(|| format!("{inputs}{flow}{slash}{effect}"))
     };
     paths.into_iter().filter_map(label).collect()
 }

@@ -61,7 +61,7 @@ fn build(
         .copy(invite, HeaderName::FROM)
         .copy(to, HeaderName::TO)
         .copy(invite, HeaderName::CALL_ID)
-        .header(&CSeq { number: invite.cseq().number, method });
+        .typed_header(&CSeq { number: invite.cseq().number, method });
     more(&mut request);
     request.finish(None);
     Some(bytes.into())

@@ -55,6 +55,11 @@ impl Key {
         fields.key(method)
     }
 
+    /// The digest, which is the same in every process and on every machine.
+    pub fn to_bits(self) -> u128 {
+        u128::from(self.digest[0]) << 64 | u128::from(self.digest[1])
+    }
+
     /// §8.2.2.2: what the copies of one request share, whichever way they came.
     pub(crate) fn origin(request: &Message<'_>) -> Self {
         Fields::default().request(request).key(request.method())

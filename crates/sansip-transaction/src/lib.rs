@@ -1,18 +1,18 @@
 //! The four transaction machines of RFC 3261 §17, as amended by RFC 6026 and RFC 4320.
 //!
 //! [`Clients`] and [`Servers`] are tables of transactions: they match messages, run the machines
-//! and keep their timers. Both are generic over a path `P`, which says where a transaction's
+//! and keep their timers. Both are generic over a flow `F`, which says where a transaction's
 //! messages go, and a value `U` of the transaction user's. They send by calling a closure.
 //!
 //! ```
 //! use sansip_message::Method;
 //! use sansip_time::{Instant, Timing};
-//! use sansip_transaction::{Clients, Key, Path};
+//! use sansip_transaction::{Clients, Key, Flow};
 //!
 //! #[derive(Clone, Copy)]
 //! struct Udp;
 //!
-//! impl Path for Udp {
+//! impl Flow for Udp {
 //!     fn is_reliable(&self) -> bool {
 //!         false
 //!     }
@@ -57,5 +57,5 @@ mod table;
 
 pub use clients::{ClientId, Clients, Delivery};
 pub use key::Key;
-pub use machine::Path;
+pub use machine::Flow;
 pub use servers::{Match, RespondError, ServerId, Servers};

@@ -5,7 +5,7 @@ use core::time::Duration;
 use sansip_time::{Backoff, Instant, Timing};
 
 /// Where a transaction's messages go.
-pub trait Path: Copy {
+pub trait Flow: Copy {
     /// Whether the transport delivers by itself, so that nothing is retransmitted.
     fn is_reliable(&self) -> bool;
 }

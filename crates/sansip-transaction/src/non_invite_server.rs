@@ -13,10 +13,17 @@ use crate::machine::{Machine, Step, Verdict};
 
 #[derive(Clone, Debug)]
 pub(crate) enum NonInviteServer {
-    Trying { since: Instant },
-    Proceeding { trying: Box<[u8]> },
+    Trying {
+        since: Instant,
+    },
+    Proceeding {
+        trying: Box<[u8]>,
+    },
     /// The response is empty if the user writes it again for each copy of the request.
-Completed { response: Box<[u8]>, timer_j: Instant },
+    Completed {
+        response: Box<[u8]>,
+        timer_j: Instant,
+    },
     Terminated,
 }
 

@@ -1,5 +1,6 @@
 //! The table of server transactions.
 
+use core::fmt;
 use core::time::Duration;
 
 use sansip_message::{Message, Method, Status};
@@ -11,7 +12,7 @@ use crate::key::is_rfc_2543;
 use crate::machine::{Machine, Step, Verdict};
 use crate::non_invite_server::{self, NonInviteServer};
 use crate::table::Table;
-use crate::{Key, Path, hop_by_hop};
+use crate::{Flow, Key, hop_by_hop};
 
 /// Names a server transaction. Once that has terminated, it names nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +20,7 @@ pub struct ServerId(pub(crate) TimerId);
 
 /// What became of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Match {
     /// It is new. The core may [`start`](Servers::start) a transaction with this key.
     New(Key),
@@ -43,12 +45,12 @@ pub enum RespondError {
     NotAllowed,
 }
 
-/// Server transactions (RFC 3261 §17.2), each with a path `P` and its user's value `U`.
+/// Server transactions (RFC 3261 §17.2), each with a flow `F` and its user's value `U`.
 ///
 /// The user must give each a final response, or [`remove`](Self::remove) it.
-#[derive(Clone, Debug)]
-pub struct Servers<P, U> {
-    pub(crate) table: Table<Server, P, Owned<U>>,
+#[derive(Clone)]
+pub struct Servers<F, U> {
+    pub(crate) table: Table<Server, F, Owned<U>>,
     pub(crate) origins: Index<()>,
     pub(crate) unacknowledged: usize,
 }
@@ -74,7 +76,7 @@ enum Input<'a> {
     Timer,
 }
 
-impl<P: Path, U> Servers<P, U> {
+impl<F: Flow, U> Servers<F, U> {
     /// An empty table. `secret` keys its hash and should be random.
     pub fn new(timing: Timing, secret: [u8; 16]) -> Self {
         Self { table: Table::new(timing, secret), origins: Index::new(secret), unacknowledged: 0 }
@@ -85,7 +87,7 @@ impl<P: Path, U> Servers<P, U> {
         &mut self,
         now: Instant,
         request: &Message<'_>,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> Match {
         let key = Key::server(request);
         if request.method() != Method::ACK {
@@ -103,12 +105,12 @@ impl<P: Path, U> Servers<P, U> {
     }
 
     /// Starts the transaction of a request that [`receive`](Self::receive) found new.
-    pub fn start(&mut self, now: Instant, key: Key, path: P, user: U) -> ServerId {
+    pub fn start(&mut self, now: Instant, key: Key, flow: F, user: U) -> ServerId {
         let server = match key.is_invite() {
             true => Server::Invite(InviteServer::Proceeding { provisional: None }),
             false => Server::NonInvite(NonInviteServer::Trying { since: now }),
         };
-        ServerId(self.table.insert(key, server, path, Owned { user, origin: None }))
+        ServerId(self.table.insert(key, server, flow, Owned { user, origin: None }))
     }
 
     /// Whether `request`, which started `id`, has already come by another way (§8.2.2.2).
@@ -149,7 +151,7 @@ impl<P: Path, U> Servers<P, U> {
         id: ServerId,
         status: Status,
         response: &[u8],
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> Result<(), RespondError> {
         match self.step(now, id.0, Input::Respond(status, response), send) {
             Some((Verdict::Passed, _)) => Ok(()),
@@ -168,13 +170,13 @@ impl<P: Path, U> Servers<P, U> {
     }
 
     /// Sends the latest response again, as a copy of the request would make it.
-    pub fn repeat(&mut self, now: Instant, id: ServerId, send: &mut impl FnMut(P, &[u8])) {
+    pub fn repeat(&mut self, now: Instant, id: ServerId, send: &mut impl FnMut(F, &[u8])) {
         self.step(now, id.0, Input::Request, send);
     }
 
     /// Fires the earliest timer if it is due. If that is Timer H, which means that a failure was
     /// never acknowledged, it returns the user.
-    pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(P, &[u8])) -> Option<U> {
+    pub fn expire(&mut self, now: Instant, send: &mut impl FnMut(F, &[u8])) -> Option<U> {
         let id = self.table.entries.ring(now)?;
         let (verdict, user) = self.step(now, id, Input::Timer, send)?;
         user.filter(|_| verdict == Verdict::TimedOut)
@@ -244,7 +246,7 @@ impl<P: Path, U> Servers<P, U> {
         now: Instant,
         id: TimerId,
         input: Input<'_>,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
     ) -> Option<(Verdict, Option<U>)> {
         let unacknowledged = &mut self.unacknowledged;
         let (verdict, ended) = self.table.step(now, id, send, |server, step| {
@@ -303,5 +305,12 @@ impl Machine for Server {
             Self::Invite(server) => server.is_terminated(),
             Self::NonInvite(server) => server.is_terminated(),
         }
+    }
+}
+
+/// It shows neither the table's secret nor its messages, which may hold credentials.
+impl<F, U> fmt::Debug for Servers<F, U> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Servers").field("len", &self.table.entries.len()).finish_non_exhaustive()
     }
 }

@@ -12,7 +12,7 @@ use crate::invite_server::InviteServer as Invited;
 use crate::non_invite_client::{NonInviteClient as Asking, Pending};
 use crate::non_invite_server::NonInviteServer as Asked;
 use crate::servers::{Owned, Server as ServerMachine};
-use crate::{ClientId, Clients, Key, Path, ServerId, Servers};
+use crate::{ClientId, Clients, Flow, Key, ServerId, Servers};
 
 /// Names a transaction in a snapshot. It is the digest of [`Key`], which therefore never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,7 +68,7 @@ impl Name {
 }
 
 #[doc(hidden)]
-impl<P: Path, U> Clients<P, U> {
+impl<F: Flow, U> Clients<F, U> {
     pub fn ids(&self) -> impl Iterator<Item = ClientId> {
         self.table.entries.ids().map(ClientId)
     }
@@ -82,7 +82,7 @@ impl<P: Path, U> Clients<P, U> {
         ClientId(name.and_then(|name| self.table.find(name.key())).unwrap_or_default())
     }
 
-    pub fn save(&self, id: ClientId, at: Moment) -> Option<(Client, P, &U)> {
+    pub fn save(&self, id: ClientId, at: Moment) -> Option<(Client, F, &U)> {
         use ClientState as Saved;
         let entry = self.table.entries.get(id.0)?;
         let state = match &entry.machine {
@@ -111,7 +111,7 @@ impl<P: Path, U> Clients<P, U> {
                 Asking::Terminated => return None,
             },
         };
-        Some((Client { name: entry.key.into(), state }, entry.path, &entry.user))
+        Some((Client { name: entry.key.into(), state }, entry.flow, &entry.user))
     }
 
     pub fn restore(
@@ -119,7 +119,7 @@ impl<P: Path, U> Clients<P, U> {
         now: Instant,
         saved: Client,
         at: Moment,
-        path: P,
+        flow: F,
         user: U,
     ) -> ClientId {
         use ClientMachine::{Invite, NonInvite};
@@ -146,14 +146,14 @@ impl<P: Path, U> Clients<P, U> {
             }
             Saved::Completed(end) => NonInvite(Asking::Completed { timer_k: at.restore(end) }),
         };
-        let id = self.table.insert(saved.name.key(), machine, path, user);
+        let id = self.table.insert(saved.name.key(), machine, flow, user);
         self.table.step(now, id, &mut |_, _| {}, |_, _| {});
         ClientId(id)
     }
 }
 
 #[doc(hidden)]
-impl<P: Path, U> Servers<P, U> {
+impl<F: Flow, U> Servers<F, U> {
     pub fn ids(&self) -> impl Iterator<Item = ServerId> {
         self.table.entries.ids().map(ServerId)
     }
@@ -167,7 +167,7 @@ impl<P: Path, U> Servers<P, U> {
         ServerId(name.and_then(|name| self.table.find(name.key())).unwrap_or_default())
     }
 
-    pub fn save(&self, id: ServerId, at: Moment) -> Option<(Server, P, &U)> {
+    pub fn save(&self, id: ServerId, at: Moment) -> Option<(Server, F, &U)> {
         use ServerState as Saved;
         let entry = self.table.entries.get(id.0)?;
         let state = match &entry.machine {
@@ -193,7 +193,7 @@ impl<P: Path, U> Servers<P, U> {
         };
         let saved =
             Server { name: entry.key.into(), origin: entry.user.origin.map(Name::from), state };
-        Some((saved, entry.path, &entry.user.user))
+        Some((saved, entry.flow, &entry.user.user))
     }
 
     pub fn restore(
@@ -201,7 +201,7 @@ impl<P: Path, U> Servers<P, U> {
         now: Instant,
         saved: Server,
         at: Moment,
-        path: P,
+        flow: F,
         user: U,
     ) -> ServerId {
         use ServerMachine::{Invite, NonInvite};
@@ -224,7 +224,7 @@ impl<P: Path, U> Servers<P, U> {
         };
         self.unacknowledged += usize::from(machine.awaits_ack());
         let origin = saved.origin.map(Name::key).filter(|&origin| self.origins.insert(origin, ()));
-        let id = self.table.insert(saved.name.key(), machine, path, Owned { user, origin });
+        let id = self.table.insert(saved.name.key(), machine, flow, Owned { user, origin });
         self.table.step(now, id, &mut |_, _| {}, |_, _| {});
         ServerId(id)
     }

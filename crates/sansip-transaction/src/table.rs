@@ -5,25 +5,25 @@ use sansip_time::{Deadlines, Instant, TimerId, Timing};
 use crate::Key;
 use crate::index::Index;
 use crate::invite_client::timer_d;
-use crate::machine::{Machine, Path, Step};
+use crate::machine::{Flow, Machine, Step};
 
 #[derive(Clone, Debug)]
-pub(crate) struct Table<M, P, U> {
+pub(crate) struct Table<M, F, U> {
     pub(crate) timing: Timing,
-    pub(crate) entries: Deadlines<Entry<M, P, U>>,
+    pub(crate) entries: Deadlines<Entry<M, F, U>>,
     pub(crate) retransmissions: u64,
     index: Index<TimerId>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Entry<M, P, U> {
+pub(crate) struct Entry<M, F, U> {
     pub(crate) machine: M,
-    pub(crate) path: P,
+    pub(crate) flow: F,
     pub(crate) user: U,
     pub(crate) key: Key,
 }
 
-impl<M: Machine, P: Path, U> Table<M, P, U> {
+impl<M: Machine, F: Flow, U> Table<M, F, U> {
     pub(crate) fn new(timing: Timing, secret: [u8; 16]) -> Self {
         Self {
             timing,
@@ -34,8 +34,8 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
     }
 
     /// A transaction that had the same key lives on, but no message matches it any more.
-    pub(crate) fn insert(&mut self, key: Key, machine: M, path: P, user: U) -> TimerId {
-        let id = self.entries.insert(Entry { machine, path, user, key });
+    pub(crate) fn insert(&mut self, key: Key, machine: M, flow: F, user: U) -> TimerId {
+        let id = self.entries.insert(Entry { machine, flow, user, key });
         self.index.insert(key, id);
         id
     }
@@ -50,18 +50,18 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
         &mut self,
         now: Instant,
         id: TimerId,
-        send: &mut impl FnMut(P, &[u8]),
+        send: &mut impl FnMut(F, &[u8]),
         step: impl FnOnce(&mut M, &mut Step<'_>) -> T,
     ) -> Option<(T, Option<U>)> {
         let entry = self.entries.get_mut(id)?;
-        let path = entry.path;
+        let flow = entry.flow;
         let result = step(
             &mut entry.machine,
             &mut Step {
                 now,
                 timing: &self.timing,
-                reliable: path.is_reliable(),
-                wire: &mut |message| send(path, message),
+                reliable: flow.is_reliable(),
+                wire: &mut |message| send(flow, message),
                 retransmissions: &mut self.retransmissions,
             },
         );
@@ -69,7 +69,7 @@ impl<M: Machine, P: Path, U> Table<M, P, U> {
             return Some((result, self.remove(id)));
         }
         let deadline = entry.machine.deadline();
-self.entries.set(id, now, deadline);
+        self.entries.set(id, now, deadline);
         Some((result, None))
     }
 

@@ -26,7 +26,8 @@ pub enum Action<'a> {
         bytes: &'a [u8],
     },
     /// Open a connection, and report [`Input::Connected`](crate::Input::Connected) or
-    /// [`Input::Closed`](crate::Input::Closed).
+    /// [`Input::Closed`](crate::Input::Closed), as for a transport that the driver does not know.
+    #[non_exhaustive]
     Connect {
         /// Its name from now on.
         connection: ConnectionId,

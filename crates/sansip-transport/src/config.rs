@@ -131,7 +131,7 @@ impl Config {
 
     /// What [`message_limits`](Self::message_limits) set.
     #[inline]
-    pub fn limits(&self) -> Limits {
+    pub fn get_message_limits(&self) -> Limits {
         self.limits
     }
 

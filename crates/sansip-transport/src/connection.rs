@@ -207,7 +207,7 @@ impl<W: Copy + Ord> Transports<W> {
             flow,
             local,
             name,
-            framer: Some(Framer::new(self.config.limits())),
+            framer: Some(Framer::new(self.config.get_message_limits())),
             holders: BTreeSet::new(),
             connecting_since: (!id.is_accepted()).then_some(now),
             receiving_since: None,

@@ -6,9 +6,11 @@ use core::time::Duration;
 
 /// A question for the driver: one record set.
 ///
-/// Names are in lower case and have no final dot. Like [`Action`](crate::Action), it is exhaustive.
+/// Names are in lower case and have no final dot. A driver answers a kind of question that it does
+/// not know with [`Answer::Failed`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
 pub enum Query {
     /// The NAPTR records of a name.
     Naptr(String),

@@ -123,7 +123,7 @@ impl<W: Copy + Ord> Transports<W> {
     }
 
     pub(crate) fn ping(&mut self, now: Instant, flow: Flow, actions: &mut Actions) {
-        self.send(now, flow, PING, actions);
+        _ = self.send(now, flow, PING, actions);
         let timer = self.arm_ping(now, flow);
         if let Some(keep_alive) = self.keep_alives.get_mut(&flow) {
             keep_alive.timer = timer;

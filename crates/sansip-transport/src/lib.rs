@@ -20,7 +20,7 @@
 //! let located = transports.locate(now, uri, false, "call 1", &mut actions)?;
 //! let destination = located.into_iter().flatten().next().ok_or("a number needs no look-up")?;
 //! let flow = transports.open(now, &destination, &mut actions)?;
-//! transports.send(now, flow, b"OPTIONS ...", &mut actions);
+//! transports.send(now, flow, b"OPTIONS ...", &mut actions)?;
 //!
 //! let remote = "192.0.2.4:5060".parse()?;
 //! assert!(actions.drain().eq([Action::SendDatagram { local, remote, bytes: b"OPTIONS ..." }]));

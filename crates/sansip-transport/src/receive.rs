@@ -61,6 +61,7 @@ impl<W> Connection<W> {
                     notices.push(Notice::Message { flow, bytes: bytes.to_vec() });
                 }
                 Ok(Some(Frame::Ping)) => pings += 1,
+                Ok(Some(_)) => {}
                 Ok(None) => break framer.buffered() > 0,
                 Err(error) => {
                     notices.push(Notice::Malformed { flow, error });

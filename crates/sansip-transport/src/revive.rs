@@ -4,6 +4,8 @@ use core::net::SocketAddr;
 
 use crate::{ConnectionId, Error, Flow, Transport, Transports};
 
+// How sansip-endpoint saves a flow. It is no API.
+#[doc(hidden)]
 impl Flow {
     /// The port at which the peer takes a new connection, if that is known.
     pub fn reconnect_port(self) -> Option<u16> {
@@ -12,6 +14,8 @@ impl Flow {
     }
 }
 
+// How sansip-endpoint saves a flow. It is no API.
+#[doc(hidden)]
 impl<W: Copy + Ord> Transports<W> {
     /// A flow like one that another layer had: from `local` if we listen there, and otherwise from
     /// the nearest address that we have.

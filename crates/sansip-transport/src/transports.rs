@@ -20,6 +20,7 @@ const MAX_UDP_REQUEST: usize = 1300;
 
 /// What the transport layer tells the layer above.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Notice<W> {
     /// A whole message arrived on a connection. It is framed, but not yet parsed.
     Message {
@@ -231,12 +232,6 @@ impl<W: Copy + Ord> Transports<W> {
             .then(|| Destination { transport: Transport::Tcp, ..destination.clone() })
     }
 
-    /// Sends one message, if that is possible; [`try_send`](Self::try_send) says why it is not.
-    #[inline]
-    pub fn send(&mut self, now: Instant, flow: Flow, bytes: &[u8], actions: &mut Actions) {
-        _ = self.try_send(now, flow, bytes, actions);
-    }
-
     /// Sends one message.
     ///
     /// If the flow comes from [`reply_flow`](Self::reply_flow) and its TCP or TLS connection has
@@ -247,7 +242,7 @@ impl<W: Copy + Ord> Transports<W> {
     ///
     /// If the connection has closed and no other may be opened.
     #[inline]
-    pub fn try_send(
+    pub fn send(
         &mut self,
         now: Instant,
         flow: Flow,

@@ -1,6 +1,6 @@
 //! What the transport layer reads from Via, and writes into Via and Contact.
 
-use sansip_message::{Host, Params, ValueWriter, Via};
+use sansip_message::{Host, ParamsIter, ValueWriter, Via};
 
 use crate::{Flow, Transport, Transports};
 
@@ -54,9 +54,10 @@ impl<W: Copy + Ord> Transports<W> {
             return;
         }
         let mut rport = wants_rport.then_some(arrival.port);
-        let mut params = top.params();
+        let mut params = top.params().iter();
         // The parameters run to the end of the value, so what is left of them gives an offset.
-        let offset = |params: &Params<'_>| via.len().saturating_sub(params.as_bytes().len());
+        let offset =
+            |params: &ParamsIter<'_>| via.len().saturating_sub(params.rest().as_bytes().len());
         let (mut copied, mut start) = (0, offset(&params));
         while let Some((name, _)) = params.next() {
             let is_rport = name.eq_ignore_case("rport");

@@ -20,14 +20,26 @@
 //! # Ok::<(), std::net::AddrParseError>(())
 //! ```
 //!
-//! The user agent is at the root of this crate, and each layer below it is a module. Without
-//! default features it is `no_std`, and needs only `alloc`.
+//! The user agent is at the root of this crate, and each other part is a module. Without default
+//! features it is `no_std`, and needs only `alloc`.
+//!
+//! | Feature | Gives |
+//! |---|---|
+//! | `std` (default) | `blocking`, the driver for a plain thread |
+//! | `dns`, `tls`, `websocket` (default) | These, in both drivers |
+//! | `tokio` | `tokio`, the driver and handles for async code; `Agent` |
+//! | `b2bua` | `b2bua` |
+//! | `sim` | `sim`, the simulator |
+//! | `trace` | `trace`: ladder diagrams and pcapng |
+//! | `snapshot` | Exporting and importing calls |
+//! | `redis` | `redis`, a store for snapshots |
+//! | `tracing` | Logging through the crate of that name |
+//! | `arbitrary` | Values from a fuzzer |
 
 #![no_std]
 
 #[cfg(feature = "b2bua")]
 pub use sansip_b2bua as b2bua;
-pub use sansip_dialog as dialog;
 pub use sansip_endpoint::*;
 pub use sansip_message as message;
 pub use sansip_message::{
@@ -40,12 +52,15 @@ pub use sansip_sdp as sdp;
 pub use sansip_sim as sim;
 #[cfg(feature = "std")]
 pub use sansip_std as blocking;
-pub use sansip_time as time;
 #[cfg(feature = "tokio")]
 pub use sansip_tokio as tokio;
 #[cfg(feature = "tokio")]
 pub use sansip_tokio::Agent;
 #[cfg(feature = "trace")]
 pub use sansip_trace as trace;
-pub use sansip_transaction as transaction;
-pub use sansip_transport as transport;
+
+/// The options of the transport layer, and what a driver of your own exchanges with it.
+pub mod transport {
+    pub use sansip_transport::{Action, Input, Listener, Transport};
+    pub use sansip_transport::{Answer, Config, ConnectionId, Error, Naptr, Query, Srv};
+}

@@ -1,7 +1,7 @@
 //! The application: any command at any time, with any handle that it has ever had.
 
 use sansip_endpoint::{Change, Commands, Error, Invite, Registration, Reply, Request};
-use sansip_endpoint::{Decision, Secret, Transfer, Within};
+use sansip_endpoint::{RetryDecision, Secret, Transfer, Within};
 use sansip_message::{Method, Status, UriBuf};
 
 use super::ledger::Ledger;
@@ -63,8 +63,9 @@ impl Rig {
             }
             "decide" => {
                 let proposal = *step.recent(&self.ledger.proposals)?;
-                let plain = if step.has("no") { Decision::Skip } else { Decision::Proceed };
-                self.command(|cx| cx.decide(proposal, step.any().unwrap_or(plain)))
+                let plain =
+                    if step.has("no") { RetryDecision::Skip } else { RetryDecision::Proceed };
+                self.command(|cx| cx.decide_retry(proposal, step.any().unwrap_or(plain)))
             }
             "accept" | "refuse" => {
                 let offer = *step.recent(&self.ledger.offers)?;
@@ -128,7 +129,7 @@ impl Rig {
             }
             _ => {
                 let transfer = match step.has("attended") {
-                    true => Transfer::into_call(*step.recent(&calls)?),
+                    true => Transfer::replacing(*step.recent(&calls)?),
                     false => step.any().unwrap_or_else(|| Transfer::to(target(step))),
                 };
                 let note = |ledger: &mut Ledger, id: &_| ledger.our_transfers.begin(*id);

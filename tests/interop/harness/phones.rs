@@ -135,16 +135,19 @@ impl Application for Desk {
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
         let (call, happening) = match event {
             Event::Incoming { call, invite, .. } => {
-                self.note(invite.uri().unwrap().user().unwrap().to_str().parse().unwrap(), call);
+                self.note(
+                    invite.uri().unwrap().user().unwrap().to_string_lossy().parse().unwrap(),
+                    call,
+                );
                 cx.answer(call, self.sdp()).unwrap();
                 (call, negotiated(invite.session_description().unwrap()))
             }
             Event::OfferReceived { call, offer, description, .. } => {
                 cx.accept_offer(offer, Reply::new(Status::OK).sdp(self.sdp())).unwrap();
-                (call, negotiated(description.bytes()))
+                (call, negotiated(description.as_bytes()))
             }
             Event::AnswerReceived { call, description, .. } => {
-                (call, negotiated(description.bytes()))
+                (call, negotiated(description.as_bytes()))
             }
             Event::ChangeFailed { call, failure, .. } => (call, Happening::Refused(failure)),
             Event::Ended { call, reason, .. } => (call, Happening::Ended(reason)),

@@ -35,7 +35,7 @@ impl Bridge {
         reason: EndReason,
         message: Option<&Message<'_>>,
     ) {
-        let mut farewell = HangUp::new().status(Status::TEMPORARILY_UNAVAILABLE);
+        let mut farewell = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
         if let Some(message) = message.filter(|message| message.is_request()) {
             farewell = scope
                 .settings
@@ -48,14 +48,15 @@ impl Bridge {
 
     /// The logic ends the call.
     pub(crate) fn hang_up(&mut self, scope: &mut Scope<'_, '_>) {
-        let farewell = HangUp::new().status(Status::TEMPORARILY_UNAVAILABLE);
+        let farewell = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
         self.close(scope, Party::B2bua, EndReason::HungUp, &farewell);
     }
 
     /// We cannot go on.
     pub(super) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
-        let farewell =
-            HangUp::new().status(status).reason(Reason::sip(status).with_text(status.reason()));
+        let farewell = HangUp::new()
+            .reject_with(status)
+            .reason(Reason::sip(status).with_text(status.phrase()));
         self.close(scope, Party::B2bua, EndReason::Rejected(status), &farewell);
     }
 

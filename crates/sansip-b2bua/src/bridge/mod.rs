@@ -22,7 +22,8 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sansip_endpoint::{
-    CallId, Commands, Decision, Event, ForkId, InboundId, Instant, OfferId, RequestId, RetryReason,
+    CallId, Commands, Event, ForkId, InboundId, Instant, OfferId, RequestId, RetryDecision,
+    RetryReason,
 };
 use sansip_message::{Message, Status};
 use smallvec::SmallVec;
@@ -149,11 +150,11 @@ impl Bridge {
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
         match event {
             Event::RetryProposed { proposal, reason: RetryReason::Redirected, .. } => {
-                _ = scope.commands.decide(proposal, Decision::Proceed)
+                _ = scope.commands.decide_retry(proposal, RetryDecision::Proceed)
             }
             // We have no other credentials or body, and a step down from sips: is not ours to allow.
             Event::RetryProposed { proposal, .. } => {
-                _ = scope.commands.decide(proposal, Decision::Skip)
+                _ = scope.commands.decide_retry(proposal, RetryDecision::Skip)
             }
             Event::Ended { call, reason, message, rejection, .. } if call == self.id.caller() => {
                 return self.caller_ended(scope, reason, message.as_ref(), rejection);

@@ -235,7 +235,7 @@ impl Bridge {
     }
 
     fn refuse_with(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId, reply: Reply) {
-        if scope.commands.keep_session(offer, reply) == Ok(true)
+        if scope.commands.refuse_offer_or_repeat(offer, reply) == Ok(true)
             && let Some((party, pair)) = self.pair(offer.fork())
         {
             pair.fall_out_of_step(party, scope.commands.now());

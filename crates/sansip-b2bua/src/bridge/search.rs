@@ -128,7 +128,7 @@ impl Search {
                 UriBuf::sip(host.unwrap_or(Host::Name("anonymous.invalid")))
             }
             (Some(domain), _) => UriBuf::sip(domain),
-            (None, _) => return named(caller.uri().for_address(), &self.from),
+            (None, _) => return named(caller.uri().to_address_uri(), &self.from),
         };
         let uri = uri.with_user(caller.uri().unescaped_user().unwrap_or_default());
         match caller.uri().params().get("user").is_some_and(|kind| kind.eq_ignore_case("phone")) {

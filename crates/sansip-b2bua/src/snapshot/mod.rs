@@ -17,11 +17,11 @@ const MAGIC: &[u8] = b"b2bua\x01";
 
 /// Snapshots, which need [`Config::snapshots`](sansip_endpoint::Config::snapshots).
 ///
-/// Take them from [`Logic::changed`], [`Logic::timer`], [`Logic::input`] or [`Logic::stop`], when
+/// Take them from [`Logic::export_wanted`], [`Logic::timer`], [`Logic::input`] or [`Logic::stop`], when
 /// no event is on its way from the endpoint to the bridge.
 impl<L: Logic> Control<'_, L> {
     /// Saves a call in whatever state it is, with both its legs.
-    pub fn export(&self, bridge: BridgeId) -> Result<Vec<u8>, Error> {
+    pub fn export_bridge(&self, bridge: BridgeId) -> Result<Vec<u8>, Error> {
         let saved = self
             .board
             .bridge(bridge)
@@ -35,14 +35,14 @@ impl<L: Logic> Control<'_, L> {
     }
 
     /// Saves every call, and all else that the endpoint holds.
-    pub fn export_all(&self) -> Vec<u8> {
+    pub fn export_bridges(&self) -> Vec<u8> {
         let saved = self.bridges().filter_map(|bridge| self.board.bridge(bridge)?.save(self.now()));
         self.endpoint().export_all(self.now(), &self.attachment(saved.collect(), |_| true))
     }
 
     /// Takes up the calls of a snapshot, `elapsed` after it was exported, under their old handles.
     /// A route or a rewrite that was open is asked for again.
-    pub fn import(
+    pub fn import_bridges(
         &mut self,
         snapshot: Snapshot,
         elapsed: Duration,
@@ -86,7 +86,7 @@ impl<L: Logic> Control<'_, L> {
 
     /// Forgets a call without a word to its peers, because another node has imported it. It gets
     /// no record here, and its media are not released.
-    pub fn hand_over(&mut self, bridge: BridgeId) {
+    pub fn hand_over_bridge(&mut self, bridge: BridgeId) {
         let legs = self.legs(bridge);
         self.board.transfers.0.retain(|ours, _| !legs.contains(&ours.fork().call()));
         self.board.with(bridge, &mut self.cx, Bridge::hand_over);

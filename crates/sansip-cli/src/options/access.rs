@@ -20,9 +20,9 @@ const TRANSACTIONS_A_CALL: usize = 64;
 const FEWEST_TRANSACTIONS: usize = 65_536;
 
 /// Whoever limits calls means to limit memory, and requests that make no call take some too.
-fn fit(limits: &mut Limits, calls: usize) {
-    limits.calls = calls;
-    limits.transactions = calls.saturating_mul(TRANSACTIONS_A_CALL).max(FEWEST_TRANSACTIONS);
+fn fit(limits: Limits, calls: usize) -> Limits {
+    let transactions = calls.saturating_mul(TRANSACTIONS_A_CALL).max(FEWEST_TRANSACTIONS);
+    limits.with_calls(calls).with_transactions(transactions)
 }
 
 #[derive(Debug, Args)]
@@ -56,8 +56,7 @@ impl AccessOptions {
 
     pub(crate) fn configure(&self, config: Config) -> Result<Config, Error> {
         let config = self.allow_list().configure(config);
-        let config =
-            config.limits(|limits| self.max_calls.into_iter().for_each(|n| fit(limits, n)));
+        let config = config.limits(|limits| self.max_calls.into_iter().fold(limits, fit));
         let Some(path) = &self.users else { return Ok(config) };
         let users = read_users(path)?;
         let add = |authenticator: Authenticator, (user, password): (&String, &String)| {
@@ -113,9 +112,8 @@ mod tests {
     #[test]
     fn transactions_follow_max_calls_from_a_floor() {
         for (calls, transactions) in [(1, 65_536), (10_000, 640_000), (usize::MAX, usize::MAX)] {
-            let mut limits = Limits::default();
-            fit(&mut limits, calls);
-            assert_eq!((limits.calls, limits.transactions), (calls, transactions));
+            let limits = fit(Limits::default(), calls);
+            assert_eq!((limits.calls(), limits.transactions()), (calls, transactions));
         }
     }
 }

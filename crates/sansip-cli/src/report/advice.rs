@@ -33,7 +33,7 @@ pub(super) fn complaints(report: &Report, has_credentials: bool) -> Vec<String> 
     };
     match report {
         Report::Summary(summary) => {
-            let failures = summary.failures.iter().map(|&(fault, count)| {
+            let failures = summary.failures.iter().map(|&(ref fault, count)| {
                 let calls = match (summary.wanted, count) {
                     (1, _) => "the call".into(),
                     (_, 1) => "1 call".into(),
@@ -64,8 +64,8 @@ fn with_advice(what: fmt::Arguments<'_>, advice: Option<&str>) -> String {
     advice.map_or_else(|| what.to_string(), |advice| format!("{what}; {advice}"))
 }
 
-fn on_fault(fault: Fault, has_credentials: bool) -> Option<&'static str> {
-    Some(match fault {
+fn on_fault(fault: &Fault, has_credentials: bool) -> Option<&'static str> {
+    Some(match *fault {
         Fault::Ended(EndReason::Failed(failure)) => return on_failure(failure, has_credentials),
         Fault::Ended(EndReason::DialogLost(_)) | Fault::ByeUnanswered => {
             "check that the peer is still up and that its Contact can be reached, \

@@ -30,15 +30,15 @@ impl BridgeReport {
     pub(super) fn write(&self, out: &mut Console) {
         let (tone, line) = match self {
             Self::Ended(record) => {
-                let Record { bridge, from, to, status, ended_by, reason, .. } = &**record;
-                let setup = Time(record.setup);
-                let (tone, outcome) = match record.target.as_ref().zip(record.duration.map(Time)) {
+                let (bridge, from, to) = (record.bridge(), record.from(), record.to());
+                let setup = Time(record.setup());
+                let (tone, outcome) = match record.target().zip(record.duration().map(Time)) {
                     Some((target, lasted)) => {
                         (Plain, format!("{target} answered after {setup}, up for {lasted}"))
                     }
-                    None => (Doubtful, format!("{status} after {setup}")),
+                    None => (Doubtful, format!("{} after {setup}", record.status())),
                 };
-                let ending = format!("ended by the {ended_by}: {reason}");
+                let ending = format!("ended by the {}: {}", record.ended_by(), record.reason());
                 (tone, format!("call {bridge}: from {from} to {to}: {outcome}, {ending}"))
             }
             Self::Imported { bridge, age } => {
@@ -55,16 +55,16 @@ impl BridgeReport {
         match self {
             Self::Ended(record) => json!({
                 "event": "record",
-                "call": record.bridge.to_string(),
-                "call_id": record.call_id,
-                "from": record.from.to_string(),
-                "to": record.to.to_string(),
-                "target": shown(record.target.as_ref()),
-                "status": record.status.code(),
-                "setup_ms": millis(record.setup),
-                "duration_ms": record.duration.map(millis),
-                "ended_by": record.ended_by.to_string(),
-                "reason": record.reason.to_string(),
+                "call": record.bridge().to_string(),
+                "call_id": record.call_id(),
+                "from": record.from().to_string(),
+                "to": record.to().to_string(),
+                "target": shown(record.target().as_ref()),
+                "status": record.status().code(),
+                "setup_ms": millis(record.setup()),
+                "duration_ms": record.duration().map(millis),
+                "ended_by": record.ended_by().to_string(),
+                "reason": record.reason().to_string(),
             }),
             Self::Imported { bridge, age } => {
                 json!({ "event": "imported", "call": bridge.to_string(), "age_ms": millis(*age) })

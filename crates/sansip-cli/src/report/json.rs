@@ -38,7 +38,8 @@ pub(super) fn of(report: &Report) -> Option<Value> {
         }
         Report::Pong { target, result, response, round_trip } => {
             let headers = text::ABILITIES.into_iter().filter_map(|name| {
-                let lines = response.as_ref()?.lines(name).map(|line| line.to_str().into_owned());
+                let lines =
+                    response.as_ref()?.lines(name).map(|line| line.to_string_lossy().into_owned());
                 Some((name.as_str(), lines.reduce(|all, next| all + ", " + &next)?))
             });
             let ping = json!({
@@ -140,7 +141,7 @@ fn call(what: &CallReport) -> Value {
                 _ => None,
             },
             "duration_ms": lasted.map(millis),
-            "error": shown(*fault),
+            "error": shown(fault.as_ref()),
             "remark": message.as_ref().and_then(text::remark),
         }),
     }
@@ -167,10 +168,10 @@ fn received(event: &str, request: &Message<'_>, source: &Source) -> Value {
         "method": request.method().as_str(),
         "uri": shown(request.uri()),
         "from": request.from().uri().to_string(),
-        "call_id": request.call_id().to_str(),
-        "transport": source.transport.as_str(),
-        "remote": source.remote.to_string(),
-        "user": source.user,
+        "call_id": request.call_id().to_string_lossy(),
+        "transport": source.transport().as_str(),
+        "remote": source.remote().to_string(),
+        "user": source.user(),
     })
 }
 

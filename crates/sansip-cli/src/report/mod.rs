@@ -154,7 +154,7 @@ pub enum Content {
 }
 
 /// Why a call counts as failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// It ended before it was answered, or not in good order.
     Ended(EndReason),

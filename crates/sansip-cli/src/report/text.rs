@@ -189,8 +189,8 @@ pub(super) fn retry_reason(reason: &RetryReason) -> &'static str {
 /// The peer's own words on why a call ends.
 pub(super) fn remark(message: &Message<'_>) -> Option<String> {
     let header = || message.header(HeaderName::WARNING).or(message.header(HeaderName::REASON));
-    let usual = message.status().is_none_or(|status| message.reason() == status.reason());
-    header().or((!usual).then(|| message.reason())).map(|text| text.to_str().into_owned())
+    let usual = message.status().is_none_or(|status| message.phrase() == status.phrase());
+    header().or((!usual).then(|| message.phrase())).map(|text| text.to_string_lossy().into_owned())
 }
 
 /// A value with a text before it, or nothing.
@@ -220,9 +220,9 @@ impl fmt::Display for Peer<'_> {
         write!(
             f,
             "{} {}{}",
-            self.0.transport,
-            self.0.remote,
-            After(", user ", self.0.user.as_ref())
+            self.0.transport(),
+            self.0.remote(),
+            After(", user ", self.0.user().as_ref())
         )
     }
 }
@@ -231,7 +231,7 @@ struct StatusLine<'a>(&'a Message<'a>);
 
 impl fmt::Display for StatusLine<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.0.status().map_or(0, |status| status.code()), self.0.reason())
+        write!(f, "{} {}", self.0.status().map_or(0, |status| status.code()), self.0.phrase())
     }
 }
 

@@ -35,7 +35,8 @@ impl Answerer {
     pub fn configure(&self, config: Config) -> Config {
         // The endpoint's own patience must not cut the ringing short.
         (self.phone.configure(config)).limits(|limits| {
-            limits.ring_timeout = limits.ring_timeout.saturating_add(self.manner.ring_for);
+            let patience = limits.ring_timeout().saturating_add(self.manner.ring_for);
+            limits.with_ring_timeout(patience)
         })
     }
 

@@ -94,8 +94,8 @@ impl Caller {
             let dialled =
                 self.phone.dial((*local, target), *late_offer, *give_up_after, &mut cx.inner());
             self.tally.place(cx.now() - self.origin);
-            if let Err(error) = dialled {
-                self.tally.end(None, Some(Fault::Command(error)));
+            if let Err(error) = dialled.clone() {
+                self.tally.end(None, Some(Fault::Command(error.clone())));
                 cx.emit(Report::Impossible { error });
             }
             if dialled.is_err() || self.tally.placed() >= *calls {

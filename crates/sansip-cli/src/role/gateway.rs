@@ -112,7 +112,7 @@ impl Trunk {
     }
 
     fn target(&self, uri: UriBuf) -> Target {
-        let target = self.from.iter().cloned().fold(Target::new(uri), Target::from);
+        let target = self.from.iter().cloned().fold(Target::new(uri), Target::identity);
         let target = self.credentials.iter().cloned().fold(target, Target::credentials);
         self.headers.iter().fold(target, |target, (name, value)| target.header(name, value))
     }
@@ -132,11 +132,11 @@ impl Gateway {
                 self.import(call, &snapshot, elapsed, cx);
             }
             Notice::Searched { leg, .. } => self.admit(leg, cx),
-            Notice::Wanted { call, .. } => self.changed(BridgeId::of_caller(call), cx),
+            Notice::Wanted { call, .. } => self.export_wanted(BridgeId::of_caller(call), cx),
             Notice::Lost { call, .. } => {
                 let bridge = BridgeId::of_caller(call);
                 if !cx.legs(bridge).is_empty() {
-                    cx.hand_over(bridge);
+                    cx.hand_over_bridge(bridge);
                     tell(BridgeReport::HandedOver(bridge), cx);
                 }
             }
@@ -154,11 +154,13 @@ impl Gateway {
         let bridge = BridgeId::of_caller(call);
         let imported = Snapshot::parse(bytes).and_then(|snapshot| {
             let credentials = self.trunk.credentials.iter().cloned();
-            cx.import(credentials.fold(snapshot, Snapshot::credentials), age)
+            cx.import_bridges(credentials.fold(snapshot, Snapshot::credentials), age)
         });
         match imported {
             Ok(_) => tell(BridgeReport::Imported { bridge, age }, cx),
-            Err(SnapshotError::Exists) if !cx.legs(bridge).is_empty() => self.changed(bridge, cx),
+            Err(SnapshotError::Exists) if !cx.legs(bridge).is_empty() => {
+                self.export_wanted(bridge, cx)
+            }
             Err(error) => {
                 cx.emit(Errand::Release(call));
                 warn(format!("cannot take up call {bridge}: {error}"), cx);
@@ -195,13 +197,13 @@ impl Logic for Gateway {
 
     fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
         if self.saves_calls {
-            cx.emit(Errand::Delete(record.bridge.caller()));
+            cx.emit(Errand::Delete(record.bridge().caller()));
         }
         tell(BridgeReport::Ended(record.into()), cx);
     }
 
-    fn changed(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
-        if let Ok(snapshot) = cx.export(bridge) {
+    fn export_wanted(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
+        if let Ok(snapshot) = cx.export_bridge(bridge) {
             cx.emit(Errand::Save(Saved { call: bridge.caller(), legs: cx.legs(bridge), snapshot }));
         }
     }
@@ -236,7 +238,7 @@ impl Logic for Gateway {
             News::Stop { leave_calls_up: false } => cx.shut_down(),
             News::Stop { leave_calls_up: true } => {
                 let bridges: Vec<_> = cx.bridges().collect();
-                bridges.into_iter().for_each(|bridge| self.changed(bridge, cx));
+                bridges.into_iter().for_each(|bridge| self.export_wanted(bridge, cx));
                 cx.emit(Errand::Report(Report::Done.into()));
             }
         }

@@ -22,13 +22,13 @@ impl AllowList {
     /// Decides on an [`Event::Screen`], and reports a refusal. It ignores every other event.
     pub fn screen(&self, event: &Event, commands: &mut Commands<'_>) -> Option<Report> {
         let Event::Screen { inbound, source, .. } = event else { return None };
-        if self.allows(source.remote.ip()) {
+        if self.allows(source.remote().ip()) {
             _ = commands.admit(*inbound);
             return None;
         }
         // Strangers must not fill the transaction table.
         _ = commands.respond(*inbound, Reply::new(Status::FORBIDDEN).stateless());
-        Some(Report::Forbidden { remote: source.remote })
+        Some(Report::Forbidden { remote: source.remote() })
     }
 
     fn allows(&self, ip: IpAddr) -> bool {

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 
-use sansip_endpoint::{Application, Config, Context, Event, Lookup};
+use sansip_endpoint::redirect::Lookup;
+use sansip_endpoint::{Application, Config, Context, Event};
 use sansip_message::{AddressBuf, Uri};
 
 use super::{Role, passing_report};

@@ -20,7 +20,7 @@ pub(super) fn take(
     let (status, reply, content) = match read(&request) {
         Ok(content) => {
             let sdp = (request.method() == Method::OPTIONS && accepts_sdp(&request))
-                .then(|| media.capabilities(source.local.ip(), cx.random()))
+                .then(|| media.capabilities(source.local().ip(), cx.random()))
                 .flatten();
             (Status::OK, sdp.map_or_else(|| Status::OK.into(), Reply::from), content)
         }
@@ -35,12 +35,12 @@ pub(super) fn take(
 }
 
 fn read(request: &Message<'_>) -> Result<Option<Content>, Status> {
-    let body = request.content().filter(|body| !body.bytes().is_empty());
+    let body = request.content().filter(|body| !body.as_bytes().is_empty());
     // An INFO without a body only asks whether the call is still there.
     let Some(body) = body.filter(|_| request.method() != Method::OPTIONS) else { return Ok(None) };
     let text = |media_type| {
         let part = find(body, media_type).ok_or(Status::UNSUPPORTED_MEDIA_TYPE)?;
-        Ok(String::from_utf8_lossy(part.bytes()).into_owned())
+        Ok(String::from_utf8_lossy(part.as_bytes()).into_owned())
     };
     match request.method() {
         Method::INFO => dtmf(&text(DTMF)?).map(Some).ok_or(Status::BAD_REQUEST),
@@ -63,7 +63,7 @@ fn dtmf(body: &str) -> Option<Content> {
 fn accepts_sdp(options: &Message<'_>) -> bool {
     !options.has(HeaderName::ACCEPT)
         || options.values(HeaderName::ACCEPT).any(|value| {
-            let value = value.to_str().to_ascii_lowercase();
+            let value = value.to_string_lossy().to_ascii_lowercase();
             let range = value.split(';').next().unwrap_or_default();
             matches!(range.trim(), "application/sdp" | "application/*" | "*/*")
         })

@@ -9,13 +9,13 @@ use super::bencode::{self, Dictionary};
 
 pub(super) fn rewrite(rewrite: &Rewrite) -> Vec<u8> {
     // The from-tag is the offerer's, also in the answer.
-    let (from, to) = match (rewrite.from() == Party::Caller) == rewrite.is_offer() {
+    let (from, to) = match (rewrite.author() == Party::Caller) == rewrite.is_offer() {
         true => ("caller", "callee"),
         false => ("callee", "caller"),
     };
     let command = if rewrite.is_offer() { "offer" } else { "answer" };
     let request = about(rewrite.id().bridge(), command).text("from-tag", from);
-    let request = if rewrite.branch().is_some() { request.text("to-tag", to) } else { request };
+    let request = if rewrite.callee().is_some() { request.text("to-tag", to) } else { request };
     // Otherwise these lines would show one side's address to the other.
     request.list("replace", &["origin", "session-connection"]).text("sdp", rewrite.sdp()).finish()
 }

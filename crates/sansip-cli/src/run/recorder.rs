@@ -86,7 +86,7 @@ impl Records {
     fn add(&mut self, packet: Packet<'_>) {
         let Packet { at, sent, transport, source, destination, bytes, .. } = packet;
         self.name("sansip", if sent { source } else { destination });
-        let entry = Entry::message(at, source, destination, transport.as_str(), bytes);
+        let entry = Entry::message(at, source, destination, transport, bytes);
         // Flushed each time, so that the file is whole however the process ends.
         if let Some((_, state)) = &mut self.capture
             && let Ok(capture) = state

@@ -55,7 +55,7 @@ fn empty_route_set_overrides_the_preloaded_route() {
 fn dialog_shows_its_state() {
     let dialog = callee(ANN);
     let id = [dialog.call_id(), dialog.local_tag(), dialog.remote_tag()];
-    assert_eq!(id.map(|text| text.to_str()), ["call", "b", "a"]);
+    assert_eq!(id.map(|text| text.to_string_lossy()), ["call", "b", "a"]);
     assert_eq!(dialog.local().unwrap().uri().to_string(), "sip:bob@example.com");
     assert_eq!(dialog.remote().unwrap().uri().to_string(), "sip:ann@example.com");
     assert_eq!(dialog.target().unwrap().to_string(), "sip:ann@192.0.2.1;ob");

@@ -204,7 +204,7 @@ impl Keyring {
                 challenge.cnonce = random.u64();
             }
             challenge.count = challenge.count.saturating_add(1);
-            let uri = uri.to_buf().for_request_uri();
+            let uri = uri.to_request_uri();
             challenge.write(&mut headers, method, uri.as_uri().as_bytes(), body);
         }
         headers

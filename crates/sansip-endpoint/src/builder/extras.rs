@@ -49,15 +49,15 @@ impl Extras {
 
     pub(crate) fn add<'a, H: sansip_message::Header<'a>>(&mut self, header: &H) {
         self.remember(Self::check_name(H::NAME));
-        self.headers.add(header);
+        self.headers.push_typed(header);
     }
 
     pub(crate) fn remember(&mut self, result: Result<(), Error>) {
-        self.error = self.error.or(result.err());
+        self.error = self.error.take().or(result.err());
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        self.error.map_or(Ok(()), Err)
+        self.error.clone().map_or(Ok(()), Err)
     }
 
     pub(crate) fn description(&self) -> Option<&[u8]> {
@@ -68,7 +68,7 @@ impl Extras {
     pub(crate) fn take_description(&mut self) -> Option<Vec<u8>> {
         let body = self.body.take()?;
         let description = body.as_part().session_description()?;
-        Some(match description.len() == body.bytes().len() {
+        Some(match description.len() == body.as_bytes().len() {
             true => body.into_bytes(),
             false => description.to_vec(),
         })

@@ -24,16 +24,16 @@ impl HangUp {
     /// Adds a Reason, in place of any earlier one of the same protocol (RFC 3326 §2).
     pub fn reason(mut self, reason: Reason<'_>) -> Self {
         let (headers, mut reasons) = (&mut self.extras.headers, Headers::new());
-        let protocol = reason.protocol().to_str();
+        let protocol = reason.protocol().to_string_lossy();
         for other in headers.all::<Reason<'_>>().flatten().filter(|other| !other.is(&protocol)) {
-            reasons.add(&other);
+            reasons.push_typed(&other);
         }
-        headers.remove(HeaderName::REASON).append(reasons.add(&reason));
+        headers.remove(HeaderName::REASON).append(reasons.push_typed(&reason));
         self
     }
 
     /// The status for an incoming call that is not answered yet. The default is 486.
-    pub fn status(mut self, status: Status) -> Self {
+    pub fn reject_with(mut self, status: Status) -> Self {
         let wrong = (!status.is_failure()).then_some(crate::Error::WrongStatus(status));
         self.extras.remember(wrong.map_or(Ok(()), Err));
         Self { status: Some(status), ..self }

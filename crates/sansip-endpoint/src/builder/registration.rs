@@ -19,7 +19,7 @@ pub struct Registration {
 impl Registration {
     /// Binds our contact to this address of record, at the registrar of its domain, for an hour.
     pub fn new(address_of_record: UriBuf) -> Self {
-        let address = AddressBuf::new(address_of_record.clone().for_address());
+        let address = AddressBuf::new(address_of_record.as_uri().to_address_uri());
         let (to, from) = (Some(address.clone()), Some(address));
         let envelope = Envelope { to, from, ..Envelope::default() };
         let extras = Extras::default();
@@ -37,7 +37,7 @@ impl Registration {
         Self { expires: u32::try_from(expires.as_secs()).unwrap_or(u32::MAX).max(1), ..self }
     }
 
-    /// Whether to keep the flow to the registrar open with CRLF keep-alives. On by default.
+    /// Whether to keep the flow to the registrar open with keep-alives. On by default.
     pub fn keep_alive(self, keep_alive: bool) -> Self {
         Self { keep_alive, ..self }
     }

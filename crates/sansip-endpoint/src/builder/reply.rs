@@ -1,5 +1,6 @@
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use sansip_message::header::{RetryAfter, Warning};
 use sansip_message::{AddressBuf, Body, Status};
@@ -57,9 +58,9 @@ impl Reply {
         self.typed_header(&Warning::new(code, "sansip", text))
     }
 
-    /// Adds a Retry-After.
-    pub fn retry_after(self, seconds: u32) -> Self {
-        self.typed_header(&RetryAfter::new(seconds))
+    /// Adds a Retry-After, in whole seconds.
+    pub fn retry_after(self, wait: Duration) -> Self {
+        self.typed_header(&RetryAfter::new(wait.as_secs().try_into().unwrap_or(u32::MAX)))
     }
 
     /// Whether a provisional response is sent reliably, where the caller leaves the choice to

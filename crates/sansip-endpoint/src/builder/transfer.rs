@@ -25,7 +25,7 @@ impl Transfer {
     }
 
     /// An attended transfer: the peer takes our place in another call of ours.
-    pub fn into_call(call: impl Into<Within>) -> Self {
+    pub fn replacing(call: impl Into<Within>) -> Self {
         Self { target: TransferTarget::Call(call.into()), extras: Extras::default() }
     }
 }

@@ -4,6 +4,7 @@
 //! keyed hash of that Call-ID. So it needs no state, and cannot be made up.
 
 use alloc::format;
+use alloc::string::String;
 
 use sansip_message::header::Replaces;
 use sansip_message::{Header, HeaderName, UriBuf};
@@ -13,11 +14,11 @@ use crate::random::{Random, unhex};
 use crate::{CallId, ForkId};
 
 fn seal(random: &Random, fork: ForkId) -> u64 {
-    random.derive(("alias", fork))
+    random.derive("alias", &fork.to_bits().to_le_bytes())
 }
 
 fn masks(random: &Random, seal: u64) -> [u64; 2] {
-    ["to-tag", "from-tag"].map(|tag| random.derive((tag, seal)))
+    ["to-tag", "from-tag"].map(|tag| random.derive(tag, &seal.to_le_bytes()))
 }
 
 /// The fork that `replaces` is an alias of, if it is one.
@@ -44,6 +45,10 @@ impl Calls {
         let (to, from) = (fork.call.0 ^ call, u64::from(fork.number) ^ number);
         let early = if replaces.is_early_only() { ";early-only" } else { "" };
         let alias = format!("{sealed:016x};to-tag={to:016x};from-tag={from:016x}{early}");
-        Some(target.for_request_uri().with_header("Replaces", &alias))
+        let others = target.as_uri().headers().filter(|(name, _)| !is_replaces(name));
+        let concealed = target.as_uri().to_request_uri().with_header("Replaces", &alias);
+        Some(others.fold(concealed, |uri, (name, value)| {
+            uri.with_header(&String::from_utf8_lossy(&name), &String::from_utf8_lossy(&value))
+        }))
     }
 }

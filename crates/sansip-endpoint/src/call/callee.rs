@@ -51,7 +51,7 @@ impl Call {
     /// A further early dialog, with a To tag and an offer/answer exchange of its own.
     pub(crate) fn fork(&mut self, agent: &mut Agent) -> Result<ForkId, Error> {
         let inbound = agent.uas.get(self.ringing()?).ok_or(Error::NotRinging)?;
-        if self.forks.len() >= agent.stack.config.limits.forks.into()
+        if self.forks.len() >= agent.stack.config.limits.most_forks()
             || self.forked >> FORK_BITS > 0
         {
             return Err(Error::Limit("forks"));
@@ -134,7 +134,7 @@ impl Call {
         cancel: Option<&Message<'_>>,
     ) {
         let reason = if cancel.is_some() { EndReason::Cancelled } else { EndReason::Unanswered };
-        self.end(agent, reason, cancel, HangUp::new().status(status));
+        self.end(agent, reason, cancel, HangUp::new().reject_with(status));
     }
 
     /// The INVITE, if the application has not answered it yet.

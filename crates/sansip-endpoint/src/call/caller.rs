@@ -81,7 +81,7 @@ impl Call {
         let mut fork = None;
         if response.to_tag().is_some() {
             let early = self.forks.iter().filter(|fork| !fork.superseded).count();
-            let room = early < usize::from(agent.stack.config.limits.forks);
+            let room = early < agent.stack.config.limits.most_forks();
             let index = self.fork_of(response).or_else(|| {
                 self.fork_for(invite, response).filter(|_| room).map(|dialog| {
                     let index = self.add_caller_fork(dialog, invite.extras.description().is_some());

@@ -216,10 +216,10 @@ impl Fork {
             if request.timer.is_some() {
                 self.start_timer(&agent.stack, request.timer, response);
             }
-            agent.stack.emit(Event::Updated {
-                call: self.id.call,
-                fork: self.id,
-                message: response.to_owned(),
+            let (call, fork, response) = (self.id.call, self.id, response.to_owned());
+            agent.stack.emit(match refresh {
+                true => Event::Updated { call, fork, message: response },
+                false => Event::ChangeSucceeded { call, fork, response },
             });
         }
     }
@@ -264,7 +264,7 @@ impl Fork {
             _ => None,
         };
         let may_retry = again.change.retry
-            && again.tries < stack.config.limits.retries
+            && again.tries < stack.config.limits.most_retries()
             && !request.is_abandoned();
         again.tries = again.tries.saturating_add(1);
         if let Some(wait) = wait.filter(|_| may_retry && !executed) {

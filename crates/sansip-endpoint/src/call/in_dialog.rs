@@ -7,12 +7,12 @@ use sansip_transport::Flow;
 use super::Call;
 use super::fork::Fork;
 use super::life::Fate;
-use super::subscription::is_about_refer;
+
 use crate::agent::Agent;
 use crate::builder::Extras;
 use crate::stack::Stack;
 use crate::uac::{Acks, Outcome, Purpose, Setback};
-use crate::uas::{Holder, Received};
+use crate::uas::{Received, is_about_refer};
 use crate::{EndReason, Error, Event, Failure, ForkId, InboundId, Refusal, Request, RequestId};
 
 /// The peer's requests.
@@ -39,7 +39,7 @@ impl Call {
             // §15.1.2. RFC 5407 §3.2.1: also one that crosses our own.
             Method::BYE => {
                 received.agree(stack);
-fork.step(agent, SessionInput::Bye);
+                fork.step(agent, SessionInput::Bye);
                 self.meet(agent, index, Err(EndReason::PeerHungUp), Some(&received.message));
             }
             Method::NOTIFY if transfers && refer() => fork.take_notify(agent, received),
@@ -94,41 +94,6 @@ fork.step(agent, SessionInput::Bye);
     }
 }
 
-impl Agent {
-    /// Gives a request to the application if that wants its method, and otherwise responds to it.
-    pub(crate) fn pass_on(
-        &mut self,
-        mut received: Received<'_>,
-        fork: Option<ForkId>,
-    ) -> Option<InboundId> {
-        let Self { stack, uas, .. } = self;
-        match received.message.method() {
-            method if stack.config.passes(method) => {
-                let (request, source) = (received.message.to_owned(), received.source(stack));
-                let inbound = uas.hold(stack, received, Holder::Application(fork));
-                stack.emit(Event::Request { inbound, fork, request, source });
-                return Some(inbound);
-            }
-            // §11.2.
-            Method::OPTIONS => received.respond(stack, &Status::OK.into()),
-            // RFC 3515 §2.4.4, and no REFER without a call to transfer.
-            Method::REFER => received.refuse(stack, Refusal::NoDialog, Status::FORBIDDEN),
-            Method::SUBSCRIBE if is_about_refer(&received.message) => {
-                received.refuse(stack, Refusal::NoDialog, Status::FORBIDDEN);
-            }
-            // RFC 6665 §4.1.3, §4.2.1.1.
-            Method::NOTIFY if is_about_refer(&received.message) => {
-                received.refuse_as_unknown(stack)
-            }
-            Method::SUBSCRIBE | Method::NOTIFY => {
-                received.refuse(stack, Refusal::Extension, Status::BAD_EVENT)
-            }
-            _ => received.refuse_as_unknown(stack),
-        }
-        None
-    }
-}
-
 /// Our requests.
 impl Call {
     pub(crate) fn send_in(
@@ -138,7 +103,7 @@ impl Call {
         request: Request,
     ) -> Result<RequestId, Error> {
         request.extras.check()?;
-        if request.envelope.target.is_some() {
+        if !request.envelope.is_empty() {
             return Err(Error::WrongTarget);
         }
         let index = self.resolve(fork)?;
@@ -253,21 +218,5 @@ impl Fork {
         } else if early && !self.superseded {
             self.session = Session::new(Role::Caller);
         }
-    }
-}
-
-impl Event {
-    pub(crate) fn response(
-        request: RequestId,
-        fork: Option<ForkId>,
-        result: Result<&Message<'_>, Setback<'_>>,
-    ) -> Self {
-        let response = result.map_or_else(
-            |setback| setback.response.map(Message::to_owned),
-            |ok| Some(ok.to_owned()),
-        );
-        let result =
-            result.map(|ok| ok.status().unwrap_or(Status::OK)).map_err(|setback| setback.failure);
-        Self::Response { request, fork, result, response }
     }
 }

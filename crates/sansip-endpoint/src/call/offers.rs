@@ -108,7 +108,7 @@ impl Call {
         Ok(())
     }
 
-    pub(crate) fn keep_session(
+    pub(crate) fn refuse_offer_or_repeat(
         &mut self,
         agent: &mut Agent,
         offer: OfferId,
@@ -251,7 +251,7 @@ impl Fork {
         if stack.config.update && self.allows_update {
             self.peer_description = 0;
         } else if let Some(description) = message.session_description() {
-            self.peer_description = stack.random.derive(description) as u32;
+            self.peer_description = stack.random.derive("description", description) as u32;
         }
     }
 

@@ -308,7 +308,9 @@ impl Fork {
             return;
         }
         self.negotiation.step(Side::Local, Carrier::Prack, extras.description().is_some());
-        extras.headers.add(&RAck { rseq, cseq: CSeq { number: sequence, method: Method::INVITE } });
+        extras
+            .headers
+            .push_typed(&RAck { rseq, cseq: CSeq { number: sequence, method: Method::INVITE } });
         self.send(agent, Purpose::Prack, Method::PRACK, extras);
     }
 }

@@ -60,8 +60,8 @@ impl Calls {
             Some(dialog.remote_tag()).filter(|tag| !tag.is_empty()).unwrap_or(Text::from("0"));
         let parts =
             [dialog.call_id(), ";to-tag=".into(), remote, ";from-tag=".into(), dialog.local_tag()];
-        let target = dialog.target().ok_or(Error::UnsuitableUri)?.to_buf().for_request_uri();
-        Ok(target.with_header("Replaces", &parts.map(|part| part.to_str()).concat()))
+        let target = dialog.target().ok_or(Error::UnsuitableUri)?.to_request_uri();
+        Ok(target.with_header("Replaces", &parts.map(|part| part.to_string_lossy()).concat()))
     }
 }
 

@@ -92,10 +92,6 @@ impl Fork {
     }
 }
 
-pub(super) fn is_about_refer(request: &Message<'_>) -> bool {
-    matches!(request.get::<Event<'_>>(), Some(Ok(event)) if event.package().eq_ignore_case("refer"))
-}
-
 /// RFC 3515 §2.4.6: the CSeq number of the REFER that a NOTIFY or SUBSCRIBE is about.
 pub(super) fn event_id(request: &Message<'_>) -> Option<u32> {
     request.get::<Event<'_>>()?.ok()?.id()?.number()

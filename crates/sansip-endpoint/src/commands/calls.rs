@@ -68,7 +68,8 @@ impl Commands<'_> {
 
     /// Changes a session, to hold it for instance, as soon as its dialog allows.
     ///
-    /// It ends with [`Updated`](crate::Event::Updated) or [`ChangeFailed`](crate::Event::ChangeFailed).
+    /// It ends with [`ChangeSucceeded`](crate::Event::ChangeSucceeded) or
+    /// [`ChangeFailed`](crate::Event::ChangeFailed).
     pub fn change(&mut self, call: impl Into<Within>, change: Change) -> Result<(), Error> {
         let Within { call, fork } = call.into();
         self.on_call(call, |call, _| call.change(fork, change))
@@ -99,9 +100,15 @@ impl Commands<'_> {
     /// As [`refuse_offer`](Self::refuse_offer), but an offer that cannot be refused is answered
     /// with our present description if that has as many streams, and the fork goes on.
     ///
-    /// It says whether it answered so. The peer then holds its offer to be in effect.
-    pub fn keep_session(&mut self, offer: OfferId, reply: impl Into<Reply>) -> Result<bool, Error> {
+    /// It returns `true` if it has answered so. The peer then holds its offer to be in effect.
+    pub fn refuse_offer_or_repeat(
+        &mut self,
+        offer: OfferId,
+        reply: impl Into<Reply>,
+    ) -> Result<bool, Error> {
         let reply = reply.into();
-        self.on_call(offer.fork.call, |call, agent| call.keep_session(agent, offer, &reply))
+        self.on_call(offer.fork.call, |call, agent| {
+            call.refuse_offer_or_repeat(agent, offer, &reply)
+        })
     }
 }

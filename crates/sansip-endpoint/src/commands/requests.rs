@@ -1,4 +1,4 @@
-use crate::{Commands, Decision, Error, InboundId, ProposalId, Registration, RegistrationId};
+use crate::{Commands, Error, InboundId, ProposalId, Registration, RegistrationId, RetryDecision};
 use crate::{Reply, Request, RequestId, Secret, Within};
 
 /// Requests of any method, and registration.
@@ -8,7 +8,7 @@ impl Commands<'_> {
         self.run(|endpoint| endpoint.send(request))
     }
 
-    /// Sends a request inside a call's dialog, which gives it its addresses and its route.
+    /// Sends a request inside a call's dialog, which gives it its addresses, route and credentials.
     /// It ends with [`Event::Response`](crate::Event::Response).
     pub fn send_in(
         &mut self,
@@ -21,7 +21,11 @@ impl Commands<'_> {
 
     /// Decides on a retry that was [proposed](crate::Event::RetryProposed). One that has timed out
     /// counts as skipped, and a late decision on it fails.
-    pub fn decide(&mut self, proposal: ProposalId, decision: Decision) -> Result<(), Error> {
+    pub fn decide_retry(
+        &mut self,
+        proposal: ProposalId,
+        decision: RetryDecision,
+    ) -> Result<(), Error> {
         let id = proposal.request;
         self.run(|endpoint| match endpoint.agent.uac.get(id) {
             Some(request) if request.proposal(id) == proposal => endpoint.decide(id, decision),

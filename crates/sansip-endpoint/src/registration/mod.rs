@@ -230,7 +230,7 @@ impl Registrations {
 impl Account {
     fn send(&self, agent: &mut Agent, id: RegistrationId, expires: u32) -> RequestId {
         let mut extras = self.extras.clone();
-        extras.headers.add(&Expires(expires));
+        extras.headers.push_typed(&Expires(expires));
         agent.uac.start(
             &mut agent.stack,
             Outgoing::new(Owner::Registration(id), Method::REGISTER, extras),

@@ -32,7 +32,7 @@ pub struct Snapshot {
 }
 
 /// Why a snapshot cannot be opened or imported. The endpoint is as it was.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SnapshotError {
     /// It does not start as a snapshot does.

@@ -111,7 +111,7 @@ impl<'a> Saver<'a> {
             (
                 body.content_type().to_string(),
                 BODY_HEADERS.into_iter().filter_map(header).collect(),
-                body.bytes().to_vec(),
+                body.as_bytes().to_vec(),
             )
         });
         v1::Extras { headers: Self::headers(&extras.headers), body }

@@ -103,13 +103,13 @@ impl Acks {
         let tag = tag_of(response);
         let Stack { now, config, wire, clients, counters, .. } = stack;
         let over_tls =
-            clients.path(transaction).is_some_and(|Hop(flow)| flow.transport().is_secure());
+            clients.flow(transaction).is_some_and(|Hop(flow)| flow.transport().is_secure());
         let Some(ClientUser::Accepted(acks)) = clients.user_mut(transaction) else {
             return Repeat::Copy;
         };
         let known = acks.acks.iter().position(|ack| ack.tag == tag);
         if let (None, Some(call)) = (known, acks.call) {
-            if acks.acks.len() >= 2 * usize::from(config.limits.forks) {
+            if acks.acks.len() >= 2 * config.limits.most_forks() {
                 return Repeat::TooMany;
             }
             let ticket =

@@ -4,6 +4,7 @@
 //! look-ups, transactions and retries. Its owner lends it the dialog, whole or half, at each step.
 
 mod acks;
+mod opening;
 mod outgoing;
 mod repair;
 mod retry;

@@ -11,7 +11,7 @@ use crate::capabilities::list;
 pub(super) fn reduce_body(extras: &mut Extras, response: &Message<'_>) -> bool {
     let accepted = response.status() != Some(Status::UNSUPPORTED_MEDIA_TYPE)
         || !response.has(HeaderName::ACCEPT)
-        || response.all::<Accept<'_>>().flatten().any(|range| range.admits("application/sdp"));
+        || Accept::list_admits(response.all().flatten(), "application/sdp");
     let multipart = extras.body.as_ref().is_some_and(|body| body.as_part().is_multipart());
     let reduced = extras.description().filter(|_| accepted && multipart).map(Body::sdp);
     reduced.map(|body| extras.body = Some(body)).is_some()
@@ -58,6 +58,6 @@ pub(super) fn raise_expires(headers: &mut Headers, response: &Message<'_>) -> bo
         return false;
     };
     headers.remove(HeaderName::EXPIRES);
-    headers.add(&Expires(minimum));
+    headers.push_typed(&Expires(minimum));
     true
 }

@@ -9,7 +9,7 @@ use super::target_set::TargetSet;
 use super::{Outgoing, Owner, Sender, Uac, repair};
 use crate::auth::Answering;
 use crate::stack::{Stack, Waiter, Work};
-use crate::{Decision, Error, Event, Failure, RequestId, RetryReason};
+use crate::{Error, Event, Failure, RequestId, RetryDecision, RetryReason};
 
 /// How an attempt has failed.
 #[derive(Clone, Copy)]
@@ -69,15 +69,15 @@ impl Uac {
         stack: &mut Stack,
         id: RequestId,
         mut sender: Sender<'_>,
-        decision: Decision,
+        decision: RetryDecision,
     ) -> Result<Option<(Failure, Option<Message<'static>>)>, Error> {
         let request = self.requests.get_mut(id.0).ok_or(Error::NoSuchRequest)?;
         let Stage::Asking(proposal) = &request.stage else { return Err(Error::NoSuchRequest) };
         let Proposal { reason, failure, response, .. } = (**proposal).clone();
         let retry = match (&reason, decision) {
-            (_, Decision::Skip) => false,
-            (RetryReason::Redirected | RetryReason::SteppedDown, Decision::Proceed) => true,
-            (RetryReason::Challenged { .. }, Decision::Credentials(given)) => {
+            (_, RetryDecision::Skip) => false,
+            (RetryReason::Redirected | RetryReason::SteppedDown, RetryDecision::Proceed) => true,
+            (RetryReason::Challenged { .. }, RetryDecision::Credentials(given)) => {
                 let own = request.passes_own_proxy(&sender);
                 response.as_ref().is_some_and(|response| {
                     let answer =
@@ -85,7 +85,7 @@ impl Uac {
                     matches!(answer, Answering::Ready { .. })
                 })
             }
-            (RetryReason::BodyRefused, Decision::Body(body)) => {
+            (RetryReason::BodyRefused, RetryDecision::Body(body)) => {
                 let offered = request.extras.description().is_some();
                 let offers = body.as_ref().and_then(|body| body.as_part().session_description());
                 // A dialog's negotiation has already counted the offer, or its absence.
@@ -187,7 +187,7 @@ impl Outgoing {
             stack.counters.targets_ignored += ignored as u64;
             return None;
         }
-        if self.retries >= config.limits.retries {
+        if self.retries >= config.limits.most_retries() {
             return None;
         }
         self.retries += 1;

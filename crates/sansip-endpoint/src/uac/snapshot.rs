@@ -76,7 +76,7 @@ impl Loader<'_> {
             v1::Stage::InFlight { transaction, proceeding, give_up } => {
                 let clients = &self.agent.stack.clients;
                 let transaction = clients.named(transaction);
-                let flow = clients.path(transaction).ok_or(SnapshotError::Invalid("request"))?.0;
+                let flow = clients.flow(transaction).ok_or(SnapshotError::Invalid("request"))?.0;
                 let give_up = self.time(give_up);
                 Stage::InFlight { transaction, flow, proceeding, reconnected: false, give_up }
             }

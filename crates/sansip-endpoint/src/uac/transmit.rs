@@ -65,7 +65,7 @@ impl Uac {
             wire.transports.open(*now, moved.as_ref().unwrap_or(usual), &mut wire.actions).ok()?;
         *reconnected = true;
         wire.transports.hold(*flow, Waiter::Request(id));
-        clients.set_path(*transaction, Hop(*flow));
+        clients.set_flow(*transaction, Hop(*flow));
         Some(())
     }
 }
@@ -104,7 +104,7 @@ impl Outgoing {
             None => self.sequence,
         };
         if ticket.is_none() {
-            let body = self.extras.body.as_ref().map_or(&[][..], |body| body.bytes());
+            let body = self.extras.body.as_ref().map_or(&[][..], |body| body.as_bytes());
             let uri = routing.request_uri();
             self.signature = keyring.sign(&mut stack.random, self.method.get(), uri, body);
         }
@@ -202,7 +202,7 @@ impl Outgoing {
                 Some(contact) => _ = request.raw(HeaderName::CONTACT, contact),
             }
         }
-        request.headers(&self.signature);
+        request.append(&self.signature);
 
         // §13.2.1, §11.1, §8.1.1.9.
         if matches!(method, Method::INVITE | Method::OPTIONS | Method::REGISTER) {
@@ -212,7 +212,7 @@ impl Outgoing {
             capabilities.write_accept(&mut request, own);
         }
         if method != Method::ACK {
-            request.headers(capabilities.supported(self.prack));
+            request.append(capabilities.supported(self.prack));
         }
         if let Some(timer) = &self.timer {
             timer.write(&mut request);
@@ -222,7 +222,7 @@ impl Outgoing {
         {
             request.raw(HeaderName::USER_AGENT, product);
         }
-        request.headers(own);
+        request.append(own);
         request.finish(self.extras.body.as_ref());
     }
 }
@@ -230,7 +230,7 @@ impl Outgoing {
 /// §10.2.2: if our contact is no longer the one that is `bound`, the same REGISTER removes that.
 fn rebind(request: &mut Writer<'_>, write_own: impl FnOnce(&mut ValueWriter<'_>), bound: &[u8]) {
     let mut own = Headers::new();
-    request.headers(own.field(HeaderName::CONTACT, write_own));
+    request.append(own.field(HeaderName::CONTACT, write_own));
     if own.header(HeaderName::CONTACT).is_some_and(|own| own.as_bytes() != bound) {
         request.field(HeaderName::CONTACT, |value| _ = value.text(bound).text(";expires=0"));
     }

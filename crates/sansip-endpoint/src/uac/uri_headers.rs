@@ -68,7 +68,7 @@ pub(crate) fn apply_uri(
     check::<Priority<'_>>(&asked)?;
     check::<ReplyTo<'_>>(&asked)?;
     headers.append(&asked);
-    Ok(uri.for_request_uri())
+    Ok(uri.as_uri().to_request_uri())
 }
 
 /// A URI from which no valid request follows is itself invalid.

@@ -49,7 +49,8 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
         if content.header(HeaderName::CONTENT_TYPE).is_none() && !content.is_optional() {
             return malformed("A body needs a Content-Type");
         }
-        if !is_understood(config, content, config.transport.limits().multipart_depth())? {
+        if !is_understood(config, content, config.transport.get_message_limits().multipart_depth())?
+        {
             return object(Refusal::Content, Status::UNSUPPORTED_MEDIA_TYPE);
         }
     }
@@ -67,9 +68,8 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
     // §21.4.7: our 2xx would have to carry SDP. §8.2.2: a broken range may have meant it.
     if request.has(HeaderName::ACCEPT)
         && (method == Method::INVITE || request.session_description().is_some())
-        && request
-            .all::<Accept<'_>>()
-            .all(|range| range.is_ok_and(|it| !it.admits("application/sdp")))
+        && request.all::<Accept<'_>>().all(|range| range.is_ok())
+        && !Accept::list_admits(request.all().flatten(), "application/sdp")
     {
         let reply =
             Reply::new(Status::NOT_ACCEPTABLE).warning(399, "Accept must admit application/sdp");

@@ -1,6 +1,7 @@
 //! The user agent server: RFC 3261 §8.2, for every method.
 
 mod inspect;
+mod other_methods;
 mod received;
 mod response;
 #[cfg(feature = "snapshot")]
@@ -12,6 +13,7 @@ use sansip_message::{HeaderName, Method, Status};
 use sansip_time::{Instant, TimerId};
 
 pub(crate) use self::inspect::{Objection, inspect_content, inspect_method};
+pub(crate) use self::other_methods::is_about_refer;
 pub(crate) use self::received::Received;
 pub(crate) use self::response::{DialogHeaders, refuse_malformed};
 use crate::auth::Nonces;

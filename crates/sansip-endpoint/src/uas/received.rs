@@ -59,9 +59,8 @@ impl<'a> Received<'a> {
         }
     }
 
-    /// §8.2.7: the same for every copy of the request, without remembering it.
     pub(crate) fn stateless_tag(&self, stack: &Stack) -> u64 {
-        stack.random.derive(self.key)
+        stack.random.stateless_tag(self.key)
     }
 
     pub(crate) fn source(&self, stack: &Stack) -> Source {
@@ -141,7 +140,7 @@ impl<'a> Received<'a> {
     /// §14.2: come again in up to ten seconds.
     pub(crate) fn refuse_for_now(&mut self, stack: &mut Stack, reason: Refusal) {
         let reply =
-            Reply::new(Status::SERVER_INTERNAL_ERROR).retry_after(stack.random.within(0..=10));
+            Reply::new(Status::SERVER_INTERNAL_ERROR).retry_after(stack.random.seconds(0..=10));
         self.refuse(stack, reason, reply);
     }
 }

@@ -85,7 +85,7 @@ impl Received<'_> {
             (Method::INVITE, 101..=299) | (Method::OPTIONS, 200..=299) => {
                 capabilities.write_allow(&mut response, own);
                 if status.is_final() {
-                    response.headers(capabilities.supported(true));
+                    response.append(capabilities.supported(true));
                 }
                 // §11.2.
                 if request.method() == Method::OPTIONS {
@@ -97,14 +97,14 @@ impl Received<'_> {
             (_, 415) => capabilities.write_accept(&mut response, own),
             // §13.3.1.3.
             (_, 488 | 606) if !own.has(HeaderName::WARNING) => {
-                response.header(&Warning::new(399, "sansip", "The offer is not acceptable"));
+                response.typed_header(&Warning::new(399, "sansip", "The offer is not acceptable"));
             }
             _ => {}
         }
         if let Some(product) = config.user_agent.as_ref().filter(|_| !own.has(HeaderName::SERVER)) {
             response.raw(HeaderName::SERVER, product);
         }
-        response.headers(own);
+        response.append(own);
         response.finish(reply.extras.body.as_ref());
     }
 }
@@ -116,11 +116,11 @@ fn first_word(text: Text<'_>) -> &[u8] {
 /// Answers a request that does not parse, statelessly, if enough of it is left. Otherwise, and if
 /// it is a response, it is dropped.
 pub(crate) fn refuse_malformed(stack: &mut Stack, flow: Flow, error: ParseError) {
-    let Some(reply) = error.reply() else {
+    let Some(reply) = error.salvage() else {
         return stack.dropped(DropReason::Malformed, flow.remote(), Some(error));
     };
     let (status, top): (_, Option<Via<'_>>) = (reply.status(), reply.via());
-    let tag = stack.random.derive(reply.headers().as_bytes());
+    let tag = stack.random.derive("malformed", reply.headers().as_bytes());
     let Stack { now, wire, scratch, .. } = stack;
 
     scratch.clear();
@@ -141,7 +141,7 @@ pub(crate) fn refuse_malformed(stack: &mut Stack, flow: Flow, error: ParseError)
             }
         });
     }
-    response.header(&Warning::new(399, "sansip", &format!("{error}")));
+    response.typed_header(&Warning::new(399, "sansip", &format!("{error}")));
     response.finish(None);
     wire.send(*now, top.map_or(flow, |top| wire.transports.reply_flow(flow, top)), scratch);
     let reason =

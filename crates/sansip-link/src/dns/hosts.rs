@@ -55,6 +55,6 @@ pub(super) fn host(query: &Query) -> Option<&str> {
         Query::Naptr(name) | Query::A(name) | Query::Aaaa(name) => Some(name),
         Query::Srv(name) if name.starts_with('_') => name.splitn(3, '.').last(),
         Query::Srv(name) => Some(name),
-        Query::Source(_) => None,
+        _ => None,
     }
 }

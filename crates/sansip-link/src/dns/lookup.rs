@@ -51,7 +51,7 @@ impl Resolver {
             Query::Srv(name) => (name, RecordType::SRV),
             Query::A(name) => (name, RecordType::A),
             Query::Aaaa(name) => (name, RecordType::AAAA),
-            Query::Source(_) => return None,
+            _ => return None,
         };
         let is_short = host(query)?.matches('.').count() < self.dots;
         let search = self.search.iter().filter(|_| is_short);

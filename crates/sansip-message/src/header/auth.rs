@@ -51,6 +51,7 @@ impl<'a> Auth<'a> {
 
 fn check_quotes(params: Params<'_>) -> Result<(), Cause> {
     let mut quoted = params
+        .iter()
         .filter_map(|(_, value)| Some(value?.as_bytes()))
         .filter(|value| value.starts_with(b"\""));
     quoted.try_for_each(|value| match grammar::after_quoted(value, 0) {
@@ -115,7 +116,7 @@ header!(
         let is_pair = |(name, value): (Text<'_>, Option<_>)| {
             Class::TOKEN.spans(name.as_bytes()) && value.is_some()
         };
-        if value.is_empty() || !{ params }.all(is_pair) {
+        if value.is_empty() || !params.iter().all(is_pair) {
             return Err(Cause::Parameter);
         }
         check_quotes(params).map(|()| Self(Text::new(value)))

@@ -144,13 +144,9 @@ impl<'a> Accept<'a> {
         self.0.q()
     }
 
-    /// Whether this range covers a type such as `application/sdp`, and does not refuse it with
-    /// `q=0`.
-    pub fn admits(&self, media_type: &str) -> bool {
-        self.covers(media_type) && self.q() > 0
-    }
-
-    /// Whether a whole list admits a type. The most specific range that covers it decides, so
+    /// Whether a list admits a type such as `application/sdp`.
+    ///
+    /// The most specific range that covers it decides, so
     /// `*/*, application/sdp;q=0` refuses SDP (RFC 2616 §14.1).
     pub fn list_admits(ranges: impl IntoIterator<Item = Self>, media_type: &str) -> bool {
         let covering = ranges.into_iter().filter(|range| range.covers(media_type));

@@ -58,7 +58,7 @@ use crate::{Cause, HeaderName, ValueWriter};
 /// }
 ///
 /// let mut headers = Headers::new();
-/// headers.add(&QueuePosition(3));
+/// headers.push_typed(&QueuePosition(3));
 /// assert_eq!(headers.get(), Some(Ok(QueuePosition(3))));
 /// ```
 pub trait Header<'a>: Sized {

@@ -14,7 +14,7 @@ use crate::{Cause, Params, Status, Text};
 /// use sansip_message::header::Reason;
 ///
 /// let mut headers = Headers::new();
-/// headers.add(&Reason::q850(16).with_text("Normal call clearing"));
+/// headers.push_typed(&Reason::q850(16).with_text("Normal call clearing"));
 /// assert_eq!(headers.as_bytes(), b"Reason: Q.850;cause=16;text=\"Normal call clearing\"\r\n");
 ///
 /// let reason = headers.get::<Reason>().unwrap()?;
@@ -87,7 +87,7 @@ impl<'a> Reason<'a> {
 
 impl PartialEq for Reason<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.is(&other.protocol.to_str())
+        self.is(&other.protocol.to_string_lossy())
             && (self.cause, self.text()) == (other.cause, other.text())
             && self.params.except(OWN_PARAMS).eq(other.params.except(OWN_PARAMS))
     }

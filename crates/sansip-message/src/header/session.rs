@@ -36,10 +36,24 @@ pub enum Refresher {
 /// How long a session lasts without a refresh (RFC 4028 §4). Other parameters are not kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SessionExpires {
+    pub(crate) seconds: u32,
+    pub(crate) refresher: Option<Refresher>,
+}
+
+impl SessionExpires {
+    /// An interval of that many seconds.
+    pub fn new(seconds: u32, refresher: Option<Refresher>) -> Self {
+        Self { seconds, refresher }
+    }
     /// The session interval. A larger number reads as `u32::MAX`.
-    pub seconds: u32,
+    pub fn seconds(&self) -> u32 {
+        self.seconds
+    }
+
     /// Who refreshes, unless that is left open.
-    pub refresher: Option<Refresher>,
+    pub fn refresher(&self) -> Option<Refresher> {
+        self.refresher
+    }
 }
 
 header!(
@@ -135,7 +149,7 @@ header!(
         let call_id = Text::new(grammar::trim(call_id));
         check_call_id(call_id.as_bytes())?;
         let only = |name| {
-            let mut found = params.filter(|(found, _)| found.eq_ignore_case(name));
+            let mut found = params.iter().filter(|(found, _)| found.eq_ignore_case(name));
             match (found.next(), found.next()) {
                 (Some((_, Some(tag))), None) => Ok(tag),
                 (_, Some(_)) => Err(Cause::RepeatedParameter),

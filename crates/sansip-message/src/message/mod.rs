@@ -110,7 +110,7 @@ impl<'a> Message<'a> {
 
     /// The reason phrase of a response. It is empty for a request.
     #[inline]
-    pub fn reason(&self) -> Text<'_> {
+    pub fn phrase(&self) -> Text<'_> {
         if self.is_request() {
             Text::default()
         } else {

@@ -172,19 +172,6 @@ impl UriBuf {
         })
     }
 
-    /// The URI as a Request-URI: without its headers and its `method` parameter (§19.1.5).
-    #[must_use]
-    pub fn for_request_uri(&self) -> Self {
-        self.as_uri().for_request_uri()
-    }
-
-    /// The URI for To or From: without the port, the headers and the parameters that Table 1
-    /// forbids there.
-    #[must_use]
-    pub fn for_address(&self) -> Self {
-        self.as_uri().for_address()
-    }
-
     fn without_params(self, names: &[&str]) -> Self {
         if self.as_uri().params().as_bytes().is_empty() {
             return self;
@@ -227,13 +214,14 @@ fn escape_at(out: &mut Vec<u8>, text: &[u8]) {
 }
 
 impl Uri<'_> {
-    /// As [`UriBuf::for_request_uri`].
-    pub fn for_request_uri(&self) -> UriBuf {
+    /// The URI as a Request-URI: without its headers and its `method` parameter (§19.1.5).
+    pub fn to_request_uri(&self) -> UriBuf {
         self.stripped(&["method"])
     }
 
-    /// As [`UriBuf::for_address`].
-    pub fn for_address(&self) -> UriBuf {
+    /// The URI for To or From: without the port, the headers and the parameters that Table 1
+    /// forbids there.
+    pub fn to_address_uri(&self) -> UriBuf {
         self.stripped(&["method", "maddr", "ttl", "transport", "lr"]).with_port(None)
     }
 
@@ -241,7 +229,7 @@ impl Uri<'_> {
     /// equivalent (§19.1.6). `None` for any other scheme.
     pub fn tel_to_sip(&self, host: Host<'_>) -> Option<UriBuf> {
         let number = self.user().filter(|_| self.is_tel())?;
-        let mut params: Vec<_> = self.params().collect();
+        let mut params: Vec<_> = self.params().iter().collect();
         params.sort_by_cached_key(|(name, _): &(Text<'_>, _)| {
             (
                 !name.eq_ignore_case("isub"),

@@ -81,8 +81,10 @@ fn write_params(out: &mut Vec<u8>, text: &[u8]) -> Result<(), Cause> {
         )?;
     }
     let params = Params::new(from(out, start), Style::Uri);
-    let mut names: Vec<_> =
-        params.map(|(name, _)| escape::unescape(name.as_bytes()).to_ascii_lowercase()).collect();
+    let mut names: Vec<_> = params
+        .iter()
+        .map(|(name, _)| escape::unescape(name.as_bytes()).to_ascii_lowercase())
+        .collect();
     names.sort_unstable();
     if names.is_sorted_by(|a, b| a < b) { Ok(()) } else { Err(Cause::RepeatedParameter) }
 }

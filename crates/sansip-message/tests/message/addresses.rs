@@ -42,12 +42,16 @@ fn a_latin_1_name_parses_and_is_echoed_as_it_came() {
 fn without_brackets_parameters_belong_to_the_header() {
     let bare = address("sip:a@h ; TAG = 1;+sip.instance=\"<urn:x;tag=2>\"");
     assert_eq!(
-        (bare.uri().params().count(), bare.params().count(), bare.tag()),
+        (bare.uri().params().iter().count(), bare.params().iter().count(), bare.tag()),
         (0, 2, Some("1".into()))
     );
     let bracketed = address("<sip:a@h;tag=1>;i=<urn:x>;");
     assert_eq!(
-        (bracketed.uri().params().count(), bracketed.params().count(), bracketed.tag()),
+        (
+            bracketed.uri().params().iter().count(),
+            bracketed.params().iter().count(),
+            bracketed.tag()
+        ),
         (1, 1, None)
     );
 }

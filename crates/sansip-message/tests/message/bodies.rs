@@ -17,7 +17,7 @@ fn sdp_is_found_beside_an_optional_isup_part() {
     assert_eq!(message.session_description(), Some(&b"v=0\r\n"[..]));
     let parts = message.content().unwrap().parts().unwrap();
     let found: Vec<_> = parts
-        .map(|part| (Text::new(part.bytes()), part.is_optional(), part.is_session()))
+        .map(|part| (Text::new(part.as_bytes()), part.is_optional(), part.is_session()))
         .collect();
     assert_eq!(found, [("\x01\0\r\n--bb\n".into(), true, false), ("v=0\r\n".into(), false, true)]);
 }
@@ -74,7 +74,7 @@ fn a_multipart_body_is_this_text_with_a_boundary_that_no_part_contains() {
     assert_eq!(body.content_type(), "multipart/mixed;boundary=sansip-00000001");
     let expected = "--sansip-00000001\r\nContent-Type: application/sdp\r\n\r\n\
         --sansip-00000000\r\n--sansip-00000001--\r\n";
-    assert_eq!(Text::new(body.bytes()), expected);
+    assert_eq!(Text::new(body.as_bytes()), expected);
 }
 
 #[test]

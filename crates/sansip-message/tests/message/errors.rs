@@ -55,7 +55,7 @@ fn a_mismatch_names_both_methods() {
 #[test]
 fn a_reply_keeps_every_via_and_one_of_each_other_header() {
     let error = refused(request("v: SIP/2.0/TCP\n b\r\ni: c2\r\nSubject: s\r\n", ""));
-    let reply = error.reply().unwrap();
+    let reply = error.salvage().unwrap();
     let expected = HEAD.split_once('\n').unwrap().1.to_owned() + "Via: SIP/2.0/TCP  b\r\n";
     assert_eq!(reply.headers().as_bytes(), expected.as_bytes());
     assert_eq!((reply.status(), reply.has_to_tag()), (Status::BAD_REQUEST, false));
@@ -65,18 +65,18 @@ fn a_reply_keeps_every_via_and_one_of_each_other_header() {
 #[test]
 fn a_reply_is_routed_by_what_is_left_of_a_broken_via() {
     let error = refused(changed(";branch=z9hG4bK1", ";;=;rport;branch=z9hG4bK1,,"));
-    let via = error.reply().unwrap().via().unwrap();
+    let via = error.salvage().unwrap().via().unwrap();
     assert_eq!((via.sent_by(), via.rport()), ("192.0.2.1:5070".into(), Some(None)));
     assert_eq!(via.branch().unwrap(), "z9hG4bK1");
-    assert_eq!(refused(changed(":5070", ":port")).reply().unwrap().via(), None);
+    assert_eq!(refused(changed(":5070", ":port")).salvage().unwrap().via(), None);
 }
 
 #[test]
 fn a_reply_finds_the_tag_of_a_broken_to() {
     let error = refused(changed("<sip:bob@example.com>", "\"Bob <sip:bob@example.com>;tag=b"));
-    assert!(error.reply().unwrap().has_to_tag());
+    assert!(error.salvage().unwrap().has_to_tag());
     let error = refused(changed("<sip:bob@example.com>", "\"Bob <sip:bob@example.com;tag=b>"));
-    assert!(!error.reply().unwrap().has_to_tag());
+    assert!(!error.salvage().unwrap().has_to_tag());
 }
 
 #[test]
@@ -85,19 +85,21 @@ fn only_a_request_that_expects_a_response_gets_a_reply() {
     for line in
         ["ACK sip:h SIP/2.0", "SIP/2.0 20 OK", "SIP/3.0 200 OK", "SIP 2.0 200 OK", "200 OK", " x"]
     {
-        assert_eq!(refused(changed(start, line)).reply(), None, "{line}");
+        assert_eq!(refused(changed(start, line)).salvage(), None, "{line}");
     }
-    assert_eq!(refused(changed("Via", "Road")).reply(), None);
+    assert_eq!(refused(changed("Via", "Road")).salvage(), None);
     let error = refused(changed(start, "INVITE sip:h SIP/7.0"));
-    assert_eq!(error.reply().unwrap().status(), Status::VERSION_NOT_SUPPORTED);
+    assert_eq!(error.salvage().unwrap().status(), Status::VERSION_NOT_SUPPORTED);
 }
 
 #[test]
 fn a_message_at_a_limit_passes_and_one_over_it_gets_513() {
     let inner = Body::multipart("mixed", &[Body::sdp("v=0")]).unwrap();
     let body = Body::multipart("mixed", &[inner]).unwrap();
-    let text =
-        request(&format!("c: {}\r\n", body.content_type()), str::from_utf8(body.bytes()).unwrap());
+    let text = request(
+        &format!("c: {}\r\n", body.content_type()),
+        str::from_utf8(body.as_bytes()).unwrap(),
+    );
     let exact =
         Limits::new().with_message_size(text.len()).with_header_count(6).with_multipart_depth(2);
     assert!(Message::parse_with(text.as_bytes(), &exact).is_ok());
@@ -109,7 +111,7 @@ fn a_message_at_a_limit_passes_and_one_over_it_gets_513() {
     ] {
         let error = Message::parse_with(text.as_bytes(), &limits).unwrap_err();
         assert_eq!(
-            (error.cause(), error.reply().unwrap().status()),
+            (error.cause(), error.salvage().unwrap().status()),
             (cause, Status::MESSAGE_TOO_LARGE)
         );
     }

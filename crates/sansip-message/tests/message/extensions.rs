@@ -37,7 +37,7 @@ fn session_expires_is_read_whatever_its_other_parameters() {
         ("90;;refresher=both", 90, None),
         ("99999999999", u32::MAX, None),
     ] {
-        assert_eq!(read::<SessionExpires>(value), SessionExpires { seconds, refresher });
+        assert_eq!(read::<SessionExpires>(value), SessionExpires::new(seconds, refresher));
     }
     assert_eq!(read::<header::MinSe>("120 ;x"), header::MinSe(120));
 }
@@ -66,7 +66,7 @@ fn every_key_is_read_back_from_its_body_and_from_its_event_code() {
     for (code, key) in "0123456789*#ABCD!".chars().enumerate() {
         let press = Dtmf::new(key).unwrap().with_duration(Duration::from_millis(80));
         assert_eq!(press.to_body().content_type(), "application/dtmf-relay");
-        assert_eq!(Dtmf::parse(press.to_body().bytes()), Ok(press));
+        assert_eq!(Dtmf::parse(press.to_body().as_bytes()), Ok(press));
         assert_eq!(Dtmf::parse(format!("duration = 80\nsignal= {code}").as_bytes()), Ok(press));
     }
     assert_eq!(Dtmf::parse(b"Signal=d").map(|it| (it.key(), it.duration())), Ok(('D', None)));

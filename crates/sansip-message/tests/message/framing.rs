@@ -18,7 +18,7 @@ fn frames<'a>(
         loop {
             match framer.next_frame() {
                 Ok(Some(Frame::Message(bytes))) => frames.push(bytes.to_vec()),
-                Ok(Some(Frame::Ping)) => frames.push(PING.to_vec()),
+                Ok(Some(_)) => frames.push(PING.to_vec()),
                 Ok(None) => break,
                 Err(error) => return (frames, Some(error)),
             }
@@ -55,10 +55,13 @@ fn a_stream_without_a_sound_length_dies_with_a_reply() {
         let mut framer = Framer::new(Limits::new());
         framer.push(request(lines, "").as_bytes());
         let error = framer.next_frame().unwrap_err();
-        assert_eq!((error.cause(), error.reply().unwrap().status()), (cause, status));
+        assert_eq!((error.cause(), error.salvage().unwrap().status()), (cause, status));
         framer.push(request("l: 0\r\n", "").as_bytes());
         let again = framer.next_frame().unwrap_err();
-        assert_eq!((again.cause(), again.reply(), framer.buffered()), (Cause::DeadStream, None, 0));
+        assert_eq!(
+            (again.cause(), again.salvage(), framer.buffered()),
+            (Cause::DeadStream, None, 0)
+        );
     }
 }
 

@@ -18,7 +18,7 @@ proptest! {
         prop_assert_eq!(uri.to_string().parse(), Ok(uri));
         let (invite, mut bytes) = (parsed(request("", "")), Vec::new());
         let mut writer = Writer::response(&mut bytes, status, None);
-        writer.headers(&headers).raw(HeaderName::TO, &to);
+        writer.append(&headers).raw(HeaderName::TO, &to);
         for name in [HeaderName::VIA, HeaderName::FROM, HeaderName::CALL_ID, HeaderName::CSEQ] {
             writer.copy(&invite, name);
         }
@@ -26,7 +26,7 @@ proptest! {
         let message = parsed(bytes);
         prop_assert_eq!(
             (message.status(), message.to(), message.body()),
-            (Some(status), to.as_address(), body.bytes())
+            (Some(status), to.as_address(), body.as_bytes())
         );
         prop_assert!(headers.iter().eq(message.headers().take(headers.iter().count())));
     }

@@ -33,7 +33,7 @@ fn damaged() -> impl Strategy<Value = Vec<u8>> {
 /// Each value that can be read is written as one line.
 fn rewrite<'a, H: Header<'a>>(message: &'a Message<'_>) {
     for header in message.all::<H>().flatten() {
-        assert_eq!(Headers::new().add(&header).iter().count(), 1);
+        assert_eq!(Headers::new().push_typed(&header).iter().count(), 1);
     }
 }
 
@@ -51,7 +51,7 @@ proptest! {
                     message.via().params().get("branch").filter(|branch| !branch.is_empty());
                 prop_assert_eq!(message.via().branch(), branch);
                 prop_assert_eq!(message.get(), Some(Ok(message.cseq())));
-                prop_assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.reply().is_none()));
+                prop_assert!(message.flaws().all(|flaw| flaw.line() > 1 && flaw.salvage().is_none()));
                 rewrite::<Accept>(&message);
                 rewrite::<Authorization>(&message);
                 rewrite::<Contact>(&message);
@@ -92,7 +92,7 @@ proptest! {
             }
             Err(error) => {
                 prop_assert!(!error.to_string().contains(char::is_control));
-                if let Some(saved) = error.reply() {
+                if let Some(saved) = error.salvage() {
                     prop_assert!(saved.via().is_none_or(|via| !via.sent_by().is_empty()));
                     let lines = saved
                         .headers()

@@ -48,7 +48,7 @@ fn refused(text: impl AsRef<[u8]>) -> ParseError {
 }
 
 fn strings<'a>(texts: impl Iterator<Item = Text<'a>>) -> Vec<String> {
-    texts.map(|text| text.to_str().into_owned()).collect()
+    texts.map(|text| text.to_string_lossy().into_owned()).collect()
 }
 
 fn seeded(cases: u32) -> Config {

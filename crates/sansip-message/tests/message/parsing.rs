@@ -18,7 +18,7 @@ fn a_request_gives_what_every_element_needs() {
     assert_eq!((message.from_tag(), message.to_tag()), (Some("a1".into()), None));
     assert_eq!(message.call_id(), "c1");
     assert_eq!(message.cseq(), CSeq { number: 7, method: Method::INVITE });
-    assert!(message.content().is_none() && message.reason().is_empty());
+    assert!(message.content().is_none() && message.phrase().is_empty());
 }
 
 #[test]
@@ -28,7 +28,7 @@ fn a_response_takes_its_method_from_cseq() {
     {
         let message = parsed(changed("INVITE sip:bob@example.com SIP/2.0", line));
         assert_eq!((message.status(), message.method()), (Some(Status::BUSY_HERE), Method::INVITE));
-        assert_eq!((message.reason(), message.uri()), (reason.into(), None));
+        assert_eq!((message.phrase(), message.uri()), (reason.into(), None));
     }
 }
 
@@ -130,9 +130,9 @@ fn content_length_frames_a_datagram() {
     let short = parsed(format!("\r\n{}", request("l: 3\r\nContent-Length: 3\r\n", "v=0\r\n")));
     assert_eq!(short.as_bytes(), request("l: 3\r\nContent-Length: 3\r\n", "v=0").as_bytes());
     let long = request("Content-Length: 6\r\n", "v=0\r\n");
-    assert_eq!(refused(&long).reply().unwrap().status(), Status::BAD_REQUEST);
+    assert_eq!(refused(&long).salvage().unwrap().status(), Status::BAD_REQUEST);
     assert_eq!(
-        refused(long.replace("INVITE sip:bob@example.com SIP/2.0", "SIP/2.0 200 OK")).reply(),
+        refused(long.replace("INVITE sip:bob@example.com SIP/2.0", "SIP/2.0 200 OK")).salvage(),
         None
     );
 }
@@ -173,6 +173,7 @@ fn printing_is_safe_on_a_terminal_and_hides_credentials() {
         Text::new(b"a\x1b[2J\x7f\xc2\x9b\xe9\n").to_string(),
         "a\\u{1b}[2J\\u{7f}\\u{9b}\u{fffd}\\n"
     );
+    assert_eq!(Text::from("a\u{202e}b\u{2028}é").to_string(), "a\\u{202e}b\\u{2028}é");
     let message =
         parsed(request("authorization : Digest\r\n response=\"secret\"\r\ns: \x07\r\n", "\x1b"));
     let expected = HEAD.replace('\r', "") + "Authorization: (hidden)\ns: \\u{7}\n\n\\u{1b}";

@@ -56,7 +56,8 @@ fn body() -> impl Strategy<Value = Body> {
 
 /// Everything that a URI's accessors say.
 pub(crate) fn components(uri: Uri<'_>) -> String {
-    let (params, headers): (Vec<_>, Vec<_>) = (uri.params().collect(), uri.headers().collect());
+    let (params, headers): (Vec<_>, Vec<_>) =
+        (uri.params().iter().collect(), uri.headers().collect());
     format!(
         "{:?}",
         (
@@ -127,10 +128,10 @@ proptest! {
         });
         writer
             .raw(HeaderName::FROM, &to)
-            .header(&To(to.as_address()))
+            .typed_header(&To(to.as_address()))
             .raw(HeaderName::CALL_ID, "c")
-            .header(&cseq);
-        writer.header(&Warning::new(399, "h", &warning));
+            .typed_header(&cseq);
+        writer.typed_header(&Warning::new(399, "h", &warning));
         let extra: Vec<_> =
             extra.iter().map(|(name, value)| (HeaderName::new(name).unwrap(), value)).collect();
         extra.iter().for_each(|(name, value)| _ = writer.raw(*name, value));
@@ -140,7 +141,7 @@ proptest! {
         prop_assert_eq!((message.status(), message.cseq()), (status, cseq));
         prop_assert_eq!(
             message.uri().map(|uri| uri.to_buf()),
-            status.is_none().then(|| uri.for_request_uri())
+            status.is_none().then(|| uri.as_uri().to_request_uri())
         );
         prop_assert_eq!((message.via().host(), message.via().received()), (Host::Ip(ip), Some(ip)));
         prop_assert_eq!((message.from(), message.to()), (to.as_address(), to.as_address()));
@@ -156,7 +157,7 @@ proptest! {
         prop_assert_eq!(read, expected);
         prop_assert_eq!(
             message.content().map(|part| part.to_body()),
-            body.filter(|body| !body.bytes().is_empty())
+            body.filter(|body| !body.as_bytes().is_empty())
         );
     }
 
@@ -201,6 +202,6 @@ proptest! {
     #[test]
     fn a_date_parses_back_equal(seconds in 0..253_402_300_800u64) {
         let (mut headers, date) = (Headers::new(), Date::from_unix_time(seconds).unwrap());
-        prop_assert_eq!(headers.add(&date).get(), Some(Ok(date)));
+        prop_assert_eq!(headers.push_typed(&date).get(), Some(Ok(date)));
     }
 }

@@ -12,7 +12,7 @@ pub(crate) fn read<'a, H: Header<'a>>(value: &'a str) -> H {
 }
 
 pub(crate) fn line<'a>(header: &impl Header<'a>) -> String {
-    Text::new(Headers::new().add(header).as_bytes()).to_str().trim_end().to_owned()
+    Text::new(Headers::new().push_typed(header).as_bytes()).to_string_lossy().trim_end().to_owned()
 }
 
 #[test]
@@ -116,7 +116,7 @@ fn a_folded_challenge_is_one_header_whose_commas_are_not_a_list() {
 
 #[test]
 fn accept_honours_wildcards_and_refusals() {
-    let admits = |range| read::<Accept>(range).admits("application/sdp");
+    let admits = |range| Accept::list_admits([read(range)], "application/sdp");
     assert_eq!(["*/*", "Application/*", "application/SDP;level=1;q=0.001"].map(admits), [true; 3]);
     assert_eq!(
         ["text/*", "application/sdp;q=0", "*/*;q=0.0", "application/x"].map(admits),

@@ -45,7 +45,10 @@ fn other_schemes_parse_anywhere_and_stay_opaque() {
                 (text.into(), None, false)
             );
         }
-        assert_eq!(typed(text).for_address().with_port(1).with_sips(true).to_string(), text);
+        assert_eq!(
+            typed(text).as_uri().to_address_uri().with_port(1).with_sips(true).to_string(),
+            text
+        );
     }
     let tel = uri("tel:+15550100;ext=1");
     assert_eq!((tel.user(), tel.params().get("ext")), (Some("+15550100".into()), Some("1".into())));
@@ -165,10 +168,10 @@ fn an_oversized_user_never_becomes_the_host() {
 fn each_context_keeps_what_table_1_allows() {
     let full = typed("sip:a:p@h:1;user=ip;method=BYE;maddr=m;ttl=1;transport=tcp;lr;x?s=1");
     assert_eq!(
-        full.for_request_uri().to_string(),
+        full.as_uri().to_request_uri().to_string(),
         "sip:a:p@h:1;user=ip;maddr=m;ttl=1;transport=tcp;lr;x"
     );
-    assert_eq!(full.for_address().to_string(), "sip:a:p@h;user=ip;x");
+    assert_eq!(full.as_uri().to_address_uri().to_string(), "sip:a:p@h;user=ip;x");
 }
 
 #[test]

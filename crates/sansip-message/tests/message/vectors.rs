@@ -44,7 +44,7 @@ fn check_row(set: &str, row: &str) {
         }
         Err(error) => {
             assert!(matches!(verdict, "invalid" | "either"), "{name} is refused: {error}");
-            let reply = error.reply().filter(|reply| reply.via().is_some());
+            let reply = error.salvage().filter(|reply| reply.via().is_some());
             let response = reply.map_or("drop".into(), |reply| reply.status().code().to_string());
             assert!(
                 responses.split('|').any(|allowed| allowed == response),

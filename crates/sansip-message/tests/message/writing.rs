@@ -10,7 +10,7 @@ fn a_request_is_appended_as_this_text() {
     let mut bytes = b"before|".to_vec();
     let uri = Uri::parse(b"sip:bob@h;Method=INVITE;lr?Subject=x").unwrap();
     let mut writer = Writer::request(&mut bytes, Method::INVITE, uri);
-    writer.header(&MaxForwards(70)).field(HeaderName::new("m").unwrap(), |value| {
+    writer.typed_header(&MaxForwards(70)).field(HeaderName::new("m").unwrap(), |value| {
         value.quoted("A \"B\"").text(" <sip:").escaped_user("a@b").text("@");
         value.host(Host::parse("2001:db8:0:0:1:0:0:1").unwrap()).text(">;n=").number(u64::MAX);
         value.text(";h=").hex(0xabc);
@@ -46,7 +46,7 @@ fn only_finish_writes_content_length() {
     headers.push(HeaderName::SUBJECT, "s").unwrap();
     let mut bytes = Vec::new();
     let mut writer = Writer::response(&mut bytes, Status::OK, None);
-    writer.headers(&headers).raw(HeaderName::CONTENT_LENGTH, "9");
+    writer.append(&headers).raw(HeaderName::CONTENT_LENGTH, "9");
     writer.finish(None);
     assert_eq!(Text::new(&bytes), "SIP/2.0 200 OK\r\nSubject: s\r\nContent-Length: 0\r\n\r\n");
 }
@@ -66,7 +66,7 @@ fn headers_are_found_and_removed_by_any_spelling() {
     let (ours, other) = (HeaderName::new("X-Ours").unwrap(), HeaderName::new("X-Other").unwrap());
     let mut headers = Headers::new();
     headers.copy(&parsed(request("k: a, b\r\nx-ours: 1\r\n", "")), HeaderName::SUPPORTED);
-    headers.add(&Supported::new("c").unwrap()).push(ours, "2").unwrap();
+    headers.push_typed(&Supported::new("c").unwrap()).push(ours, "2").unwrap();
     let mut all = Headers::new();
     all.append(&headers);
     assert_eq!(strings(all.values(HeaderName::new("K").unwrap())), ["a", "b", "c"]);

@@ -48,9 +48,9 @@ fn the_answer_of_another_fork_replaces_the_first() {
 fn an_unchanged_offer_gets_the_same_answer() {
     let mut session = phone();
     let first = session.answer(&peer(AUDIO)).unwrap().to_vec();
-    assert!(session.changed());
+    assert!(session.has_changed());
     assert_eq!(session.answer(&peer(AUDIO)).unwrap(), first);
-    assert!(!session.changed());
+    assert!(!session.has_changed());
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn a_change_is_noticed_even_if_the_peer_keeps_its_version() {
     let mut session = phone();
     session.answer(&peer(AUDIO)).unwrap();
     assert_eq!(version(session.answer(&peer("m=audio 5000 RTP/AVP 0")).unwrap()), 1);
-    assert!(session.changed());
+    assert!(session.has_changed());
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn m_lines_never_shrink_and_a_new_stream_reuses_a_refused_one() {
 
     let h261 = vec![Codec::new("H261", 90000, 1).unwrap()];
     session.add_stream(Stream::new("video", 6002, h261).unwrap()).unwrap();
-    session.set_port(0, 0).unwrap();
+    session.set_stream_port(0, 0).unwrap();
     assert_eq!(
         streams(session.offer()),
         "m=video 6002 RTP/AVP 31|a=rtpmap:31 H261/90000|a=sendrecv|m=audio 0 RTP/AVP 0"

@@ -47,7 +47,7 @@ impl Peer {
     pub fn respond(&self, request: &Packet, status: &str, headers: &str, body: &str) -> Packet {
         let code = status.get(..3).and_then(|code| code.parse().ok()).unwrap_or(0);
         let phrase = sansip_message::Status::new(code).filter(|_| status.len() == 3);
-        let phrase = phrase.map(|status| format!(" {}", status.reason())).unwrap_or_default();
+        let phrase = phrase.map(|status| format!(" {}", status.phrase())).unwrap_or_default();
         let path = self.path_back(request);
         let is_dialog = (101..300).contains(&code) && has_contact(request.method().as_str());
         let to = if code == 100 { request.fields("To") } else { vec![self.own_to(request)] };
@@ -104,7 +104,8 @@ impl Peer {
         headers: &str,
         body: &str,
     ) -> Packet {
-        let texts = seen.values(HeaderName::RECORD_ROUTE).map(|route| route.to_str().into_owned());
+        let texts =
+            seen.values(HeaderName::RECORD_ROUTE).map(|route| route.to_string_lossy().into_owned());
         let mut routes = texts.collect::<Vec<_>>();
         let (from, to) = if seen.is_request() {
             (Some(self.own_to(seen)), seen.field("From"))

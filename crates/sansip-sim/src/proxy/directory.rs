@@ -78,7 +78,7 @@ impl Directory {
 
     /// §10.3.
     pub(super) fn register(&mut self, now: Instant, request: &Message<'_>) -> Verdict {
-        let user = request.to().uri().user().unwrap_or_default().to_str().into_owned();
+        let user = request.to().uri().user().unwrap_or_default().to_string_lossy().into_owned();
         let usual = request.header(HeaderName::EXPIRES).and_then(|value| value.number());
         let (least, most) = self.grant;
         let bindings = self.bindings.entry(user.clone()).or_default();

@@ -68,7 +68,7 @@ pub(super) fn relay(response: &Message<'_>, added: &[u8]) -> Vec<u8> {
     let mut out = Vec::with_capacity(response.as_bytes().len());
     let code = response.status().map_or(500, Status::code);
     _ = write!(out, "SIP/2.0 {code} ");
-    out.extend_from_slice(response.reason().as_bytes());
+    out.extend_from_slice(response.phrase().as_bytes());
     out.extend_from_slice(b"\r\n");
     let others = response.values(HeaderName::VIA).skip(1);
     others.for_each(|value| line(&mut out, HeaderName::VIA, value));
@@ -84,7 +84,7 @@ pub(super) fn challenges(out: &mut Vec<u8>, response: &Message<'_>) {
 /// A response of the proxy's own.
 pub(super) fn respond(request: &Packet, code: u16, headers: &str) -> Vec<u8> {
     let mut out = Vec::with_capacity(512);
-    _ = write!(out, "SIP/2.0 {code} {}\r\n", Status::new(code).map_or("", Status::reason));
+    _ = write!(out, "SIP/2.0 {code} {}\r\n", Status::new(code).map_or("", Status::phrase));
     vias(&mut out, request);
     copy(&mut out, request, &[HeaderName::FROM, HeaderName::CALL_ID, HeaderName::CSEQ]);
     out.extend_from_slice(b"To: ");

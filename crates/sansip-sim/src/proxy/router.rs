@@ -108,7 +108,7 @@ impl Router {
             true if request.method() == Method::REGISTER => {
                 return Err(self.directory.register(now, request));
             }
-            true => self.directory.plan(now, &uri.user().unwrap_or_default().to_str()),
+            true => self.directory.plan(now, &uri.user().unwrap_or_default().to_string_lossy()),
             false => Plan::Fork(vec![uri.to_buf()], None),
         };
         match plan {
@@ -138,7 +138,8 @@ impl Router {
         let popped = routes(request).take_while(|&route| self.is_own(route, zone)).count();
         let next = routes(request).nth(popped).unwrap_or(target);
         let ip = locate(next, zone).filter(|&ip| ip != self.address.ip())?;
-        let named = next.params().get("transport").and_then(|name| name.to_str().parse().ok());
+        let named =
+            next.params().get("transport").and_then(|name| name.to_string_lossy().parse().ok());
         let transport =
             if next.is_sips() { Transport::Tls } else { named.unwrap_or(Transport::Udp) };
         let destination = SocketAddr::new(ip, next.port().unwrap_or(transport.default_port()));
@@ -180,7 +181,7 @@ impl Router {
     }
 
     fn way_back(&self, via: Via<'_>) -> Option<Path> {
-        let transport: Transport = via.transport().to_str().parse().ok()?;
+        let transport: Transport = via.transport().to_string_lossy().parse().ok()?;
         let ip = via.received().or(if let Host::Ip(ip) = via.host() { Some(ip) } else { None })?;
         let port = via.rport().flatten().or(via.port()).unwrap_or(transport.default_port());
         Some(Path { source: self.address, destination: SocketAddr::new(ip, port), transport })

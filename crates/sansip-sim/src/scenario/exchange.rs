@@ -142,7 +142,7 @@ impl Logic for Exchange {
     }
 
     fn record(&mut self, record: Record, _: Cx<'_, '_>) {
-        self.calls.entry(record.bridge).or_default().records.push(record);
+        self.calls.entry(record.bridge()).or_default().records.push(record);
     }
 
     fn event(&mut self, event: Event, cx: Cx<'_, '_>) {

@@ -91,11 +91,11 @@ fn fault_in(account: &Account, sent: &[Packet]) -> Option<String> {
     }
     let is_its = |packet: &&Packet| {
         packet.method() == Method::INVITE
-            && call_of(packet) == Some(record.bridge.caller())
+            && call_of(packet) == Some(record.bridge().caller())
             && packet.via().branch().is_some_and(|own| own == branch.as_str())
     };
     let mut statuses = sent.iter().filter(is_its).filter_map(|packet| packet.status());
     let status = statuses.find(|status| status.is_final())?;
-    (status != record.status || status.is_success() != record.duration.is_some())
+    (status != record.status() || status.is_success() != record.duration().is_some())
         .then(|| format!("sent {status}, but recorded {record:?}"))
 }

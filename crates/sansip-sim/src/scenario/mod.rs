@@ -102,7 +102,7 @@ impl Scenario {
                     format!("seed {seed}: run it again with `sansip sim {kind}--seed {seed}`");
                 Sim::start(*seed, Dice::new(Seeded::new(*seed)), again)
             }
-            Choices::Schedule(schedule) => Sim::with_chooser(schedule.clone()),
+            Choices::Schedule(schedule) => Sim::with_schedule(schedule.clone()),
         };
         if self.migrates {
             let mut world = sim.world.borrow_mut();

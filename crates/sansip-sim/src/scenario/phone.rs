@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Context, Decision, Description, Event, ForkId};
+use sansip_endpoint::{Application, CallId, Context, Description, Event, ForkId, RetryDecision};
 use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
@@ -190,7 +190,10 @@ impl Phone {
             Task::Verify(inbound) => cx.verify(inbound, Some(Secret::password(PASSWORD)))?,
             Task::Decide(proposal) => {
                 let skip = self.chance("skip retry", 0.2);
-                cx.decide(proposal, if skip { Decision::Skip } else { Decision::Proceed })?;
+                cx.decide_retry(
+                    proposal,
+                    if skip { RetryDecision::Skip } else { RetryDecision::Proceed },
+                )?;
             }
             Task::Follow(transfer, _) if self.chance("refuse transfer", 0.15) => {
                 cx.refuse_transfer(transfer, Status::DECLINE)?;
@@ -209,7 +212,7 @@ impl Phone {
     }
 
     fn answered(&mut self, fork: ForkId, description: &Description) {
-        self.legs.entry(fork).or_default().answer = description.bytes().to_vec();
+        self.legs.entry(fork).or_default().answer = description.as_bytes().to_vec();
     }
 }
 
@@ -244,7 +247,7 @@ impl Application for Phone {
                 return self.answered(fork, &description);
             }
             Event::OfferReceived { offer, fork, description, .. } => {
-                self.legs.entry(fork).or_default().asked = description.bytes().to_vec();
+                self.legs.entry(fork).or_default().asked = description.as_bytes().to_vec();
                 Task::Describe(offer, fork, true)
             }
             Event::OfferWanted { offer, fork, .. } => Task::Describe(offer, fork, false),

@@ -150,7 +150,10 @@ impl Cast<'_> {
         act: impl Fn(&mut Phone, &mut Context<'_, Phone>) -> Result<(), Error> + 'static,
     ) -> Self {
         let actor = host.clone();
-        Self { script: self.script.then(host, what, move || actor.act_as(&act)), ..self }
+        Self {
+            script: self.script.then(host, what, move || actor.act_with_application(&act)),
+            ..self
+        }
     }
 
     fn task(self, host: &Host<Phone>, what: &'static str, task: fn(ForkId) -> Task) -> Self {

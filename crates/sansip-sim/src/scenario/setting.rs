@@ -102,7 +102,7 @@ impl Features {
             .trust_redirects(true)
             .review_retries(self.reviews_retries)
             .tie_to_flow(self.ties_to_flow)
-            .limits(|limits| limits.ring_timeout = Duration::from_secs(90))
+            .limits(|limits| limits.with_ring_timeout(Duration::from_secs(90)))
             .allow(Method::INFO)
             .allow(Method::MESSAGE)
             .transfers(true)

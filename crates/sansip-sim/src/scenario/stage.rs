@@ -84,7 +84,9 @@ impl<'a> Stage<'a> {
         }
         self.advance(Duration::from_secs(45));
         self.sim.heal();
-        self.phones.iter().for_each(|phone| phone.act_as(|phone, _| phone.calm = true));
+        self.phones
+            .iter()
+            .for_each(|phone| phone.act_with_application(|phone, _| phone.calm = true));
         self.middle.iter().for_each(Middle::calm_down);
 
         // Only a session timer ends the call whose BYE was lost for good.
@@ -233,7 +235,7 @@ impl<'a> Stage<'a> {
         let consultation =
             self.command(who, "consults", |phone, cx| cx.dial(invite.offer(phone.describe())))?;
         self.advance(Duration::from_millis(self.sim.dice().pick("consultation", &[3000, 30])));
-        let transfer = Transfer::into_call(consultation);
+        let transfer = Transfer::replacing(consultation);
         self.command(who, "transfers into that", |_, cx| cx.transfer(call, transfer).map(drop))
     }
 
@@ -244,7 +246,7 @@ impl<'a> Stage<'a> {
         command: impl FnOnce(&mut Phone, &mut Context<'_, Phone>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         self.phones[who].note(note);
-        let result = self.phones[who].act_as(command);
+        let result = self.phones[who].act_with_application(command);
         result.inspect_err(|error| self.phones[who].note(format!("but {error}")))
     }
 
@@ -375,7 +377,7 @@ mod tests {
     #[test]
     fn phone_that_mistakes_its_answer_breaks_the_agreement() {
         let (sim, smooth) =
-            (Sim::with_chooser(Schedule::default()), Dice::new(Schedule::default()));
+            (Sim::with_schedule(Schedule::default()), Dice::new(Schedule::default()));
         sim.defer_failures();
         let setting = Setting::choose(&smooth);
         let stage = Stage::new(&sim, &setting);
@@ -383,8 +385,9 @@ mod tests {
         stage.advance(Duration::from_secs(1));
         assert!(sim.world.borrow().violation.is_none());
 
-        stage.phones[0]
-            .act_as(|phone, _| phone.legs.values_mut().for_each(|leg| leg.answer.clear()));
+        stage.phones[0].act_with_application(|phone, _| {
+            phone.legs.values_mut().for_each(|leg| leg.answer.clear())
+        });
         stage.advance(Duration::from_secs(1));
         assert_eq!(sim.try_finish().err().map(|it| it.invariant()), Some(Invariant::Agreement));
     }

@@ -55,8 +55,7 @@ impl World {
         trace.extend(self.log.iter().map(|record| match record {
             Record::Sent { wire, fate, .. } => {
                 let (path, bytes) = (wire.path, wire.bytes());
-                let transport = path.transport.as_str();
-                Entry::message(wire.time, path.source, path.destination, transport, bytes)
+                Entry::message(wire.time, path.source, path.destination, path.transport, bytes)
                     .with_fate(*fate)
             }
             Record::Note { site, at, note } => {

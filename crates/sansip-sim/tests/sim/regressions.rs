@@ -69,7 +69,7 @@ fn call_without_update(sim: &Sim) -> (Host<Manual>, Peer) {
 fn answers(host: &Host<Manual>) -> Vec<String> {
     let answer = |event| match event {
         Event::AnswerReceived { description, .. } => {
-            String::from_utf8(description.bytes().to_vec()).ok()
+            String::from_utf8(description.as_bytes().to_vec()).ok()
         }
         _ => None,
     };
@@ -108,4 +108,19 @@ fn changed_answer_to_a_refresh_overtakes_a_queued_change() {
         assert_eq!(alice.event_names(), events);
         sim.finish();
     }
+}
+
+#[test]
+fn success_of_a_refresh_is_not_that_of_the_change_behind_it() {
+    let sim = Sim::new(0);
+    let (alice, bob) = call_without_update(&sim);
+    let refresh = bob.expect("INVITE");
+    alice.change(Change::offer(sdp("alice", 2)));
+    bob.respond(&refresh, "200", "", &sdp("bob", 1));
+    bob.expect("ACK");
+    assert_eq!(alice.event_names(), ["Updated"]);
+    bob.respond(&bob.expect("INVITE"), "200", "", &sdp("bob", 2));
+    bob.expect("ACK");
+    assert_eq!(alice.event_names(), ["AnswerReceived", "ChangeSucceeded"]);
+    sim.finish();
 }

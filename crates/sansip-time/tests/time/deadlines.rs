@@ -22,6 +22,34 @@ fn rearming_moves_or_cancels_the_one_timer() {
     }
 }
 
+#[test]
+fn timer_that_stays_rings_once_for_each_deadline_and_keeps_its_value() {
+    let (mut queue, at) = (Deadlines::new([Duration::from_millis(5)]), Instant::from_millis);
+    let id = queue.insert("kept");
+    assert_eq!((queue.next_deadline(), queue.len()), (None, 1));
+    for due in [5, 7] {
+        queue.set(id, at(0), Some(at(1)));
+        queue.set(id, at(0), Some(at(due)));
+        assert_eq!([due - 1, due, due].map(|now| queue.ring(at(now))), [None, Some(id), None]);
+    }
+    assert_eq!(queue.cancel(id), Some("kept"));
+    assert!(queue.is_empty());
+}
+
+#[test]
+fn stale_handle_names_nothing_when_its_place_is_taken_again() {
+    let mut queue = Deadlines::new([]);
+    let old: Vec<_> = (0..1000).map(|n| queue.insert(n)).collect();
+    assert!(old.iter().zip(0..).all(|(&id, n)| queue.cancel(id) == Some(n)));
+    let new: Vec<_> = (1000..2000).map(|n| queue.insert(n)).collect();
+    for id in old.into_iter().chain([Default::default()]) {
+        queue.set(id, Instant::ZERO, Some(Instant::ZERO));
+        assert_eq!((queue.get_mut(id).copied(), queue.cancel(id)), (None, None));
+    }
+    assert!(new.iter().zip(1000..).all(|(&id, n)| queue.get(id) == Some(&n)));
+    assert_eq!((queue.next_deadline(), queue.ids().count()), (None, 1000));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 

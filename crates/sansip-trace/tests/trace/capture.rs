@@ -7,7 +7,7 @@ use etherparse::{SlicedPacket, TransportSlice};
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::{Block, PcapNgReader};
-use sansip_trace::{Capture, Entry, Fate, Trace};
+use sansip_trace::{Capture, Entry, Fate, Trace, Transport};
 
 use crate::{SDP, at, host, request, response, trace_of, udp};
 
@@ -49,8 +49,9 @@ fn each_message_is_written_once_with_its_time_and_fate() {
 
 #[test]
 fn tcp_opens_once_and_counts_the_bytes_each_way() {
-    let tcp =
-        |from, to, length| Entry::message(at(0), host(from), host(to), "TLS", vec![0; length]);
+    let tcp = |from, to, length| {
+        Entry::message(at(0), host(from), host(to), Transport::Tls, vec![0; length])
+    };
     let packets = packets(&pcapng(&trace_of([tcp(2, 1, 10), tcp(1, 2, 7), tcp(2, 1, 5)])));
     let numbers = packets.iter().map(|p| match SlicedPacket::from_ip(&p.data).unwrap().transport {
         Some(TransportSlice::Tcp(t)) => (t.syn(), t.sequence_number(), t.acknowledgment_number()),
@@ -96,16 +97,16 @@ fn tshark_reads_every_message_as_sip_and_finds_no_fault() {
     let long = SDP.to_owned() + &"a=tool:padding\r\n".repeat(5000);
     let mut trace = Trace::new();
     for (transport, client, server) in [
-        ("UDP", "192.0.2.1:5060", "192.0.2.2:5060"),
-        ("UDP", "127.0.0.1:40001", "127.0.0.1:25070"),
-        ("UDP", "[2001:db8::1]:40002", "[2001:db8::2]:5080"),
-        ("TCP", "192.0.2.2:40003", "192.0.2.1:5060"),
-        ("TCP", "[::1]:40004", "[::1]:25070"),
-        ("TLS", "192.0.2.1:40005", "192.0.2.2:5061"),
-        ("WS", "192.0.2.1:40006", "[2001:db8::2]:5066"),
+        (Transport::Udp, "192.0.2.1:5060", "192.0.2.2:5060"),
+        (Transport::Udp, "127.0.0.1:40001", "127.0.0.1:25070"),
+        (Transport::Udp, "[2001:db8::1]:40002", "[2001:db8::2]:5080"),
+        (Transport::Tcp, "192.0.2.2:40003", "192.0.2.1:5060"),
+        (Transport::Tcp, "[::1]:40004", "[::1]:25070"),
+        (Transport::Tls, "192.0.2.1:40005", "192.0.2.2:5061"),
+        (Transport::Ws, "192.0.2.1:40006", "[2001:db8::2]:5066"),
     ] {
         let [client, server] = [client, server].map(|a| a.parse::<SocketAddr>().unwrap());
-        let offer = if transport == "UDP" { SDP } else { &long };
+        let offer = if transport == Transport::Udp { SDP } else { &long };
         trace.extend([
             Entry::message(at(1), client, server, transport, request("INVITE", offer)),
             Entry::message(at(2), server, client, transport, response("200 OK", "INVITE", SDP)),

@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sansip_trace::{Entry, Fate, Trace};
+use sansip_trace::{Entry, Fate, Trace, Transport};
 use unicode_width::UnicodeWidthStr;
 
 use crate::{SDP, at, host, request, response, trace_of, udp};
@@ -22,8 +22,14 @@ fn troubled_call() -> Trace {
         udp(6000, 1, 2, b"\r\n\r\n".to_vec()),
         udp(7000, 3, 2, b"\x16\x03\x01".to_vec()),
         udp(8000, 2, 2, request("OPTIONS", "")),
-        Entry::message(at(12_000), from_nat, host(1), "TCP", request("BYE", "")),
-        Entry::message(at(12_010), host(1), from_nat, "TCP", response("200 OK", "BYE", "")),
+        Entry::message(at(12_000), from_nat, host(1), Transport::Tcp, request("BYE", "")),
+        Entry::message(
+            at(12_010),
+            host(1),
+            from_nat,
+            Transport::Tcp,
+            response("200 OK", "BYE", ""),
+        ),
     ]);
     for (name, number) in [("alice", 1), ("unused", 9), ("proxy", 2), ("bob", 3)] {
         trace.name(name, host(number));
@@ -93,7 +99,7 @@ fn strangers_beyond_the_limit_share_a_column() {
     let trace = trace_of((2..100).map(|number| udp(0, number, 1, request("INFO", ""))));
     let ladder = trace.ladder().to_string();
     let names: Vec<_> = ladder.lines().next().unwrap().split_whitespace().collect();
-    assert_eq!((names.len(), names[0]), (Trace::MAX_UNNAMED + 1, "192.0.2.2:5060"));
+    assert_eq!((names.len(), names[0]), (13, "192.0.2.2:5060"));
     assert_eq!(names.last(), Some(&"others"));
 }
 

@@ -8,7 +8,7 @@ mod diagrams;
 use std::net::SocketAddr;
 
 use sansip_time::Instant;
-use sansip_trace::{Entry, Trace};
+use sansip_trace::{Entry, Trace, Transport};
 
 const SDP: &str = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n";
 
@@ -40,7 +40,7 @@ fn response(status: &str, method: &str, body: &str) -> Vec<u8> {
 }
 
 fn udp(millis: u64, from: u8, to: u8, bytes: Vec<u8>) -> Entry {
-    Entry::message(at(millis), host(from), host(to), "UDP", bytes)
+    Entry::message(at(millis), host(from), host(to), Transport::Udp, bytes)
 }
 
 fn trace_of(entries: impl IntoIterator<Item = Entry>) -> Trace {

@@ -60,7 +60,7 @@ fn cancel_has_the_invites_top_via_routes_to_and_number_and_takes_its_path() {
         let mut client = Client::sending(INVITE, way, Timing::default());
         assert!(client.passes(180, "INVITE"));
         let cancel = client.cancel(&Headers::new()).unwrap();
-        assert_eq!(client.table.path(cancel), Some(way));
+        assert_eq!(client.table.flow(cancel), Some(way));
         let expected = follower("CANCEL", "Bob <sip:bob@example.com>", "");
         assert_eq!(client.wire.sent(), [INVITE, &expected]);
     }

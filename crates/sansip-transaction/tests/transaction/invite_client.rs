@@ -141,10 +141,10 @@ fn transport_error_destroys_a_client_transaction_and_gives_its_user() {
     for method in ["INVITE", "BYE"] {
         let mut client = Client::new(method, Udp);
         let (table, id) = (&mut client.table, client.id);
-        assert_eq!(table.path(id), Some(Udp));
+        assert_eq!(table.flow(id), Some(Udp));
         *table.user_mut(id).unwrap() = "heir";
         assert_eq!((table.remove(id), table.remove(id)), (Some("heir"), None));
-        assert_eq!((table.path(id), table.user_mut(id)), (None, None));
+        assert_eq!((table.flow(id), table.user_mut(id)), (None, None));
         assert_eq!(client.run_out(), End::Quiet(0));
         assert_eq!(client.receive(&response(200, method)), Delivery::Stray);
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use sansip_message::Method;
-use sansip_time::Timing;
+use sansip_time::{Instant, Timing};
 use sansip_transaction::{Match, RespondError};
 
 use crate::rig::Way::{Tcp, Udp};
@@ -83,4 +83,25 @@ fn timer_j_is_zero_on_a_reliable_path() {
         assert_eq!(server.run_out(), End::Quiet(0));
         assert_eq!(server.respond(200), Err(RespondError::Terminated));
     }
+}
+
+#[test]
+fn copies_of_a_request_whose_response_is_not_kept_go_to_the_user_until_timer_j() {
+    let mut server = Server::new("BYE", Udp);
+    assert_eq!(server.table.complete(Instant::ZERO, server.id), Ok(()));
+    assert_eq!(server.respond(200), Err(RespondError::NotAllowed));
+    assert!(matches!(server.at(31_999).copy(), Match::Again(_)));
+    assert_eq!(server.table.retransmissions(), 1);
+    assert!(server.wire.is_silent());
+    assert!(matches!(server.at(32_000).copy(), Match::New(_)));
+
+    let mut invite = Server::new("INVITE", Udp);
+    assert_eq!(invite.table.complete(Instant::ZERO, invite.id), Err(RespondError::NotAllowed));
+}
+
+#[test]
+fn debugging_shows_no_message() {
+    let mut server = Server::new("BYE", Udp);
+    server.respond(200).unwrap();
+    assert_eq!(format!("{:?}", server.table), "Servers { len: 1, .. }");
 }

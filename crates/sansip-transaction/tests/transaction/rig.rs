@@ -5,7 +5,7 @@ use std::time::Duration;
 use sansip_message::{Headers, Message, Status};
 use sansip_time::{Instant, Timing};
 use sansip_transaction::{
-    ClientId, Clients, Delivery, Key, Match, Path, RespondError, ServerId, Servers,
+    ClientId, Clients, Delivery, Flow, Key, Match, RespondError, ServerId, Servers,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +14,7 @@ pub(crate) enum Way {
     Tcp,
 }
 
-impl Path for Way {
+impl Flow for Way {
     fn is_reliable(&self) -> bool {
         *self == Self::Tcp
     }

@@ -25,8 +25,8 @@ fn udp_with_a_numeric_address_allocates_nothing() {
             writer.field(HeaderName::CONTACT, |out| layer.write_contact(flow, None, false, out));
             writer.finish(None);
             layer.hold(flow, 1);
-            layer.send(now, flow, &bytes, &mut actions);
-            layer.send(now, layer.reply_flow(arrival, top), &bytes, &mut actions);
+            layer.send(now, flow, &bytes, &mut actions).unwrap();
+            layer.send(now, layer.reply_flow(arrival, top), &bytes, &mut actions).unwrap();
             layer.release(flow, 1);
             assert!(!layer.is_own_via(top));
             assert_eq!(actions.drain().count(), 2);

@@ -108,7 +108,7 @@ impl World {
                     self.flows
                         .push(rig.layer.reply_flow(flow, Via::parse(b"SIP/2.0/TCP h").unwrap()));
                 }
-                Notice::Malformed { .. } | Notice::Refused { .. } => {}
+                _ => {}
             }
         }
         assert_eq!(rig.layer.connections(), self.open.len());

@@ -109,7 +109,7 @@ impl Rig {
                 format!("{local} > {remote} {}", text(bytes))
             }
             Action::Send { connection, bytes } => format!("{connection:?} > {}", text(bytes)),
-            Action::Connect { connection, transport, local, remote, name } => {
+            Action::Connect { connection, transport, local, remote, name, .. } => {
                 format!("connect {connection:?} {transport} {local} > {remote} as {name}")
             }
             Action::Close { connection } => format!("close {connection:?}"),
@@ -124,6 +124,7 @@ impl Rig {
             }
             Notice::Broken { waiter, error } => format!("{waiter} broken {error:?}"),
             Notice::Refused { remote, error } => format!("refused {remote} {error:?}"),
+            other => panic!("{other:?}"),
         }));
         lines
     }
@@ -217,7 +218,7 @@ impl Rig {
     }
 
     pub(crate) fn send(&mut self, flow: Flow, text: &str) {
-        self.layer.send(self.now, flow, text.as_bytes(), &mut self.actions);
+        _ = self.layer.send(self.now, flow, text.as_bytes(), &mut self.actions);
     }
 
     pub(crate) fn via(&self, flow: Flow) -> String {

@@ -126,7 +126,7 @@ fn a_websocket_is_not_reopened_for_a_reply() {
     let arrival = rig.request_from("ws 192.0.2.9:41000");
     let flow = rig.layer.reply_flow(arrival, via("SIP/2.0/WS abc.invalid"));
     rig.lose(arrival, None);
-    assert_eq!(rig.layer.try_send(rig.now, flow, b"200", &mut rig.actions), Err(Error::Closed));
+    assert_eq!(rig.layer.send(rig.now, flow, b"200", &mut rig.actions), Err(Error::Closed));
     assert_eq!(rig.output(), NOTHING);
 }
 

@@ -69,7 +69,7 @@ impl<'a> Finding<'a> {
             "uri": request.and_then(Message::uri).map(|uri| uri.to_string()),
             "from": message.map(|message| message.from().to_string()),
             "to": message.map(|message| message.to().to_string()),
-            "call_id": message.map(|message| message.call_id().to_str()),
+            "call_id": message.map(|message| message.call_id().to_string_lossy()),
             "cseq": message.map(|message| message.cseq().number),
             "cseq_method": message.map(|message| message.cseq().method.as_str()),
             "body_length": message.map(|message| message.body().len()),
@@ -92,7 +92,7 @@ impl<'a> Finding<'a> {
         if let Ok(message) = &self.message {
             let start = match (message.uri(), message.status().map(Status::code)) {
                 (Some(uri), _) => ("request", format!("{} {uri}", message.method())),
-                (_, code) => ("response", format!("{} {}", code.unwrap_or(0), message.reason())),
+                (_, code) => ("response", format!("{} {}", code.unwrap_or(0), message.phrase())),
             };
             row(Tone::Plain, start.0, &start.1);
             row(Tone::Plain, "from", &message.from());

@@ -72,7 +72,7 @@ pub enum Timer {
 }
 
 /// How a call went.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Outcome {
     pub(super) inherited: bool,
     /// From the INVITE to the answer.
@@ -143,8 +143,8 @@ impl Phone {
         source: Source,
         cx: &mut Cx<'_>,
     ) -> Result<(), Reply> {
-        let mut leg = self.new_leg(source.local.ip(), cx);
-        leg.caller = Some(source.remote.ip());
+        let mut leg = self.new_leg(source.local().ip(), cx);
+        leg.caller = Some(source.remote().ip());
         let refusal = match invite.session_description() {
             Some(offer) => leg.session.answer(offer).err(),
             None => {
@@ -224,9 +224,9 @@ impl Phone {
             Some(_) => orderly,
             None => leg.caller.is_some(),
         };
-        let fault = leg.fault.or((!well).then_some(Fault::Ended(reason)));
+        let fault = leg.fault.take().or((!well).then_some(Fault::Ended(reason)));
         let lasted = leg.answered.map(|answered| cx.now() - answered);
-        leg.report(CallReport::Ended { reason, lasted, fault, message }, cx);
+        leg.report(CallReport::Ended { reason, lasted, fault: fault.clone(), message }, cx);
         if self.report_streams {
             cx.emit(Report::Stream { call, stream: None });
         }
@@ -274,7 +274,7 @@ impl Application for Phone {
             Event::AnswerReceived { fork, description, .. } => {
                 self.take_answer(fork, &description, cx);
             }
-            Event::Updated { call, message, .. } if !message.is_request() => self.changed(call, cx),
+            Event::ChangeSucceeded { call, .. } => self.changed(call, cx),
             Event::ChangeFailed { call, failure, .. } => self.change_failed(call, failure, cx),
 
             Event::Replacement { call, replaces, invite, source, .. } => {

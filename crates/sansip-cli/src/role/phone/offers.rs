@@ -21,7 +21,7 @@ impl Phone {
         cx: &mut Cx<'_>,
     ) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
-        match leg.session.answer(description.bytes()) {
+        match leg.session.answer(description.as_bytes()) {
             Ok(answer) => {
                 _ = cx.accept_offer(offer, self.media.publish(answer));
                 self.negotiated(call, cx);
@@ -50,7 +50,7 @@ impl Phone {
 
     pub(super) fn take_answer(&mut self, fork: ForkId, answer: &Description, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&fork.call()) else { return };
-        match leg.session.take_answer(answer.bytes()) {
+        match leg.session.take_answer(answer.as_bytes()) {
             Ok(()) => self.negotiated(fork.call(), cx),
             Err(error) => {
                 leg.fault = Some(Fault::Answer(error));
@@ -64,7 +64,7 @@ impl Phone {
         if leg.answered.is_none() {
             // What another fork got wrong no longer matters.
             leg.fault.take_if(|fault| matches!(fault, Fault::Offer(_) | Fault::Answer(_)));
-        } else if leg.session.changed() {
+        } else if leg.session.has_changed() {
             leg.report(CallReport::Media { audio: leg.audio() }, cx);
             self.report_stream(call, cx);
         }

@@ -84,7 +84,7 @@ impl Call {
         }
         let reported = &mut self.links.get_or_insert_default().trail.reported;
         if core::mem::replace(reported, state.finish()) != *reported {
-            stack.emit(Event::Changed { call: self.id });
+            stack.emit(Event::ExportWanted { call: self.id });
         }
     }
 
