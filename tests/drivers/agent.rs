@@ -46,8 +46,10 @@ impl Pair {
         let mut dialing = self.alice.dial(Invite::to(uri(&self.bob)).offer(sdp(1))).await.unwrap();
         let incoming = self.bob.incoming().await.unwrap();
         incoming.ring().await.unwrap();
-        let Some(CallEvent::Progress(response)) = dialing.next_event().await else { panic!() };
-        assert_eq!(response.status(), Some(Status::RINGING));
+        let Some(CallEvent::Progress { status, response, .. }) = dialing.next_event().await else {
+            panic!()
+        };
+        assert_eq!((status, response.status()), (Status::RINGING, Some(Status::RINGING)));
         (dialing, incoming)
     }
 
@@ -86,6 +88,22 @@ fn early_media_answer_stays_with_the_call() {
         assert_eq!(at_alice.peer_answer().unwrap().as_bytes(), sdp(2).as_bytes());
         at_bob.hang_up().await;
         assert_eq!(at_alice.ended().await, EndReason::PeerHungUp);
+    });
+}
+
+#[test]
+fn early_answer_names_the_fork_of_its_response() {
+    with_pair(async |pair| {
+        let (mut dialing, incoming) = pair.ringing().await;
+        incoming.progress(Reply::new(Status::SESSION_PROGRESS).sdp(sdp(2))).await.unwrap();
+        let Some(CallEvent::Answer { fork: early, .. }) = dialing.next_event().await else {
+            panic!()
+        };
+        let Some(CallEvent::Progress { fork, status, .. }) = dialing.next_event().await else {
+            panic!()
+        };
+        assert_eq!((fork, status), (Some(early), Status::SESSION_PROGRESS));
+        assert_eq!(early.call(), dialing.id());
     });
 }
 
@@ -142,7 +160,9 @@ fn late_offer_is_answered_in_the_ack() {
         let offer = next_offer(&mut at_alice).await;
         assert_eq!(offer.description().unwrap().as_bytes(), sdp(1).as_bytes());
         offer.accept(sdp(2)).await.unwrap();
-        let Some(CallEvent::Answer(answer)) = at_bob.next_event().await else { panic!() };
+        let Some(CallEvent::Answer { description: answer, .. }) = at_bob.next_event().await else {
+            panic!()
+        };
         assert_eq!(
             (answer.message().method(), answer.as_bytes()),
             (Method::ACK, sdp(2).as_bytes())
@@ -189,6 +209,41 @@ fn request_in_a_call_goes_to_its_handle() {
 }
 
 #[test]
+fn request_in_a_call_without_a_handle_is_an_event_of_the_agent() {
+    with_pair(async |Pair { alice, bob }| {
+        let invite = Invite::to(uri(bob)).offer(SDP);
+        alice.act(|cx| cx.dial(invite)).await.unwrap().unwrap();
+        let at_bob = bob.incoming().await.unwrap().answer(SDP).await.unwrap();
+        let respond = async {
+            loop {
+                if let Event::Request { inbound, .. } = alice.next_event().await.unwrap() {
+                    return alice.act(move |cx| cx.respond(inbound, Status::OK)).await;
+                }
+            }
+        };
+        let (response, _) =
+            tokio::try_join!(at_bob.request(Request::new(Method::INFO)), respond).unwrap();
+        assert_eq!(response.status(), Some(Status::OK));
+    });
+}
+
+#[test]
+fn outcome_of_a_change_that_no_handle_made_is_an_event_of_the_agent() {
+    with_pair(async |pair| {
+        let (at_alice, mut at_bob) = pair.talking().await;
+        let id = at_alice.id();
+        let change = |version| pair.alice.act(move |cx| cx.change(id, Change::offer(sdp(version))));
+        change(3).await.unwrap().unwrap();
+        next_offer(&mut at_bob).await.accept(sdp(4)).await.unwrap();
+        assert!(matches!(pair.alice.next_event().await, Some(Event::ChangeSucceeded { .. })));
+
+        change(5).await.unwrap().unwrap();
+        drop(next_offer(&mut at_bob).await);
+        assert!(matches!(pair.alice.next_event().await, Some(Event::ChangeFailed { .. })));
+    });
+}
+
+#[test]
 fn dropping_a_request_fails_it() {
     with_pair(async |Pair { alice, bob }| {
         let request = alice.request(Request::new(Method::MESSAGE).to(uri(bob)));
@@ -207,11 +262,11 @@ fn refusal_is_an_event_of_the_agent() {
 }
 
 /// Grants the next REGISTER, and gives whether it removes the contact.
-async fn grant(registrar: &Agent) -> bool {
+async fn grant(registrar: &Agent, seconds: &str) -> bool {
     let register = registrar.next_request().await.unwrap();
     let text = String::from_utf8_lossy(register.request().as_bytes()).to_lowercase();
     let contact = register.request().header(HeaderName::CONTACT).unwrap().to_string();
-    let reply = Reply::new(Status::OK).contact(contact.parse().unwrap()).header("Expires", "600");
+    let reply = Reply::new(Status::OK).contact(contact.parse().unwrap()).header("Expires", seconds);
     register.respond(reply).await.unwrap();
     text.contains("expires: 0\r\n") || text.contains("expires=0")
 }
@@ -220,12 +275,27 @@ async fn grant(registrar: &Agent) -> bool {
 fn account_is_unregistered_on_request_and_when_dropped() {
     with_pair(async |Pair { alice, bob }| {
         let register = || alice.register(Registration::new(uri(bob)));
-        let (Ok(account), false) = tokio::join!(register(), grant(bob)) else { panic!() };
+        let (Ok(account), false) = tokio::join!(register(), grant(bob, "600")) else { panic!() };
         assert!(account.status().is_ok());
-        assert!(matches!(tokio::join!(account.unregister(), grant(bob)), (Ok(()), true)));
+        assert!(matches!(tokio::join!(account.unregister(), grant(bob, "600")), (Ok(()), true)));
 
-        assert!(matches!(tokio::join!(register(), grant(bob)), (Ok(_), false)));
-        assert!(grant(bob).await);
+        assert!(matches!(tokio::join!(register(), grant(bob, "600")), (Ok(_), false)));
+        assert!(grant(bob, "600").await);
+    });
+}
+
+#[test]
+fn account_tells_of_each_refresh_until_the_shutdown() {
+    with_pair(async |Pair { alice, bob }| {
+        let (account, _) =
+            tokio::join!(alice.register(Registration::new(uri(bob))), grant(bob, "1"));
+        let mut account = account.unwrap();
+        let (status, _) = tokio::join!(account.next_status(), grant(bob, "600"));
+        assert_eq!(status, Some(Ok(Duration::from_secs(600))));
+
+        assert!(matches!(tokio::join!(alice.shut_down(), grant(bob, "0")), (Ok(()), true)));
+        assert_eq!(account.next_status().await, Some(Err(Failure::Abandoned)));
+        assert_eq!(account.next_status().await, None);
     });
 }
 

@@ -5,7 +5,7 @@ use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use sansip::Transport::{self, Tcp, Tls, Udp, Ws, Wss};
-use sansip::blocking::Driver;
+use sansip::blocking::Builder;
 use sansip::transport::Error;
 use sansip::{Body, EndReason, Event, Failure, Message, Method, Request};
 
@@ -53,7 +53,7 @@ fn large_binary_body_arrives_whole_on_every_transport(runtime: Runtime) {
         let [alice, bob] = [(); 2].map(|()| {
             let config = config(transport, "127.0.0.1").allow(Method::MESSAGE).accept("*/*");
             let config = config.transport(|transport| transport.stay_on_udp(true));
-            Peer::start(runtime, AUTHORITY.equip(Driver::builder(config)))
+            Peer::start(runtime, AUTHORITY.equip(Builder::new(config)))
         });
         let body = Body::new("application/octet-stream", bytes.clone()).unwrap();
         let request = Request::new(Method::MESSAGE).to(bob.uri()).body(body);
@@ -68,10 +68,11 @@ fn large_binary_body_arrives_whole_on_every_transport(runtime: Runtime) {
 fn tap_sees_each_whole_message_on_every_transport(runtime: Runtime) {
     for transport in ALL {
         let (show, seen) = channel();
-        let builder = Driver::builder(config(transport, "127.0.0.1")).tap(move |packet| {
-            let status = Message::parse(packet.bytes).unwrap().status().map(|it| it.to_string());
-            let far_end = if packet.sent { packet.destination } else { packet.source };
-            show.send((packet.sent, packet.transport, far_end, status)).unwrap();
+        let builder = Builder::new(config(transport, "127.0.0.1")).tap(move |packet| {
+            let status =
+                Message::parse(packet.as_bytes()).unwrap().status().map(|it| it.to_string());
+            let far_end = if packet.is_sent() { packet.destination() } else { packet.source() };
+            show.send((packet.is_sent(), packet.transport(), far_end, status)).unwrap();
         });
         let alice = Peer::start(runtime, AUTHORITY.equip(builder));
         let bob = Peer::new(runtime, transport, "127.0.0.1");
@@ -89,7 +90,7 @@ fn tap_sees_each_whole_message_on_every_transport(runtime: Runtime) {
 
 fn stop_hangs_up_and_finishes_on_every_transport(runtime: Runtime) {
     for transport in ALL {
-        let builder = Driver::builder(config(transport, "127.0.0.1")).stop_timeout(PATIENCE * 9);
+        let builder = Builder::new(config(transport, "127.0.0.1")).stop_timeout(PATIENCE * 9);
         let alice = Peer::start(runtime, AUTHORITY.equip(builder));
         let bob = Peer::new(runtime, transport, "127.0.0.1");
         alice.dial(bob.uri());
@@ -128,7 +129,7 @@ fn second_stop_does_not_wait_for_a_silent_peer(runtime: Runtime) {
 
 fn calling_a_silent_peer(runtime: Runtime, stop_timeout: Duration) -> (Peer, UdpSocket) {
     let silent = UdpSocket::bind("127.0.0.1:0").unwrap();
-    let builder = Driver::builder(config(Udp, "127.0.0.1")).stop_timeout(stop_timeout);
+    let builder = Builder::new(config(Udp, "127.0.0.1")).stop_timeout(stop_timeout);
     let alice = Peer::start(runtime, builder);
     alice.dial(uri(Udp, silent.local_addr().unwrap()));
     (alice, silent)

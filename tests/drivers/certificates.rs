@@ -2,7 +2,7 @@
 
 use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair, date_time_ymd};
 use sansip::Transport::{self, Tcp, Tls, Wss};
-use sansip::blocking::{Builder, Driver};
+use sansip::blocking::Builder;
 use sansip::transport::Error::{
     self, CertificateExpired, CertificateUnknownIssuer, CertificateWrongName,
 };
@@ -23,7 +23,7 @@ on_both_drivers! {
 }
 
 fn builder(transport: Transport) -> Builder {
-    Driver::builder(config(transport, "127.0.0.1"))
+    Builder::new(config(transport, "127.0.0.1"))
 }
 
 fn trusting(transport: Transport) -> Builder {

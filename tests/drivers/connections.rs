@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener};
 
 use sansip::Transport::Tcp;
-use sansip::blocking::Driver;
+use sansip::blocking::Builder;
 use sansip::transport::Error;
 use sansip::{Body, EndReason, Event, Failure, Method, Request, Status};
 
@@ -55,7 +55,7 @@ fn server_that_does_not_read_fails_the_requests_and_says_why(runtime: Runtime) {
 }
 
 fn slow_reader_gets_every_response_in_order(runtime: Runtime) {
-    let builder = Driver::builder(config(Tcp, "127.0.0.1")).write_queue(64 << 20);
+    let builder = Builder::new(config(Tcp, "127.0.0.1")).write_queue(64 << 20);
     let bob = Peer::start(runtime, builder);
     let (mut socket, mut text) = (bob.connect(), String::new());
     // More than the system buffers.
@@ -86,7 +86,7 @@ fn message_that_is_too_large_gets_its_513_before_the_close(runtime: Runtime) {
 
 fn connection_over_the_limit_is_closed(runtime: Runtime) {
     let config = config(Tcp, "127.0.0.1").transport(|transport| transport.max_connections(1));
-    let bob = Peer::start(runtime, Driver::builder(config));
+    let bob = Peer::start(runtime, Builder::new(config));
     let (mut first, mut second) = (bob.connect(), bob.connect());
     assert_eq!(second.read(&mut [0]).unwrap(), 0);
     first.write_all(options(Tcp, 1, "").as_bytes()).unwrap();

@@ -1,4 +1,5 @@
-//! The drivers on real loopback sockets. All but `agent`, `examples` and `setup` run on both.
+//! The drivers on real loopback sockets. All but `agent`, `examples`, `setup` and `threads` run on
+//! both.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
@@ -24,4 +25,5 @@ mod examples;
 mod names;
 mod peer;
 mod setup;
+mod threads;
 mod websocket;

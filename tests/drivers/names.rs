@@ -8,7 +8,7 @@ use hickory_proto::op::{Message, ResponseCode};
 use hickory_proto::rr::rdata::{A, CNAME, NAPTR, SRV};
 use hickory_proto::rr::{Name, RData, Record, RecordType};
 use sansip::Transport::{Tcp, Tls, Udp};
-use sansip::blocking::Driver;
+use sansip::blocking::Builder;
 use sansip::transport::Error;
 use sansip::{Failure, Status};
 
@@ -98,7 +98,7 @@ fn server(zone: Vec<Record>, mut manner: Manner) -> SocketAddr {
 }
 
 fn ping(runtime: Runtime, servers: &[SocketAddr], target: &str) -> Result<Status, Failure> {
-    let builder = Driver::builder(config(Udp, "127.0.0.1")).roots(AUTHORITY.root());
+    let builder = Builder::new(config(Udp, "127.0.0.1")).roots(AUTHORITY.root());
     let builder = servers.iter().fold(builder, |builder, &server| builder.dns_server(server));
     Peer::start(runtime, builder).ping(target.parse().unwrap())
 }
@@ -132,7 +132,7 @@ fn certificate_must_name_the_domain_and_not_the_srv_target(runtime: Runtime) {
     for (named, expected) in [("pbx.test", Ok(Status::OK)), ("host.test", wrong)] {
         let (chain, key) = AUTHORITY.issue(&naming(&[named]));
         let bob =
-            Peer::start(runtime, Driver::builder(config(Tls, "127.0.0.1")).certificate(chain, key));
+            Peer::start(runtime, Builder::new(config(Tls, "127.0.0.1")).certificate(chain, key));
         let zone = vec![srv("_sips._tcp.pbx.test", 10, bob.address().port(), "host.test"), host()];
         assert_eq!(ping(runtime, &[server(zone, Manner::Honest)], "sips:bob@pbx.test"), expected);
     }

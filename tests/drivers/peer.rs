@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use sansip::blocking::{Builder, Driver};
+use sansip::blocking::Builder;
 use sansip::{Application, CallId, Commands, Config, Context, EndReason, Event, Failure, Invite};
 use sansip::{Listener, Method, Request, Status, Transport, UriBuf};
 
@@ -71,7 +71,7 @@ pub(crate) use wait_for;
 impl Peer {
     /// One that trusts the tests' authority, and has its certificate for the loopback addresses.
     pub(crate) fn new(runtime: Runtime, transport: Transport, ip: &str) -> Self {
-        Self::start(runtime, AUTHORITY.equip(Driver::builder(config(transport, ip))))
+        Self::start(runtime, AUTHORITY.equip(Builder::new(config(transport, ip))))
     }
 
     pub(crate) fn start(runtime: Runtime, builder: Builder) -> Self {

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 use std::time::Duration;
 
 use sansip::Transport::{Tcp, Tls, Udp};
-use sansip::blocking::{Driver, Error, InputError};
+use sansip::blocking::{Builder, Error, InputError};
 use sansip::{Application, Config, Context, Event, Listener};
 
 use crate::authority::{AUTHORITY, naming};
@@ -13,7 +13,7 @@ use crate::peer::config;
 #[test]
 fn udp_and_tcp_share_the_port_that_the_system_picks() {
     let config = config(Udp, "127.0.0.1").listen(Listener::new(Tcp, ([127, 0, 0, 1], 0).into()));
-    let bound = Driver::builder(config).bind().unwrap();
+    let bound = Builder::new(config).bind().unwrap();
     let [udp, tcp] = bound.listeners() else { panic!() };
     assert_ne!(udp.address().port(), 0);
     assert_eq!(udp.address(), tcp.address());
@@ -22,9 +22,9 @@ fn udp_and_tcp_share_the_port_that_the_system_picks() {
 #[test]
 fn address_in_use_names_the_listener() {
     for (transport, name) in [(Udp, "udp"), (Tcp, "tcp")] {
-        let first = Driver::builder(config(transport, "127.0.0.1")).bind().unwrap();
+        let first = Builder::new(config(transport, "127.0.0.1")).bind().unwrap();
         let taken = first.listeners()[0].clone();
-        let error = Driver::builder(Config::default().listen(taken.clone())).bind().unwrap_err();
+        let error = Builder::new(Config::default().listen(taken.clone())).bind().unwrap_err();
         let text = format!("cannot listen on {name}:{}: address in use", taken.address());
         assert_eq!(error.to_string(), text);
         let Error::Listen { listener, error, .. } = error else { panic!() };
@@ -35,7 +35,7 @@ fn address_in_use_names_the_listener() {
 #[test]
 fn unusable_certificates_are_refused_with_the_cause() {
     let [(chain, key), (_, other_key)] = [(); 2].map(|()| AUTHORITY.issue(&naming(&["a.test"])));
-    let builder = || Driver::builder(config(Tls, "127.0.0.1"));
+    let builder = || Builder::new(config(Tls, "127.0.0.1"));
     for (builder, words) in [
         (builder(), "cannot listen on tls:127.0.0.1:0: it needs a certificate"),
         (builder().certificate(&*key, &*chain), "no certificate found"),
@@ -64,7 +64,7 @@ impl Application for Echo {
 
 #[test]
 fn input_queue_is_bounded_and_emptied_before_a_stop() {
-    let mut driver = Driver::builder(Config::default()).bind().unwrap().start(Echo);
+    let mut driver = Builder::new(Config::default()).bind().unwrap().start(Echo);
     driver.turn(Some(Duration::ZERO)).unwrap();
     let (handle, mut outputs) = (driver.handle(), Vec::new());
     let refused = (0..9_999).find_map(|input| handle.try_input(input).err());
@@ -79,7 +79,7 @@ fn input_queue_is_bounded_and_emptied_before_a_stop() {
 
 #[tokio::test]
 async fn outputs_that_nobody_reads_are_bounded_and_counted_on_tokio() {
-    let bound = Driver::builder(Config::default()).bind().unwrap();
+    let bound = Builder::new(Config::default()).bind().unwrap();
     let mut driver = sansip::tokio::Driver::spawn(bound, Echo);
     let handle = driver.handle();
     for input in 0..65_540 {
@@ -92,4 +92,5 @@ async fn outputs_that_nobody_reads_are_bounded_and_counted_on_tokio() {
     }
     assert_eq!(driver.next_output().await, None);
     assert!(driver.lost_outputs() >= 4);
+    assert_eq!(handle.input(7).await, Err(InputError::Stopped(7)));
 }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use sansip::blocking::{Bound, Driver};
+use sansip::blocking::{Bound, Builder};
 use sansip::message::Status;
 use sansip::{Change, Commands, Config, EndReason, Event, Invite, Listener, Reply, Timing};
 use sansip::{Transport, from_fn};
@@ -34,7 +34,7 @@ fn direction_of(description: &[u8]) -> String {
 fn bind(port: u16) -> Bound {
     let listener = Listener::new(Transport::Udp, ([127, 0, 0, 1], port).into());
     let config = Config::default().listen(listener).timing(Timing::default().with_t1(LONG_T1));
-    Driver::builder(config).bind().unwrap()
+    Builder::new(config).bind().unwrap()
 }
 
 /// Runs one call, which `invite` starts if it is ours, and gives the reason for its end.

@@ -143,6 +143,6 @@ fn a_redis_that_is_out_of_memory_counts_as_down_until_it_takes_the_save() {
     assert!(node.store.flush(Duration::from_millis(600)).is_err());
 
     redis.ask("config set maxmemory 0");
-    assert_eq!(node.next(), Notice::Up);
+    assert!(matches!(node.next(), Notice::Up { .. }));
     redis.holds("a", 1);
 }

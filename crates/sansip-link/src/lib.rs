@@ -1,5 +1,5 @@
-//! Socket bytes to SIP plaintext and back: TLS, WebSocket and bounded write queues; and DNS
-//! questions and answers. It has no sockets, so any driver can use it.
+//! Socket bytes to SIP plaintext and back: TLS, WebSocket and bounded write queues. It has no
+//! sockets, so any driver can use it.
 //!
 //! [`Options`] make [`Links`], which makes a [`Link`] for each connection:
 //!
@@ -24,9 +24,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The features `tls`, `websocket` and `dns` are on by default.
+//! The features `tls` and `websocket` are on by default.
 
-mod dns;
 mod layer;
 mod link;
 mod options;
@@ -35,8 +34,5 @@ mod tls;
 #[cfg(feature = "websocket")]
 mod websocket;
 
-pub use dns::Hosts;
-#[cfg(feature = "dns")]
-pub use dns::{Lookup, Outcome, Resolver};
 pub use link::{Event, Link};
 pub use options::{Links, Options, SetupError};

@@ -27,7 +27,8 @@ pub struct Link {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event<'a> {
     /// The handshakes are done. It comes once, before any plaintext.
-    Opened,
+    #[non_exhaustive]
+    Opened {},
     /// Any piece of a TCP or TLS stream, or exactly one WebSocket message.
     Plaintext(&'a [u8]),
     /// The peer has closed TLS or WebSocket in good order.
@@ -49,6 +50,11 @@ impl Link {
 
     /// Takes the bytes of one read. Call it with none when the socket has connected or been
     /// accepted, to start the handshakes.
+    ///
+    /// # Errors
+    ///
+    /// The peer breaks the rules of TLS or WebSocket, or its certificate is refused; or
+    /// [`Error::PeerNotReading`] if the queue is over its limit. The link is then of no more use.
     pub fn receive(
         &mut self,
         bytes: &[u8],
@@ -58,7 +64,7 @@ impl Link {
         let mut deliver = |plaintext: &[u8]| {
             if !plaintext.is_empty() {
                 if !std::mem::replace(open, true) {
-                    report(Event::Opened);
+                    report(Event::Opened {});
                 }
                 report(Event::Plaintext(plaintext));
             }
@@ -75,7 +81,7 @@ impl Link {
         received.and(self.pass_frames_down())?;
         if !self.has(Stage::Handshake) {
             if !std::mem::replace(&mut self.open, true) {
-                report(Event::Opened);
+                report(Event::Opened {});
             }
             std::mem::take(&mut self.early).0.iter().try_for_each(|early| self.send(early))?;
         }
@@ -88,7 +94,10 @@ impl Link {
 
     /// Queues one message or keep-alive. Until the link is open, nothing of it is outgoing.
     ///
-    /// It fails with [`Error::PeerNotReading`] if the queue is already over its limit.
+    /// # Errors
+    ///
+    /// [`Error::PeerNotReading`] if the queue is already over its limit; or the failure of TLS or
+    /// WebSocket.
     pub fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
         self.check_room()?;
         if !self.open {

@@ -25,20 +25,37 @@ pub struct Options {
 #[non_exhaustive]
 pub enum SetupError {
     /// The certificate chain does not parse.
-    #[error("cannot read the certificate: {0}; give a PEM file with ours first")]
-    Certificate(String),
+    #[error("cannot read the certificate: {reason}; give a PEM file with ours first")]
+    #[non_exhaustive]
+    Certificate {
+        /// What is wrong, for people to read.
+        reason: String,
+    },
     /// The key does not parse, or does not go with the certificate.
-    #[error("cannot use the private key: {0}; give the certificate's own, unencrypted, in PEM")]
-    Key(String),
+    #[error(
+        "cannot use the private key: {reason}; give the certificate's own, unencrypted, in PEM"
+    )]
+    #[non_exhaustive]
+    Key {
+        /// What is wrong, for people to read.
+        reason: String,
+    },
     /// The roots do not parse, or there are none.
-    #[error("cannot use the trusted roots: {0}; give a PEM file of certificates")]
-    Roots(String),
+    #[error("cannot use the trusted roots: {reason}; give a PEM file of certificates")]
+    #[non_exhaustive]
+    Roots {
+        /// What is wrong, for people to read.
+        reason: String,
+    },
     /// A secure listener has no certificate to show.
     #[error("it needs a certificate and its private key")]
     NoCertificate,
     /// The cargo feature with this name is off.
     #[error("this build lacks the cargo feature `{0}`")]
     Feature(&'static str),
+    /// The transport is newer than this crate.
+    #[error("this version cannot speak that transport")]
+    UnsupportedTransport,
 }
 
 impl Default for Options {
@@ -87,6 +104,11 @@ impl Options {
     }
 
     /// Reads the certificates.
+    ///
+    /// # Errors
+    ///
+    /// The certificate, the key or the roots cannot be used, or are given without the feature
+    /// `tls`.
     pub fn build(self) -> Result<Links, SetupError> {
         if !cfg!(feature = "tls") && (self.certificate.is_some() || !self.roots.is_empty()) {
             return Err(SetupError::Feature("tls"));
@@ -111,8 +133,16 @@ type Peer<'a> = Option<(&'a str, u16)>;
 
 impl Links {
     /// Whether a listener on this transport can work.
+    ///
+    /// # Errors
+    ///
+    /// The transport is unknown, its cargo feature is off, or it is secure and there is no
+    /// certificate.
     pub fn check_listener(&self, transport: Transport) -> Result<(), SetupError> {
-        if transport.is_websocket() && !cfg!(feature = "websocket") {
+        use Transport::{Tcp, Tls, Udp, Ws, Wss};
+        if !matches!(transport, Udp | Tcp | Tls | Ws | Wss) {
+            Err(SetupError::UnsupportedTransport)
+        } else if transport.is_websocket() && !cfg!(feature = "websocket") {
             Err(SetupError::Feature("websocket"))
         } else if transport.is_secure() && !cfg!(feature = "tls") {
             Err(SetupError::Feature("tls"))
@@ -124,11 +154,21 @@ impl Links {
     }
 
     /// The client's end. TLS verifies `name`, and WebSocket sends it as Host.
+    ///
+    /// # Errors
+    ///
+    /// As for [`accept`](Self::accept), but a client needs no certificate; and
+    /// [`Error::InvalidHost`] if TLS cannot verify such a name.
     pub fn connect(&self, transport: Transport, name: &str, port: u16) -> Result<Link, Error> {
         self.link(transport, Some((name, port)))
     }
 
     /// The server's end.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnsupportedTransport`] for UDP, and for a transport that is unknown or whose cargo
+    /// feature is off; [`Error::Tls`] for a secure one without a certificate.
     pub fn accept(&self, transport: Transport) -> Result<Link, Error> {
         self.link(transport, None)
     }

@@ -26,7 +26,7 @@ impl Builder {
             Client::open(server.set_tcp_settings(TcpSettings::default().set_nodelay(true)))
         });
         Ok(Self {
-            client: client.map_err(|error| Error::Url(error.to_string()))?,
+            client: client.map_err(|error| Error::Url { reason: error.to_string() })?,
             node: node.into(),
             prefix: "sansip:".into(),
             expiry: Duration::from_secs(3 * 3600),
@@ -60,6 +60,10 @@ impl Builder {
 
     /// Starts the thread, which connects and takes the node's calls back. It calls `notify`, and
     /// waits while that does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::System`] only. A Redis that cannot be reached is a [`Notice::Down`].
     pub fn start(self, notify: impl FnMut(Notice) + Send + 'static) -> Result<Store, Error> {
         Store::start(self, Box::new(notify))
     }

@@ -2,16 +2,24 @@
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The URL is of no use, for this reason.
-    #[error("{0}; write it like redis://[[user]:password@]host[:port][/database]")]
-    Url(String),
+    /// The URL is of no use.
+    #[error("{reason}; write it like redis://[[user]:password@]host[:port][/database]")]
+    #[non_exhaustive]
+    Url {
+        /// What is wrong, for people to read.
+        reason: String,
+    },
     /// The system gives no thread, or no random numbers.
     #[error("cannot start the store: {0}")]
     System(std::io::Error),
     /// Too many searches wait already.
     #[error("too many searches wait for Redis")]
     Busy,
-    /// The time ran out while this many calls had yet to be saved or deleted.
-    #[error("the latest state of {0} call(s) has not reached Redis")]
-    Behind(usize),
+    /// The time ran out while calls had yet to be saved or deleted.
+    #[error("the latest state of {calls} call(s) has not reached Redis")]
+    #[non_exhaustive]
+    Behind {
+        /// How many.
+        calls: usize,
+    },
 }

@@ -48,5 +48,6 @@ pub enum Notice {
         error: String,
     },
     /// Redis is back, and has all that was waiting for it.
-    Up,
+    #[non_exhaustive]
+    Up {},
 }

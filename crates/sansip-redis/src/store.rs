@@ -27,6 +27,10 @@ impl Store {
     ///
     /// A node that starts takes all calls that were saved under its name, even from a process that
     /// still runs. So each node needs a name of its own, and keeps it through a restart.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Url`] if the URL does not parse, or has another scheme.
     pub fn builder(url: &str, node: &str) -> Result<Builder, Error> {
         Builder::new(url, node)
     }
@@ -64,19 +68,26 @@ impl Store {
         self.ask(|ledger| ledger.forget(call));
     }
 
-    /// Searches for the call that has this leg, and takes it over. Unless 4,096 searches wait
-    /// already, a [`Notice::Searched`] follows.
+    /// Searches for the call that has this leg, and takes it over. A [`Notice::Searched`] follows.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Busy`] if 4,096 searches wait already. No notice follows then.
     pub fn find(&self, leg: CallId) -> Result<(), Error> {
         self.ask(|ledger| ledger.search(leg))
     }
 
     /// Waits until Redis has every save and deletion so far. This alone blocks.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Behind`] if the time runs out first. The store goes on trying.
     pub fn flush(&self, timeout: Duration) -> Result<(), Error> {
         let waited =
             self.0.progress.wait_timeout_while(self.0.lock(), timeout, |all| all.behind() > 0);
         match waited.unwrap_or_else(PoisonError::into_inner).0.behind() {
             0 => Ok(()),
-            calls => Err(Error::Behind(calls)),
+            calls => Err(Error::Behind { calls }),
         }
     }
 

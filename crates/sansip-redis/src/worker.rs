@@ -60,7 +60,7 @@ impl Worker {
             let has_caught_up = self.work(&mut session)?;
             self.restore(&mut session)?;
             if has_caught_up && std::mem::take(&mut self.is_down) {
-                (self.notify)(Notice::Up);
+                (self.notify)(Notice::Up {});
             }
             let next = self.next_poll.saturating_duration_since(Instant::now());
             if !self.shared.wait(next, |ledger| self.restoring.is_some() || ledger.has_work()) {

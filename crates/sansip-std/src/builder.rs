@@ -90,6 +90,12 @@ impl Builder {
 
     /// Binds every listener. A UDP and a TCP listener that have the same IP address and port 0
     /// get the same port, as RFC 3261 §18.2.1 asks.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Listen`] if an address cannot be bound, or its transport lacks a certificate or a
+    /// cargo feature; [`Error::Setup`] if an option cannot be used; [`Error::System`] if the system
+    /// gives no seed or no way to wait for sockets. Nothing stays bound then.
     pub fn bind(mut self) -> Result<Bound, Error> {
         let mut seed = self.seed.unwrap_or_default();
         if self.seed.is_none() {

@@ -3,17 +3,16 @@
 use std::time::Duration;
 use std::{fmt, io};
 
-use sansip_endpoint::{Application, Config, Context, FromFn, Input, Instant, Node};
-use sansip_endpoint::{Commands, Event};
+use sansip_endpoint::{Application, Context, Input, Instant, Node};
 
 use crate::handle::{Inbox, QUEUED_INPUTS};
 use crate::network::Network;
-use crate::{Bound, Builder, Error, Handle};
+use crate::{Bound, Error, Handle};
 
 /// Inputs taken from handles between two looks at the sockets and timers.
 const INPUTS_AT_ONCE: usize = 256;
 
-/// An [`Application`] with its endpoint and its sockets.
+/// An [`Application`] with its endpoint and its sockets. [`Bound::start`] makes one.
 ///
 /// On Unix it has a file descriptor that is readable when a socket needs attention, so it can be
 /// nested in another event loop: wait for that or for [`timeout`](Self::timeout), and
@@ -29,14 +28,6 @@ pub struct Driver<A: Application> {
     acted: bool,
 }
 
-// On one type only, so that `Driver::builder` needs no annotation.
-impl Driver<FromFn<fn(Event, &mut Commands<'_>)>> {
-    /// The options of a driver for any application.
-    pub fn builder(config: Config) -> Builder {
-        Builder::new(config)
-    }
-}
-
 impl<A: Application> Driver<A> {
     pub(crate) fn new(bound: Bound, application: A) -> Self {
         let Bound { endpoint, mut network, waker, stop_timeout } = bound;
@@ -48,6 +39,10 @@ impl<A: Application> Driver<A> {
     ///
     /// The sockets and timers wait while `output` runs: pass slow work to another thread, and let
     /// that answer through a [`handle`](Self::handle).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::System`] if it cannot wait for its sockets. Trouble with a peer is an event.
     pub fn run(&mut self, mut output: impl FnMut(A::Output)) -> Result<(), Error> {
         self.network.tick();
         loop {
@@ -64,6 +59,10 @@ impl<A: Application> Driver<A> {
     }
 
     /// Waits until there is something to do, for `timeout` at most, and does a bounded amount.
+    ///
+    /// # Errors
+    ///
+    /// As for [`run`](Self::run).
     pub fn turn(&mut self, timeout: Option<Duration>) -> Result<(), Error> {
         let wait = match timeout {
             Some(Duration::ZERO) => timeout,
@@ -78,7 +77,7 @@ impl<A: Application> Driver<A> {
     }
 
     /// Whether the application has shut down, its peers have confirmed and all is written; or the
-    /// [wait for that](Builder::stop_timeout) is over.
+    /// [wait for that](crate::Builder::stop_timeout) is over.
     pub fn is_finished(&self) -> bool {
         self.give_up_at.is_some_and(|at| {
             at <= self.network.system.now

@@ -40,7 +40,7 @@ fn explain(error: &io::Error) -> String {
     }
 }
 
-/// Why a [`Handle`](crate::Handle) could not deliver an input, which it hands back.
+/// Why a driver's handle could not deliver an input, which it hands back.
 #[derive(PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum InputError<T> {

@@ -51,6 +51,10 @@ impl<T> Handle<T> {
     /// Queues an input for the application, and waits while 1,024 are queued.
     ///
     /// On the driver's own thread that wait would never end: use [`try_input`](Self::try_input).
+    ///
+    /// # Errors
+    ///
+    /// [`InputError::Stopped`] once the driver is gone.
     pub fn input(&self, input: T) -> Result<(), InputError<T>> {
         self.inputs.send(input).map_err(|error| InputError::Stopped(error.0))?;
         self.wake();
@@ -58,6 +62,11 @@ impl<T> Handle<T> {
     }
 
     /// As [`input`](Self::input), but it never waits.
+    ///
+    /// # Errors
+    ///
+    /// [`InputError::Full`] in place of the wait, and [`InputError::Stopped`] once the driver is
+    /// gone.
     pub fn try_input(&self, input: T) -> Result<(), InputError<T>> {
         self.inputs.try_send(input).map_err(|error| match error {
             TrySendError::Full(input) => InputError::Full(input),

@@ -5,10 +5,10 @@
 //! ```
 //! use sansip_endpoint::{Config, Event, Listener, Request, Transport, from_fn};
 //! use sansip_message::{Method, Status};
-//! use sansip_std::Driver;
+//! use sansip_std::Builder;
 //!
 //! let config = Config::default().listen(Listener::new(Transport::Udp, "127.0.0.1:0".parse()?));
-//! let bound = Driver::builder(config).bind()?;
+//! let bound = Builder::new(config).bind()?;
 //! let ourselves = format!("sip:{}", bound.listeners()[0].address()).parse()?;
 //!
 //! let mut driver = bound.start(from_fn(|event, cx| {
@@ -29,8 +29,6 @@ mod driver;
 mod error;
 mod handle;
 mod listen;
-#[cfg(feature = "dns")]
-mod lookups;
 mod names;
 mod network;
 mod source;
@@ -48,6 +46,10 @@ pub use sansip_link::SetupError;
 pub use tap::Packet;
 
 /// Binds the listeners, and runs `application` until it shuts down. Its outputs are dropped.
+///
+/// # Errors
+///
+/// Those of [`Builder::bind`] and [`Driver::run`].
 pub fn run(config: Config, application: impl Application) -> Result<(), Error> {
     Builder::new(config).bind()?.start(application).run(drop)
 }

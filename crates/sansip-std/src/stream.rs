@@ -107,7 +107,7 @@ impl Stream {
     ) -> Result<(), Option<Error>> {
         let (connection, path, mut closed) = (self.id, self.path, false);
         self.link.receive(&buffer[..length], |event| match event {
-            Event::Opened => {
+            Event::Opened { .. } => {
                 self.stage = Stage::Open;
                 std::mem::take(&mut self.unseen).iter().for_each(|it| tap.sent(*now, path, it));
                 if !connection.is_accepted() {

@@ -8,22 +8,51 @@ use sansip_message::{Frame, Framer};
 
 /// One whole message that was sent or received, as plaintext. Keep-alives are left out.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Packet<'a> {
+    time: Instant,
+    system_time: SystemTime,
+    sent: bool,
+    transport: Transport,
+    source: SocketAddr,
+    destination: SocketAddr,
+    bytes: &'a [u8],
+}
+
+impl<'a> Packet<'a> {
     /// When, on the application's clock, which starts when the listeners are bound.
-    pub at: Instant,
+    pub fn time(&self) -> Instant {
+        self.time
+    }
+
     /// When, on the system's clock.
-    pub time: SystemTime,
+    pub fn system_time(&self) -> SystemTime {
+        self.system_time
+    }
+
     /// Whether we sent it.
-    pub sent: bool,
+    pub fn is_sent(&self) -> bool {
+        self.sent
+    }
+
     /// What carried it.
-    pub transport: Transport,
+    pub fn transport(&self) -> Transport {
+        self.transport
+    }
+
     /// Where it came from.
-    pub source: SocketAddr,
+    pub fn source(&self) -> SocketAddr {
+        self.source
+    }
+
     /// Where it went.
-    pub destination: SocketAddr,
+    pub fn destination(&self) -> SocketAddr {
+        self.destination
+    }
+
     /// The message, which need not be well formed if we received it.
-    pub bytes: &'a [u8],
+    pub fn as_bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
 }
 
 pub(crate) type Observer = Box<dyn FnMut(Packet<'_>) + Send>;
@@ -73,8 +102,8 @@ impl Tap {
         let Some(observer) = &mut self.observer else { return };
         if !bytes.trim_ascii_start().is_empty() {
             let (source, destination) = if sent { (local, remote) } else { (remote, local) };
-            let time = self.origin + (at - Instant::ZERO);
-            observer(Packet { at, time, sent, transport, source, destination, bytes });
+            let system_time = self.origin + (at - Instant::ZERO);
+            observer(Packet { time: at, system_time, sent, transport, source, destination, bytes });
         }
     }
 }

@@ -40,7 +40,8 @@ impl Account {
         *self.status.borrow()
     }
 
-    /// Waits for the outcome of the next refresh or retry. It is `None` after the shutdown.
+    /// Waits for the outcome of the next refresh or retry. The shutdown gives
+    /// [`Failure::Abandoned`], and from then on it is `None`.
     ///
     /// Cancel safety: safe; the latest outcome is never missed.
     pub async fn next_status(&mut self) -> Option<Result<Duration, Failure>> {
@@ -51,6 +52,11 @@ impl Account {
     /// Removes our contact, and waits for the registrar to confirm.
     ///
     /// Cancel safety: the account is unregistered either way.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] if the registrar refuses or stays silent. The account is over all the
+    /// same.
     pub async fn unregister(self) -> Result<(), Error> {
         let id = self.id;
         let start = move |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {

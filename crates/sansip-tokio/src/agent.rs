@@ -87,6 +87,11 @@ impl Agent {
     /// Starts a call.
     ///
     /// Cancel safety: dropping the future cancels the call, if it has begun.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the endpoint refuses to send it, as when a limit is reached. What goes
+    /// wrong on the network shows in [`Dialing::answered`].
     pub async fn dial(&self, invite: Invite) -> Result<Dialing, Error> {
         self.0.line.ask(|board, cx| Ok(Dialing(board.open(cx.dial(invite)?)))).await
     }
@@ -94,6 +99,10 @@ impl Agent {
     /// Starts a call, and waits until it is [answered](Dialing::answered).
     ///
     /// Cancel safety: dropping the future cancels the call, or hangs it up.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`dial`](Self::dial) and [`Dialing::answered`].
     pub async fn call(&self, invite: Invite) -> Result<Call, Error> {
         self.dial(invite).await?.answered().await
     }
@@ -101,6 +110,11 @@ impl Agent {
     /// Sends a request outside any call, and gives its 2xx.
     ///
     /// Cancel safety: the request may be sent all the same, and its response is lost.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] for any other final response, or none; [`Error::Command`] if the endpoint
+    /// refuses to send it.
     pub async fn request(&self, request: Request) -> Result<Message<'static>, Error> {
         let send = |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
             board.responses.insert(cx.send(request)?, outcome);
@@ -113,12 +127,20 @@ impl Agent {
     /// failures until its handle is dropped.
     ///
     /// Cancel safety: dropping the future unregisters the account.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] if the first try fails, and there is then no other; [`Error::Command`] if
+    /// the endpoint refuses to begin.
     pub async fn register(&self, registration: Registration) -> Result<Account, Error> {
         Account::register(&self.0.line, registration).await
     }
 
     /// The next event that no handle covers, such as a transfer, a request to screen or a refusal;
     /// or `None` after the shutdown. Decide with [`act`](Self::act).
+    ///
+    /// Whatever `act` starts has no handle, so its events come here too. If a later version gains a
+    /// handle, as for transfers, that takes its events only when it is asked for.
     ///
     /// While 1,024 are unread further ones are [lost](Self::lost_events), and their decisions time
     /// out.
@@ -136,6 +158,10 @@ impl Agent {
     /// Runs `action` in the endpoint's task, for what no handle covers. It must not block.
     ///
     /// Cancel safety: `action` runs whole or not at all.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Stopped`] only, after the shutdown.
     pub async fn act<T: Send + 'static>(
         &self,
         action: impl FnOnce(&mut Commands<'_>) -> T + Send + 'static,
@@ -147,6 +173,10 @@ impl Agent {
     /// [time for that](crate::Builder::stop_timeout) is over. Await this before `main` returns.
     ///
     /// Cancel safety: safe; the shutdown goes on, and can be awaited again.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Driver::join`]. Peers that stay silent are no error.
     pub async fn shut_down(&self) -> Result<(), Error> {
         self.0.handle.stop_once();
         let mut driver = self.0.driver.lock().await;

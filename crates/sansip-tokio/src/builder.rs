@@ -37,11 +37,16 @@ impl AgentBuilder {
     /// Binds the listeners, and spawns the task that owns the endpoint.
     ///
     /// Cancel safety: safe; it finishes the first time it is polled.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Listener`] if an address does not parse, and [`Error::Driver`] with an error of
+    /// [`Builder::bind`].
     pub async fn start(self) -> Result<Agent, Error> {
         let mut config = self.config;
         for text in self.listeners {
-            config =
-                parse(&text).ok_or(Error::Listener(text))?.into_iter().fold(config, Config::listen);
+            let listeners = parse(&text).ok_or(Error::Listener { text })?;
+            config = listeners.into_iter().fold(config, Config::listen);
         }
         let builder = self.options.into_iter().fold(Builder::new(config), |it, change| change(it));
         Ok(Agent::spawn(builder.bind()?))

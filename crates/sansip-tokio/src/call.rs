@@ -1,7 +1,7 @@
 //! A call that has been answered.
 
-use sansip_endpoint::{CallId, Change, Commands, Description, EndReason, HangUp, Request};
-use sansip_message::Message;
+use sansip_endpoint::{CallId, Change, Commands, Description, EndReason, ForkId, HangUp, Request};
+use sansip_message::{Message, Status};
 use tokio::sync::{Mutex, mpsc, watch};
 
 use crate::line::{Claim, Line, Subject};
@@ -23,9 +23,23 @@ pub struct Call {
 #[non_exhaustive]
 pub enum CallEvent {
     /// A provisional response to our INVITE, such as a 180.
-    Progress(Message<'static>),
-    /// Its answer to an offer of ours.
-    Answer(Description),
+    #[non_exhaustive]
+    Progress {
+        /// The early dialog that it belongs to, if any.
+        fork: Option<ForkId>,
+        /// Its status.
+        status: Status,
+        /// The response.
+        response: Message<'static>,
+    },
+    /// Its answer to an offer of ours. Each fork gives its own, and the latest holds.
+    #[non_exhaustive]
+    Answer {
+        /// The dialog that it came in.
+        fork: ForkId,
+        /// The answer.
+        description: Description,
+    },
     /// It makes an offer, or wants one.
     Offer(Offer),
     /// A request whose method is [allowed](sansip_endpoint::Config::allow), such as INFO.
@@ -87,6 +101,11 @@ impl Call {
     /// change asks for an offer, or if the peer may make one at the same moment.
     ///
     /// Cancel safety: the change may go on, and its answer then comes as an event.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] if the peer refuses or stays silent; [`Error::Ended`] if the call ends
+    /// first; [`Error::Command`] if it has ended already, or another change is under way.
     pub fn change(
         &self,
         change: Change,
@@ -108,6 +127,11 @@ impl Call {
     /// the call.
     ///
     /// Cancel safety: the request may be sent all the same, and its response is lost.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] for any other final response, or none; [`Error::Command`] if the call has
+    /// ended, or the request cannot go in a call.
     pub fn request(
         &self,
         request: Request,
@@ -129,6 +153,10 @@ impl Call {
     /// As [`hang_up`](Self::hang_up), with a reason, headers or a body.
     ///
     /// Cancel safety: the call ends either way, but perhaps with a plain BYE, as after an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has ended, or `farewell` is not valid.
     pub async fn hang_up_with(self, farewell: HangUp) -> Result<(), Error> {
         let id = self.id;
         self.claim.settle(move |cx| cx.hang_up_with(id, farewell)).await

@@ -28,6 +28,11 @@ impl Offer {
     /// Gives our answer, or the offer that is wanted.
     ///
     /// Cancel safety: it is either accepted or refused as by a drop.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if it is too late, or `reply` does not suit. The offer is then refused as
+    /// by a drop.
     pub async fn accept(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id, reply.into());
         self.claim.settle(move |cx| cx.accept_offer(id, reply)).await
@@ -37,6 +42,10 @@ impl Offer {
     /// refused so, and its call ends.
     ///
     /// Cancel safety: it is refused either way, but perhaps as by a drop.
+    ///
+    /// # Errors
+    ///
+    /// As for [`accept`](Self::accept).
     pub async fn refuse(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id, reply.into());
         self.claim.settle(move |cx| cx.refuse_offer(id, reply)).await
@@ -76,6 +85,11 @@ impl Inbound {
     /// Gives it its final response.
     ///
     /// Cancel safety: it gets either this response or the 500 of a drop.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if it is too late, or `reply` does not suit. The request is then failed
+    /// as by a drop.
     pub async fn respond(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id, reply.into());
         self.claim.settle(move |cx| cx.respond(id, reply)).await

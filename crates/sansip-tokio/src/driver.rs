@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use sansip_endpoint::{Application, Node};
-use sansip_std::Bound;
+use sansip_std::{Bound, InputError};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinHandle;
 
@@ -85,6 +85,11 @@ impl<A: Application> Driver<A> {
     /// dropped from now on. If the application has panicked, so does this.
     ///
     /// Cancel safety: dropping the future stops the application gracefully.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Driver`] if it could not wait for its sockets, and [`Error::Stopped`] if the
+    /// runtime has cancelled its task.
     pub async fn join(mut self) -> Result<Node<A>, Error> {
         self.outputs.close();
         self.finish().await
@@ -114,8 +119,12 @@ impl<T> Handle<T> {
     /// Queues an input for the application, and waits while 1,024 are queued.
     ///
     /// Cancel safety: if the future is dropped, so is the input, undelivered.
-    pub async fn input(&self, input: T) -> Result<(), Error> {
-        self.inputs.send(input).await.map_err(|_| Error::Stopped)
+    ///
+    /// # Errors
+    ///
+    /// [`InputError::Stopped`] once the driver is gone.
+    pub async fn input(&self, input: T) -> Result<(), InputError<T>> {
+        self.inputs.send(input).await.map_err(|error| InputError::Stopped(error.0))
     }
 
     /// Asks the application to [stop](Application::stop). A second call makes the driver finish at

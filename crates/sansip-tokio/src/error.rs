@@ -7,9 +7,13 @@ use sansip_message::Message;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// This text names no listener.
-    #[error("cannot listen on {0:?}: write [udp:|tcp:|tls:|ws:|wss:]IP:PORT")]
-    Listener(String),
+    /// A text names no listener.
+    #[error("cannot listen on {text:?}: write [udp:|tcp:|tls:|ws:|wss:]IP:PORT")]
+    #[non_exhaustive]
+    Listener {
+        /// The text, as it was given.
+        text: String,
+    },
     /// The driver cannot start or go on.
     #[error(transparent)]
     Driver(#[from] sansip_std::Error),

@@ -34,6 +34,8 @@
 //! | [`Account`] | It is unregistered |
 //! | The last [`Agent`], or a [`Driver`] | A graceful shutdown, for as long as the runtime lives |
 //!
+//! Once the task is gone, whatever needs it fails with [`Error::Stopped`].
+//!
 //! The features `tls`, `websocket` and `dns` are on by default.
 
 mod account;
@@ -56,12 +58,16 @@ pub use decision::{Inbound, Offer};
 pub use driver::{Driver, Handle};
 pub use error::Error;
 use sansip_endpoint::{Application, Config};
-pub use sansip_std::{Bound, Builder, Packet};
+pub use sansip_std::{Bound, Builder, InputError, Packet};
 pub use setup::{Dialing, Incoming};
 
 /// Binds the listeners, and runs `application` until it shuts down. Its outputs are dropped.
 ///
 /// Cancel safety: dropping the future stops the application gracefully.
+///
+/// # Errors
+///
+/// [`Error::Driver`], with an error of [`Builder::bind`] or of [`Driver::join`].
 pub async fn run<A>(config: Config, application: A) -> Result<(), Error>
 where
     A: Application<Timer: Send, Input: Send, Output: Send> + Send + 'static,

@@ -46,6 +46,10 @@ impl Incoming {
     /// Tells the caller that it is ringing.
     ///
     /// Cancel safety: the 180 may be sent or not; the call goes on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has ended, as when the caller has given up.
     pub async fn ring(&self) -> Result<(), Error> {
         self.progress(Status::RINGING).await
     }
@@ -53,6 +57,10 @@ impl Incoming {
     /// Sends a provisional response, such as a 183 with the answer for early media.
     ///
     /// Cancel safety: it may be sent or not; the call goes on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has ended, or `reply` does not suit.
     pub async fn progress(&self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id(), reply.into());
         self.call.claim.line.ask(move |_, cx| cx.progress(id, reply)).await
@@ -61,6 +69,11 @@ impl Incoming {
     /// Answers, with a session description or a whole [`Reply`]. After an error it is rejected.
     ///
     /// Cancel safety: dropping the future rejects the call, or hangs it up.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has ended, or `reply` does not suit, as when it lacks a
+    /// session description that is due.
     pub async fn answer(self, reply: impl Into<Reply>) -> Result<Call, Error> {
         let (id, reply) = (self.id(), reply.into());
         self.call.claim.line.ask(move |_, cx| cx.answer(id, reply)).await?;
@@ -70,6 +83,10 @@ impl Incoming {
     /// Rejects or redirects the call.
     ///
     /// Cancel safety: the call is rejected either way, but perhaps as by a drop.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has ended, or `reply` does not suit.
     pub async fn reject(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id(), reply.into());
         self.call.claim.settle(move |cx| cx.reject(id, reply)).await
@@ -119,6 +136,10 @@ impl Dialing {
     ///
     /// Cancel safety: dropping the future cancels the call, or hangs it up; so a timeout around
     /// it gives up properly.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Ended`] if the call ends unanswered, with the response that rejected it, if any.
     pub async fn answered(mut self) -> Result<Call, Error> {
         let state = self.0.state.wait_for(|state| state.answered || state.end.is_some()).await;
         let failure = state.map(|state| state.end.clone().filter(|_| !state.answered));

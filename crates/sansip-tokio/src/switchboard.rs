@@ -74,7 +74,9 @@ impl Application for Switchboard {
             Event::Replacement { call, replaces, invite, source, .. } => {
                 self.ring(call, Some(replaces), invite, source, cx);
             }
-            Event::Request { inbound, fork, request, source, .. } => {
+            Event::Request { inbound, fork, request, source, .. }
+                if fork.is_none_or(|fork| self.calls.contains_key(&fork.call())) =>
+            {
                 let request = Inbound::new(&self.line, inbound, request, source);
                 if let Some(fork) = fork {
                     self.tell(fork.call(), CallEvent::Request(request));
@@ -136,7 +138,7 @@ impl Switchboard {
     }
 
     fn tell(&self, call: CallId, event: CallEvent) {
-        let is_news = matches!(event, CallEvent::Progress(_) | CallEvent::Answer(_));
+        let is_news = matches!(event, CallEvent::Progress { .. } | CallEvent::Answer { .. });
         if let Some(slot) = self.calls.get(&call) {
             self.queues.enqueue(&slot.events, Box::new(event), is_news);
         }
@@ -148,13 +150,13 @@ impl Switchboard {
             return Some(event);
         };
         match event {
-            Event::Progress { call, response, .. } => {
-                self.tell(call, CallEvent::Progress(response))
+            Event::Progress { call, fork, status, response, .. } => {
+                self.tell(call, CallEvent::Progress { fork, status, response });
             }
             Event::Answered { .. } => slot.state.send_modify(|state| state.answered = true),
-            Event::AnswerReceived { call, description, .. } => {
+            Event::AnswerReceived { call, fork, description, .. } => {
                 slot.state.send_modify(|state| state.answer = Some(description.clone()));
-                self.tell(call, CallEvent::Answer(description));
+                self.tell(call, CallEvent::Answer { fork, description });
             }
             Event::OfferReceived { call, offer, description, .. } => {
                 self.tell(call, CallEvent::Offer(Offer::new(&self.line, offer, Some(description))));
@@ -162,10 +164,11 @@ impl Switchboard {
             Event::OfferWanted { call, offer, .. } => {
                 self.tell(call, CallEvent::Offer(Offer::new(&self.line, offer, None)));
             }
-            Event::ChangeSucceeded { .. } => {
+            // The outcome of a change that was made with `Agent::act` goes to the agent.
+            Event::ChangeSucceeded { .. } if slot.change.is_some() => {
                 conclude(slot.change.take(), Ok(slot.state.borrow().answer.clone()));
             }
-            Event::ChangeFailed { failure, message, .. } => {
+            Event::ChangeFailed { failure, message, .. } if slot.change.is_some() => {
                 conclude(slot.change.take(), Err(Error::failed(failure, message)));
             }
             Event::Ended { call, reason, message, .. } => self.end(call, reason, message),

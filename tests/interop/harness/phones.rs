@@ -8,7 +8,7 @@ use std::net::SocketAddr;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread;
 
-use sansip::blocking::{Driver, Handle};
+use sansip::blocking::{Builder, Handle};
 use sansip::{Application, CallId, Change, Config, Context, EndReason, Event, Failure, Invite};
 use sansip::{Listener, Reply, Status, Transport, UriBuf};
 
@@ -49,7 +49,7 @@ impl<'a> Phones<'a> {
         let address = ([127, 0, 0, 1], free_port()).into();
         let config = Config::default().listen(Listener::new(Transport::Udp, address));
         let desk = Desk { rtp_port, ..Desk::default() };
-        let mut driver = Driver::builder(config).bind().unwrap().start(desk);
+        let mut driver = Builder::new(config).bind().unwrap().start(desk);
         let (handle, (sender, news)) = (driver.handle(), channel());
         thread::spawn(move || driver.run(|happening| _ = sender.send(happening)));
         Self { lab, handle, news, unread: BTreeMap::new(), address, peer_rtp_port: 0 }

@@ -145,7 +145,7 @@ impl Gateway {
                 format!("cannot use Redis: {error}; calls go on, and are saved when it is back"),
                 cx,
             ),
-            Notice::Up => tell(BridgeReport::StoreUp, cx),
+            Notice::Up { .. } => tell(BridgeReport::StoreUp, cx),
             _ => {}
         }
     }

@@ -84,9 +84,9 @@ impl Records {
     }
 
     fn add(&mut self, packet: Packet<'_>) {
-        let Packet { at, sent, transport, source, destination, bytes, .. } = packet;
-        self.name("sansip", if sent { source } else { destination });
-        let entry = Entry::message(at, source, destination, transport, bytes);
+        let (at, source, destination) = (packet.time(), packet.source(), packet.destination());
+        self.name("sansip", if packet.is_sent() { source } else { destination });
+        let entry = Entry::message(at, source, destination, packet.transport(), packet.as_bytes());
         // Flushed each time, so that the file is whole however the process ends.
         if let Some((_, state)) = &mut self.capture
             && let Ok(capture) = state

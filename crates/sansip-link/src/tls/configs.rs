@@ -43,17 +43,18 @@ impl Configs {
             web_client: OnceLock::new(),
         };
         for pem in &options.roots {
-            configs.given.extend(certificates(pem).map_err(SetupError::Roots)?);
+            configs.given.extend(certificates(pem).map_err(|reason| SetupError::Roots { reason })?);
         }
         if let Some(ours) = configs.ours.clone() {
             let builder = ServerConfig::builder_with_provider(configs.provider.clone())
                 .with_safe_default_protocol_versions()
-                .map_err(|error| SetupError::Certificate(error.to_string()))?;
+                .map_err(|error| SetupError::Certificate { reason: error.to_string() })?;
             let builder = if options.require_client_certificate {
                 let provider = configs.provider.clone();
                 let verifier =
                     WebPkiClientVerifier::builder_with_provider(configs.roots(), provider).build();
-                let verifier = verifier.map_err(|error| SetupError::Roots(error.to_string()))?;
+                let verifier =
+                    verifier.map_err(|error| SetupError::Roots { reason: error.to_string() })?;
                 builder.with_client_cert_verifier(verifier)
             } else {
                 builder.with_no_client_auth()
@@ -112,19 +113,19 @@ fn own(
     key: &[u8],
     provider: &CryptoProvider,
 ) -> Result<Arc<SingleCertAndKey>, SetupError> {
-    let chain = certificates(chain).map_err(SetupError::Certificate)?;
+    let chain = certificates(chain).map_err(|reason| SetupError::Certificate { reason })?;
     let key = PrivateKeyDer::from_pem_slice(key);
     // The parser's own message may quote the key.
-    let key = key.map_err(|_| SetupError::Key("no private key found".into()))?;
+    let key = key.map_err(|_| SetupError::Key { reason: "no private key found".into() })?;
     match CertifiedKey::from_der(chain, key, provider) {
         Ok(ours) => Ok(Arc::new(ours.into())),
         Err(rustls::Error::InconsistentKeys(_)) => {
-            Err(SetupError::Key("it belongs to another certificate".into()))
+            Err(SetupError::Key { reason: "it belongs to another certificate".into() })
         }
         Err(rustls::Error::InvalidCertificate(why)) => {
-            Err(SetupError::Certificate(why.to_string()))
+            Err(SetupError::Certificate { reason: why.to_string() })
         }
-        Err(error) => Err(SetupError::Key(error.to_string())),
+        Err(error) => Err(SetupError::Key { reason: error.to_string() }),
     }
 }
 

@@ -1,6 +1,5 @@
-//! Links and look-ups in memory. The drivers' tests cover TLS and DNS on real sockets.
+//! Links in memory. The drivers' tests cover TLS on real sockets.
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod layers;
-mod names;

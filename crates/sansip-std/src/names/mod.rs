@@ -1,14 +1,20 @@
 //! Answering queries: from the routing table, the hosts file or DNS.
 
+mod hosts;
+#[cfg(feature = "dns")]
+mod lookups;
+#[cfg(feature = "dns")]
+mod resolver;
+
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use sansip_endpoint::{Input, Instant};
-use sansip_link::Hosts;
 use sansip_transport::{Answer, Query};
 
+use self::hosts::Hosts;
 #[cfg(feature = "dns")]
-use crate::lookups::Lookups;
+use self::lookups::Lookups;
 use crate::source::System;
 use crate::udp;
 

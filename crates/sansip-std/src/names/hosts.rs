@@ -11,11 +11,11 @@ const LOOPBACK: [IpAddr; 2] = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6A
 
 /// The hosts file, with `localhost` and `invalid` as RFC 6761 §6.3 and §6.4 have them.
 #[derive(Clone, Debug, Default)]
-pub struct Hosts(HashMap<String, Vec<IpAddr>>);
+pub(super) struct Hosts(HashMap<String, Vec<IpAddr>>);
 
 impl Hosts {
     /// Reads the text of a hosts file, and passes over the lines that it cannot read.
-    pub fn parse(text: &str) -> Self {
+    pub(super) fn parse(text: &str) -> Self {
         let mut hosts = Self::default();
         for line in text.lines() {
             let mut words = line.split('#').next().unwrap_or_default().split_whitespace();
@@ -29,7 +29,7 @@ impl Hosts {
     }
 
     /// The answer, if the name is known here. Such a name has no NAPTR or SRV records.
-    pub fn answer(&self, query: &Query) -> Option<Answer> {
+    pub(super) fn answer(&self, query: &Query) -> Option<Answer> {
         let host = host(query)?;
         let known = match host.rsplit('.').next() {
             Some("localhost") => &LOOPBACK[..],
@@ -56,5 +56,27 @@ pub(super) fn host(query: &Query) -> Option<&str> {
         Query::Srv(name) if name.starts_with('_') => name.splitn(3, '.').last(),
         Query::Srv(name) => Some(name),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hosts_file_answers_for_its_names_and_leaves_the_rest() {
+        let hosts = Hosts::parse(
+            "# 192.0.2.9 pbx\nnonsense pbx\n192.0.2.1\tgate PBX. # other\n2001:db8::1 pbx",
+        );
+        let addresses = |query| match hosts.answer(&query)? {
+            Answer::Addresses { records, .. } => Some(format!("{records:?}")),
+            _ => Some("none".into()),
+        };
+        assert_eq!(addresses(Query::A("pbx".into())).unwrap(), "[192.0.2.1]");
+        assert_eq!(addresses(Query::Aaaa("pbx".into())).unwrap(), "[2001:db8::1]");
+        assert_eq!(addresses(Query::Aaaa("a.localhost".into())).unwrap(), "[::1]");
+        assert_eq!(addresses(Query::Srv("_sip._udp.gate".into())).unwrap(), "none");
+        assert_eq!(addresses(Query::A("x7.invalid".into())).unwrap(), "none");
+        assert_eq!(addresses(Query::A("other".into())), None);
     }
 }

@@ -8,9 +8,9 @@ use std::time::Duration;
 use mio::Interest;
 use mio::net::{TcpStream, UdpSocket};
 use sansip_endpoint::{Input, Instant};
-use sansip_link::{Lookup, Outcome, Resolver};
 use sansip_transport::{Answer, Query};
 
+use super::resolver::{Lookup, Outcome, Resolver};
 use crate::source::{BOTH_WAYS, Source, System, has_connected, must_wait, next_number};
 use crate::udp::wildcard;
 
@@ -19,7 +19,7 @@ const ATTEMPTS: usize = 8;
 const INTERVAL: Duration = Duration::from_secs(1);
 const READS_AT_ONCE: usize = 8;
 
-pub(crate) struct Lookups {
+pub(super) struct Lookups {
     resolver: Resolver,
     follows_system: bool,
     flights: BTreeMap<usize, Flight>,
@@ -48,19 +48,19 @@ enum Channel {
 }
 
 impl Lookups {
-    pub(crate) fn new(servers: Vec<SocketAddr>) -> Self {
+    pub(super) fn new(servers: Vec<SocketAddr>) -> Self {
         let (follows_system, resolver) = (servers.is_empty(), Resolver::new(servers));
         Self { resolver, follows_system, flights: BTreeMap::new(), last_number: 0 }
     }
 
-    pub(crate) fn reload(&mut self) {
+    pub(super) fn reload(&mut self) {
         if self.follows_system {
             let text = std::fs::read("/etc/resolv.conf").unwrap_or_default();
             self.resolver = Resolver::from_resolv_conf(&text);
         }
     }
 
-    pub(crate) fn start(&mut self, query: Query, system: &mut System) {
+    pub(super) fn start(&mut self, query: Query, system: &mut System) {
         let Some(lookup) = self.resolver.lookup(&query) else {
             let answer = Answer::None { ttl: Duration::ZERO };
             return system.reports.push_back(Input::Resolved { query, answer });
@@ -74,7 +74,7 @@ impl Lookups {
         self.serve(number, system);
     }
 
-    pub(crate) fn serve(&mut self, number: usize, system: &mut System) -> bool {
+    pub(super) fn serve(&mut self, number: usize, system: &mut System) -> bool {
         let Some(flight) = self.flights.get_mut(&number) else { return false };
         let answer = match flight.advance(system) {
             Ok(has_more) => return has_more,

@@ -15,7 +15,7 @@ const MAX_ALIASES: usize = 8;
 
 /// Which servers to ask, and which domains to try for a short name.
 #[derive(Clone, Debug)]
-pub struct Resolver {
+pub(super) struct Resolver {
     servers: Vec<SocketAddr>,
     search: Vec<String>,
     dots: usize,
@@ -23,12 +23,12 @@ pub struct Resolver {
 
 impl Resolver {
     /// Asks these servers, for names as they are.
-    pub fn new(servers: Vec<SocketAddr>) -> Self {
+    pub(super) fn new(servers: Vec<SocketAddr>) -> Self {
         Self { servers, search: Vec::new(), dots: 0 }
     }
 
     /// Follows `nameserver`, `search`, `domain` and `ndots` in the text of a resolv.conf.
-    pub fn from_resolv_conf(text: &[u8]) -> Self {
+    pub(super) fn from_resolv_conf(text: &[u8]) -> Self {
         let (config, _) = resolv_conf::Config::parse_with_errors(text);
         let mut servers: Vec<_> =
             config.nameservers.iter().map(|ip| SocketAddr::new(ip.into(), 53)).collect();
@@ -40,12 +40,12 @@ impl Resolver {
     }
 
     /// The servers, in the order in which to try them.
-    pub fn servers(&self) -> &[SocketAddr] {
+    pub(super) fn servers(&self) -> &[SocketAddr] {
         &self.servers
     }
 
     /// Begins a look-up, unless the query is about no name that DNS can hold.
-    pub fn lookup(&self, query: &Query) -> Option<Lookup> {
+    pub(super) fn lookup(&self, query: &Query) -> Option<Lookup> {
         let (name, kind) = match query {
             Query::Naptr(name) => (name, RecordType::NAPTR),
             Query::Srv(name) => (name, RecordType::SRV),
@@ -63,7 +63,7 @@ impl Resolver {
 
 /// One query on its way: what to send, and what a response means.
 #[derive(Clone, Debug)]
-pub struct Lookup {
+pub(super) struct Lookup {
     id: u16,
     question: op::Query,
     request: Vec<u8>,
@@ -71,9 +71,9 @@ pub struct Lookup {
     others: Vec<op::Query>,
 }
 
-/// What a response means. It is exhaustive, because a driver must act on each.
+/// What a response means.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub(super) enum Outcome {
     /// It is no response to the request: go on waiting.
     Unrelated,
     /// It did not fit: ask the same server over TCP.
@@ -96,12 +96,12 @@ impl Lookup {
     }
 
     /// The message to send. On TCP, its length goes before it (RFC 1035 §4.2.2).
-    pub fn request(&self) -> &[u8] {
+    pub(super) fn request(&self) -> &[u8] {
         &self.request
     }
 
     /// Reads a message from the server that was asked.
-    pub fn receive(&mut self, bytes: &[u8]) -> Outcome {
+    pub(super) fn receive(&mut self, bytes: &[u8]) -> Outcome {
         let Ok(response) = Message::from_vec(bytes) else { return Outcome::Unrelated };
         let header = &response.metadata;
         // RFC 5452 §9.1.
@@ -171,4 +171,30 @@ fn srv(data: &RData) -> Option<Srv> {
 
 fn seconds(ttl: u32) -> Duration {
     Duration::from_secs(ttl.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_short_name_tries_the_search_domains() {
+        let resolver =
+            Resolver::from_resolv_conf(b"nameserver 192.0.2.53\nsearch one.test two.test\n");
+        assert_eq!(resolver.servers(), ["192.0.2.53:53".parse().unwrap()]);
+        for (name, tried) in [
+            ("pbx", &["\x03pbx\x03one\x04test\0", "\x03pbx\x03two\x04test\0", "\x03pbx\0"][..]),
+            ("pbx.test", &["\x03pbx\x04test\0"]),
+        ] {
+            let mut lookup = resolver.lookup(&Query::A(name.into())).unwrap();
+            for (index, name) in tried.iter().enumerate() {
+                let mut message = lookup.request().to_vec();
+                assert!(message[12..].starts_with(name.as_bytes()), "{message:?}");
+                assert_eq!(lookup.receive(&message), Outcome::Unrelated);
+                // RFC 1035 §4.1.1: a response, with the code for a name error.
+                message[2..4].copy_from_slice(&[0x81, 0x83]);
+                assert_eq!(lookup.receive(&message) == Outcome::NextName, index + 1 < tried.len());
+            }
+        }
+    }
 }
