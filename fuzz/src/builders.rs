@@ -66,7 +66,7 @@ impl Values<'_> {
     fn compare(&self, message: &Message<'_>) {
         let [from, to, contact] = self.addresses.each_ref().map(AddressBuf::as_address);
         assert_eq!(message.status(), self.status.map(|(status, _)| status));
-        assert!(message.uri().is_none_or(|uri| uri.to_buf() == self.uri.to_request_uri()));
+        assert!(message.uri().is_none_or(|uri| uri.to_buf() == self.uri.as_uri().to_request_uri()));
         assert_eq!((message.from(), message.to(), message.cseq()), (from, to, self.cseq()));
         assert!(message.all().eq([Ok(Contact::new(contact))]));
 

@@ -107,7 +107,7 @@ fn check_details(message: &Message<'_>) {
     }
     for range in message.all::<header::Accept>().flatten() {
         assert!(range.q() <= 1000 && !range.top_level().is_empty() && !range.subtype().is_empty());
-        assert_eq!(header::Accept::list_admits([range], "a/b"), range.admits("a/b"));
+        assert!(range.q() > 0 || !header::Accept::list_admits([range], "a/b"));
     }
     for range in message.all::<header::AcceptEncoding>().flatten() {
         assert!(range.q() <= 1000 && !range.coding().is_empty());

@@ -118,9 +118,9 @@ impl Tables {
         let mut acks = Vec::new();
         let send = &mut |way: Way, bytes: &[u8]| acks.push((way.index, bytes.to_vec()));
         let passed = match self.client_table.receive(self.now, response, send) {
-            Delivery::Stray | Delivery::Absorbed => None,
             Delivery::Passed(id) => self.client_table.user_mut(id).copied(),
             Delivery::Last(index) => Some(index),
+            _ => None,
         };
         if let Some(index) = passed {
             let (client, status) = (&mut self.clients[index], response.status().unwrap());

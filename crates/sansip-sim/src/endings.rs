@@ -8,6 +8,8 @@ use sansip_endpoint::{EndReason, Failure};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Endings {
     pub(crate) connected: u64,
+    /// The calls that have ended for want of a message.
+    pub(crate) timeouts: u64,
     ways: BTreeMap<&'static str, u64>,
 }
 
@@ -28,6 +30,13 @@ impl Endings {
     }
 
     pub(crate) fn count(&mut self, reason: EndReason) {
+        self.timeouts += u64::from(matches!(
+            reason,
+            EndReason::Failed(Failure::Timeout)
+                | EndReason::DialogLost(Failure::Timeout)
+                | EndReason::NoAck
+                | EndReason::NoPrack
+        ));
         self.count_way(match reason {
             EndReason::HungUp => "hung up",
             EndReason::PeerHungUp => "peer hung up",
@@ -57,6 +66,7 @@ impl Endings {
 impl AddAssign<&Self> for Endings {
     fn add_assign(&mut self, other: &Self) {
         self.connected += other.connected;
+        self.timeouts += other.timeouts;
         other.ways().for_each(|(way, count)| *self.ways.entry(way).or_default() += count);
     }
 }

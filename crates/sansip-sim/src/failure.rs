@@ -28,6 +28,8 @@ pub enum Invariant {
     NoGhost,
     /// Both ends of a call agree on its latest offer and answer.
     Agreement,
+    /// A few lost or late datagrams make no call time out.
+    Recovers,
     /// At a host that [bridges calls](crate::Host::check_partners), a placed call ends with its
     /// caller's, and an answered caller has just one callee, who has answered.
     Partners,
@@ -56,6 +58,7 @@ impl fmt::Display for Invariant {
             Self::NothingLeft => "nothing is left at the finish",
             Self::NoGhost => "no call outlives its other end",
             Self::Agreement => "both ends agree on the session",
+            Self::Recovers => "a call survives a few losses",
             Self::Partners => "no leg outlives its partner",
             Self::Accounts => "each bridged call is accounted for",
             Self::Migrates => "an export can be imported",

@@ -18,7 +18,7 @@ const LONGEST_GHOST: Duration = Duration::from_secs(1800 + 64);
 
 type Race = (&'static str, fn(Cast<'_>));
 
-const RACES: [Race; 13] = [
+const RACES: [Race; 14] = [
     ("call", |cast| {
         let ([alice, bob], cast) = cast.phones();
         cast.dials(&alice, bob.uri()).rings(&bob).answers(&bob).hangs_up(&alice).play();
@@ -32,6 +32,10 @@ const RACES: [Race; 13] = [
     ("cancel", |cast| {
         let ([alice, bob], cast) = cast.phones();
         cast.dials(&alice, bob.uri()).rings(&bob).hangs_up(&alice).answers(&bob).at_once().play();
+    }),
+    ("give-up", |cast| {
+        let ([alice, bob], cast) = cast.phones();
+        cast.dials(&alice, bob.uri()).rings(&bob).hangs_up(&alice).play();
     }),
     ("bye", |cast| {
         let ([alice, bob], cast) = cast.phones();
@@ -204,8 +208,18 @@ impl Cast<'_> {
         }
         sim.expect_no_ghosts();
         if !overdue {
+            expect_no_timeout(sim);
             expect_pairs(sim, &phones);
         }
+    }
+}
+
+/// Each message is sent seven times at least, so a few losses and delays must not break a call.
+fn expect_no_timeout(sim: &Sim) {
+    let timeouts = sim.world.borrow().endings.timeouts;
+    if timeouts > 0 {
+        let detail = "a call has timed out, though its messages could get through".to_owned();
+        sim.fail(Invariant::Recovers, detail);
     }
 }
 
