@@ -23,3 +23,7 @@ struct B2bua;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/limits.md")]
 struct Limits;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/testing.md")]
+struct Testing;

@@ -82,8 +82,3 @@ pub use scenario::Scenario;
 pub use script::Script;
 pub use sim::{Held, Sim};
 pub use station::Station;
-
-/// Runs the examples of the guide.
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/testing.md")]
-struct Guide;
