@@ -5,9 +5,9 @@
 //! counting allocator's own work on each allocation.
 
 use std::collections::HashMap;
+use std::env;
 use std::error::Error;
-use std::process::{Command, ExitCode};
-use std::{env, fs, process};
+use std::process::ExitCode;
 
 use sansip_benches::Job;
 
@@ -83,21 +83,5 @@ fn allocations(job: &Job) -> allocation_counter::AllocationInfo {
 
 /// The instructions of a whole process that does so many rounds.
 fn callgrind(job: &Job, rounds: u64) -> Result<u64, Box<dyn Error>> {
-    let program = env::current_exe()?;
-    let profile = program.with_file_name(format!("callgrind.{}", process::id()));
-    let run = Command::new("valgrind")
-        .args(["--tool=callgrind", "--quiet"])
-        .arg(format!("--callgrind-out-file={}", profile.display()))
-        .arg(&program)
-        .args(["--repeat", job.name, &rounds.to_string()])
-        .status()
-        .map_err(|error| format!("cannot run valgrind: {error}; install it"))?;
-    let text =
-        fs::read_to_string(&profile).and_then(|text| fs::remove_file(&profile).map(|()| text));
-    if !run.success() {
-        return Err(format!("{} failed under valgrind: {run}", job.name).into());
-    }
-    let text = text?;
-    let total = text.lines().find_map(|line| line.strip_prefix("summary:"));
-    Ok(total.ok_or("callgrind wrote no summary")?.trim().parse()?)
+    sansip_benches::callgrind::instructions(&["--repeat", job.name, &rounds.to_string()], true)
 }

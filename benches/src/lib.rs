@@ -3,11 +3,12 @@
 //! ```text
 //! cargo run --release -p sansip-benches [FILTER]   # instructions and allocations; needs valgrind
 //! cargo bench -p sansip-benches [FILTER]           # time
-//! cargo run --release -p sansip-benches --bin scale [CALLS]   # memory and pauses with many calls
+//! cargo run --release -p sansip-benches --bin scale [CALLS]   # the cost of many calls
 //! ```
 //!
 //! To add a job, write a file in `src/jobs/` and name it in `src/jobs/mod.rs`.
 
+pub mod callgrind;
 mod jobs;
 mod pair;
 

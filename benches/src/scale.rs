@@ -1,20 +1,27 @@
-//! Prints what calls cost in memory, and the longest pause while the tables grow.
+//! Prints what calls cost in memory, the longest pause while the tables grow, and the instructions
+//! for a new call among few and among many.
 //!
 //! Heap is what the allocator was asked for and has not got back, with the tables' spare capacity.
 //! That swings as they double, so each figure is the least and the most over a doubling.
 
-use std::process::ExitCode;
+use std::error::Error;
 use std::time::{Duration, Instant};
 
-use sansip_benches::{Pair, Side};
+use sansip_benches::{Pair, Side, callgrind};
 
 /// 2,000 calls a second.
 const GAP: Duration = Duration::from_micros(500);
 
-fn main() -> ExitCode {
-    let Ok(calls) = std::env::args().nth(1).map_or(Ok(1_000_000), |calls| calls.parse()) else {
-        eprintln!("usage: scale [CALLS]");
-        return ExitCode::FAILURE;
+/// How many new calls are counted.
+const COUNTED: u64 = 500;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    let calls = match &arguments[..] {
+        [] => 1_000_000,
+        [calls] => calls.parse().map_err(|_| "usage: scale [CALLS]")?,
+        [flag, calls] if flag == "--among" => return new_calls_among(calls.parse()?),
+        _ => return Err("usage: scale [CALLS]".into()),
     };
     println!("{:<44}{:>16}{:>16}", "heap, bytes a call", "caller", "callee");
     print_range(
@@ -24,7 +31,30 @@ fn main() -> ExitCode {
     );
     print_range("finished, during its last 32 s", &[34_000, 44_000, 54_000, 64_000], finished);
     pauses(calls);
-    ExitCode::SUCCESS
+    println!("\ninstructions for a whole new call, both ends together");
+    for up in [1000, calls] {
+        let total = callgrind::instructions(&["--among", &up.to_string()], false)?;
+        println!("with {up} up: {}", total / COUNTED);
+    }
+    Ok(())
+}
+
+/// It takes less than the 900 s after which the calls that are up would refresh their sessions.
+fn new_calls_among(up: u32) -> Result<(), Box<dyn Error>> {
+    let mut pair = Pair::default();
+    for _ in 0..up {
+        pair.establish();
+        pair.advance(Duration::from_secs(500) / up);
+    }
+    let mut calls = || {
+        for _ in 0..COUNTED {
+            let call = pair.establish();
+            pair.hang_up(call);
+            pair.advance(Duration::from_millis(200));
+        }
+    };
+    calls();
+    callgrind::counted(calls)
 }
 
 fn print_range(what: &str, counts: &[u64], measure: fn(u64) -> [i64; 2]) {

@@ -26,7 +26,7 @@ impl Logic for NextHop {
 }
 
 pub(super) fn jobs() -> Vec<Job> {
-    vec![Job::new("call through a B2BUA", calls)]
+    vec![Job { instruction_budget: Some(241_000), ..Job::new("call through a B2BUA", calls) }]
 }
 
 fn calls() -> Box<dyn FnMut()> {

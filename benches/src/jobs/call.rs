@@ -7,7 +7,7 @@ use crate::{Job, Pair};
 pub(super) fn jobs() -> Vec<Job> {
     vec![Job {
         instruction_budget: Some(100_000),
-        allocation_budget: Some(24),
+        allocation_budget: Some(23),
         ..Job::new("call", calls)
     }]
 }
