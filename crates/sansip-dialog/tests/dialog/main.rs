@@ -8,6 +8,7 @@ mod impact;
 mod negotiation;
 mod reliable;
 mod requests;
+mod saving;
 mod session;
 mod session_timer;
 

@@ -186,3 +186,11 @@ fn refused_refresh_extends_only_a_timer_that_the_peer_never_agreed_to() {
         assert_eq!(timer.deadline(), at(next));
     }
 }
+
+#[test]
+fn minimum_that_a_422_has_raised_stays_for_later_refreshes() {
+    let ok = response(200, "Session-Expires: 600;refresher=uac\r\n");
+    let mut timer = SessionTimer::answered(at(0), policy(600, 90).request(), &parse(&ok));
+    timer.note_sent(policy(900, 900).request());
+    assert_eq!(asks(timer.request()), ["Session-Expires: 900;refresher=uac", "Min-SE: 900"]);
+}

@@ -10,3 +10,4 @@ mod matching;
 mod non_invite_client;
 mod non_invite_server;
 mod rig;
+mod saving;

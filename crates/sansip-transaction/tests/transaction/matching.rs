@@ -205,3 +205,19 @@ fn every_byte_of_a_long_branch_counts_in_any_case() {
         }
     }
 }
+
+#[test]
+fn start_of_a_request_finds_its_sender_once_it_reaches_past_the_via() {
+    let (client, invite) = (Client::new("INVITE", Udp), request("INVITE"));
+    let via_end = invite.find("From").unwrap();
+    assert_eq!(client.table.find_sender(&invite.as_bytes()[..via_end]), Some(client.id));
+    assert_eq!(client.table.find_sender(&invite.as_bytes()[..via_end - 1]), None);
+    assert_eq!(client.table.find_sender(request("BYE").as_bytes()), None);
+}
+
+/// Snapshots store it.
+#[test]
+fn digest_of_a_key_never_changes() {
+    let key = sansip_transaction::Key::client(b"z9hG4bKone", Method::INVITE);
+    assert_eq!(key.to_bits(), 0x2071_82d7_31d0_38c2_daf0_8f63_9d18_e697);
+}
