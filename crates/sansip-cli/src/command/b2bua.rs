@@ -69,7 +69,9 @@ impl B2bua {
             return self.access.describe(&mut self.common.output.console()).map(|()| true);
         }
         let gateway = self.gateway();
-        let config = gateway.configure(self.access.configure(self.common.config(None)?)?);
+        let legs = gateway.trunk.most_legs();
+        let config =
+            gateway.configure(self.access.configure_for_legs(self.common.config(None)?, legs)?);
         self.access.refuse_exposure(&config)?;
         let own_ip = self.common.network.media_ip(&config, None);
         let runner = Runner::bind(&self.common, config, Part::Server)?;
@@ -102,6 +104,7 @@ impl B2bua {
                 credentials: identity.take_credentials(),
             },
             allowed: self.access.allow_list(),
+            max_calls: self.access.max_calls,
             anchors_media: self.rtpengine.is_some(),
             saves_calls: self.store.is_some(),
             ..Gateway::default()

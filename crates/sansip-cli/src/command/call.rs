@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
 use sansip_message::UriBuf;
 
 use crate::error::Verdict;
 use crate::options::{CommonOptions, ScriptOptions, value};
-use crate::report::{CallReport, Report};
+use crate::report::CallProgress;
 use crate::role::{Caller, Campaign, Ending};
 use crate::run::{Part, Runner};
 
@@ -60,36 +59,7 @@ impl Call {
         let mut runner = Runner::bind(&common, caller.configure(config), Part::Client)?;
         let in_bulk = calls > 1 && !common.output.json && !common.output.quiet;
         runner.console.quiet |= in_bulk;
-        let mut progress = in_bulk.then(|| Progress::new(calls)).flatten();
-        runner.run(caller, |report| progress.iter_mut().for_each(|bar| bar.watch(report)))
-    }
-}
-
-#[derive(Debug)]
-struct Progress {
-    bar: ProgressBar,
-    failed: u64,
-}
-
-impl Progress {
-    /// There is none unless standard error is a terminal.
-    fn new(calls: u64) -> Option<Self> {
-        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} calls{msg}, {eta} left");
-        let bar = ProgressBar::new(calls).with_style(style.ok()?);
-        (!bar.is_hidden()).then_some(Self { bar, failed: 0 })
-    }
-
-    fn watch(&mut self, report: &Report) {
-        match report {
-            Report::Call { what: CallReport::Ended { fault, .. }, .. } => {
-                if fault.is_some() {
-                    self.failed += 1;
-                    self.bar.set_message(format!(", {} failed", self.failed));
-                }
-                self.bar.inc(1);
-            }
-            Report::Summary(_) => self.bar.finish_and_clear(),
-            _ => {}
-        }
+        let progress = in_bulk.then(|| CallProgress::show(calls, &runner.console)).flatten();
+        runner.run(caller, |report| progress.iter().for_each(|bar| bar.watch(report)))
     }
 }

@@ -1,9 +1,12 @@
 //! `sansip sim --explore`.
 
+use indicatif::ProgressStyle;
 use sansip_sim::Exploration;
 use serde_json::json;
 
 use crate::report::{Console, Tone};
+
+const PROGRESS: &str = "{spinner} exploring {msg}, race {pos} of {len}, {elapsed}";
 
 /// The names of the races, for clap.
 pub(crate) fn race(name: &str) -> Result<String, String> {
@@ -16,12 +19,19 @@ pub(crate) fn race(name: &str) -> Result<String, String> {
 }
 
 /// Explores the races that are named, or else all. Says whether they pass.
-pub(crate) fn explore(names: &[String], depth: u8, json: bool, console: &mut Console) -> bool {
+pub(crate) fn explore(names: &[String], depth: u8, console: &mut Console) -> bool {
     let is_wanted =
         |race: &Exploration| names.is_empty() || names.iter().any(|name| name == race.name());
-    let mut passed = true;
-    for race in Exploration::built_in().into_iter().filter(is_wanted) {
+    let races: Vec<_> = Exploration::built_in().into_iter().filter(is_wanted).collect();
+    let style = ProgressStyle::with_template(PROGRESS).ok().filter(|_| !console.quiet);
+    let progress = style.and_then(|style| console.progress(races.len() as u64, style));
+    let (json, mut passed) = (console.json, true);
+    for race in races {
         let name = race.name();
+        if let Some(progress) = &progress {
+            progress.inc(1);
+            progress.set_message(name.to_owned());
+        }
         match race.run(depth.into()).map(|coverage| coverage.schedules()) {
             Ok(schedules) if json => console.object(
                 &json!({ "event": "explored", "race": name, "depth": depth, "schedules": schedules }),

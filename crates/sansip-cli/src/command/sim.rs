@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
 use clap::{Args, ValueEnum};
-use indicatif::ProgressBar;
+use indicatif::{ProgressBar, ProgressStyle};
 use sansip_sim::{Endings, Failure, Scenario};
 use sansip_trace::Trace;
 use serde_json::{Map, Value, json};
@@ -19,10 +19,15 @@ use crate::report::{Console, Tone};
 /// How many failed seeds of a range are named.
 const MOST_NAMED: u64 = 20;
 
+const EXAMPLES: &str = "\
+Examples:
+  sansip sim --seed 252
+  sansip sim --seeds 0..100000
+  sansip sim --scenario b2bua
+  sansip sim --explore cancel glare --depth 3";
+
 #[derive(Debug, Args)]
-#[command(
-    after_help = "Examples:\n  sansip sim --seed 7\n  sansip sim --seeds 0..100000\n  sansip sim --scenario b2bua"
-)]
+#[command(after_help = EXAMPLES)]
 pub(crate) struct Sim {
     /// What is simulated
     #[arg(long, value_name = "NAME", default_value = "phones")]
@@ -44,7 +49,7 @@ pub(crate) struct Sim {
     /// Run the seeds from A up to but not including B, and count how the calls ended
     #[arg(long, value_name = "A..B", value_parser = range, default_value = "0..1000")]
     seeds: Range<u64>,
-    /// Draw the ladder as a Mermaid diagram, and print nothing else
+    /// Draw the ladder as a Mermaid diagram, alone, or with --json as the ladder's text
     #[arg(long, requires = "seed", conflicts_with_all = ["seeds", "quiet"])]
     mermaid: bool,
     /// Write the seed's messages, or those of a range's first failure, as pcapng
@@ -53,7 +58,7 @@ pub(crate) struct Sim {
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
-    /// Leave the ladder out
+    /// Leave the ladder and the progress out
     #[arg(long, short)]
     quiet: bool,
     /// Draw the ladder, which is the default
@@ -79,7 +84,7 @@ impl Sim {
     pub(crate) fn run(self) -> Verdict {
         let mut console = Console::new(self.json, self.quiet);
         match (&self.explore, self.seed) {
-            (Some(races), _) => Ok(explore(races, self.depth, self.json, &mut console)),
+            (Some(races), _) => Ok(explore(races, self.depth, &mut console)),
             (_, Some(seed)) => self.one(seed, &mut console),
             _ => self.many(&mut console),
         }
@@ -115,7 +120,9 @@ impl Sim {
         let Range { start, end } = self.seeds;
         let (started, mut endings, mut failed) = (Instant::now(), Endings::default(), 0);
         let hidden = self.quiet || self.json;
-        let progress = if hidden { ProgressBar::hidden() } else { ProgressBar::new(end - start) };
+        let progress =
+            (!hidden).then(|| console.progress(end - start, ProgressStyle::default_bar()));
+        let progress = progress.flatten().unwrap_or_else(ProgressBar::hidden);
         for seed in progress.wrap_iter(start..end) {
             match self.scenario(seed).run().result() {
                 Ok(more) => endings += &more,
@@ -126,7 +133,7 @@ impl Sim {
                     }
                     if failed <= MOST_NAMED {
                         self.complain(seed, &failure, console);
-                        progress.suspend(|| console.flush());
+                        console.flush();
                     }
                 }
             }

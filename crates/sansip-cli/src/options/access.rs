@@ -30,7 +30,7 @@ fn fit(limits: Limits, calls: usize) -> Limits {
 pub(crate) struct AccessOptions {
     /// Refuse new calls with 503 while this many are up
     #[arg(long, value_name = "N")]
-    max_calls: Option<usize>,
+    pub(crate) max_calls: Option<usize>,
     /// Serve only this address or network, and refuse others with 403; repeatable
     #[arg(long, value_name = "CIDR", value_parser = value::network, value_delimiter = ',')]
     allow: Vec<IpNet>,
@@ -55,8 +55,14 @@ impl AccessOptions {
     }
 
     pub(crate) fn configure(&self, config: Config) -> Result<Config, Error> {
+        self.configure_for_legs(config, 1)
+    }
+
+    /// For a server at which one call of `--max-calls` is up to `legs` of the endpoint's.
+    pub(crate) fn configure_for_legs(&self, config: Config, legs: usize) -> Result<Config, Error> {
         let config = self.allow_list().configure(config);
-        let config = config.limits(|limits| self.max_calls.into_iter().fold(limits, fit));
+        let most = self.max_calls.map(|calls| calls.saturating_mul(legs));
+        let config = config.limits(|limits| most.into_iter().fold(limits, fit));
         let Some(path) = &self.users else { return Ok(config) };
         let users = read_users(path)?;
         let add = |authenticator: Authenticator, (user, password): (&String, &String)| {

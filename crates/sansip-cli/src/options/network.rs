@@ -39,6 +39,9 @@ pub(crate) struct NetworkOptions {
     /// Refuse TLS clients that have no certificate from --ca
     #[arg(long, requires = "ca")]
     require_client_cert: bool,
+    /// Let a TLS peer's certificate for *.example.com stand for sip.example.com, against RFC 5922
+    #[arg(long)]
+    accept_wildcards: bool,
     /// Respond to the port that a request came from, even if it has no rport
     #[arg(long)]
     force_rport: bool,
@@ -141,6 +144,7 @@ impl NetworkOptions {
             builder = builder.roots(read(roots)?);
         }
         let builder = self.dns.iter().copied().fold(builder, Builder::dns_server);
+        let builder = builder.accept_wildcards(self.accept_wildcards);
         Ok(builder.require_client_certificate(self.require_client_cert))
     }
 }

@@ -58,6 +58,10 @@ pub(crate) fn has_scheme(text: &str) -> bool {
 pub(crate) fn uri(text: &str) -> Result<UriBuf, String> {
     let text = text.trim();
     let text = text.strip_prefix('<').and_then(|text| text.strip_suffix('>')).unwrap_or(text);
+    // The slashes of `sip://bob@host` would pass for the start of the user.
+    if text.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//")) {
+        return Err("a SIP URI has no //; write it like sip:bob@host".into());
+    }
     let parsed = if has_scheme(text) { text.parse() } else { format!("sip:{text}").parse() };
     let uri: UriBuf = parsed.map_err(|cause| format!("{cause}; write it like sip:bob@host"))?;
     refuse_password(uri.as_uri())?;

@@ -4,13 +4,36 @@ use std::fmt;
 
 use sansip_endpoint::{EndReason, Failure};
 use sansip_sdp::NegotiationError;
+use sansip_transport::Error as Undelivered;
 
 use super::{Fault, Report};
+
+/// A failure in the program's terms, where the library's advice would name no option.
+pub(super) struct Cause(pub(super) Failure);
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Failure::Transport(error) = self.0 else { return self.0.fmt(f) };
+        match error {
+            // Over UDP, a closed port and a missing route are the same error.
+            Undelivered::Unreachable => f.write_str(
+                "nothing listens there, or no route leads there; \
+                 check that the peer is running, and its address and port",
+            ),
+            Undelivered::CertificateWrongName => {
+                write!(f, "{error}, or if that has a *, give --accept-wildcards")
+            }
+            Undelivered::CertificateUnknownIssuer => write!(f, "{error} with --ca"),
+            Undelivered::NoListener => write!(f, "{error} with --listen"),
+            _ => error.fmt(f),
+        }
+    }
+}
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Ended(EndReason::Failed(failure)) => write!(f, "{failure}"),
+            Self::Ended(EndReason::Failed(failure)) => Cause(*failure).fmt(f),
             Self::Ended(EndReason::HungUp | EndReason::ShutDown) => {
                 f.write_str("we stopped before it was answered")
             }
@@ -18,8 +41,8 @@ impl fmt::Display for Fault {
             Self::GaveUp => f.write_str("nobody answered before --give-up-after"),
             Self::Offer(error) => write!(f, "the peer's offer is of no use: {error}"),
             Self::Answer(error) => write!(f, "the peer's answer is of no use: {error}"),
-            Self::Change(failure) => write!(f, "holding or resuming failed: {failure}"),
-            Self::Transfer(failure) => write!(f, "the transfer failed: {failure}"),
+            Self::Change(failure) => write!(f, "holding or resuming failed: {}", Cause(*failure)),
+            Self::Transfer(failure) => write!(f, "the transfer failed: {}", Cause(*failure)),
             Self::ByeUnanswered => f.write_str("our BYE had no response"),
             Self::Command(error) => write!(f, "{error}"),
         }
@@ -29,7 +52,8 @@ impl fmt::Display for Fault {
 /// The lines for standard error.
 pub(super) fn complaints(report: &Report, has_credentials: bool) -> Vec<String> {
     let explain = |what: fmt::Arguments<'_>, failure: Failure| {
-        vec![with_advice(format_args!("{what}: {failure}"), on_failure(failure, has_credentials))]
+        let advice = on_failure(failure, has_credentials);
+        vec![with_advice(format_args!("{what}: {}", Cause(failure)), advice)]
     };
     match report {
         Report::Summary(summary) => {

@@ -12,8 +12,7 @@ use super::text::Time;
 
 /// What has happened to a bridged call, or to the store.
 #[derive(Clone, Debug)]
-#[expect(missing_docs, reason = "the fields are those of the store's notices")]
-pub enum BridgeReport {
+pub(crate) enum BridgeReport {
     /// A call is over.
     Ended(Box<Record>),
     /// A call goes on here, from a snapshot of that age.

@@ -4,6 +4,7 @@ use std::fmt::{self, Write as _};
 use std::io::Write as _;
 use std::time::{Duration, Instant, SystemTime};
 
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 
 use super::harmless::{harmless, harmless_json};
@@ -12,6 +13,9 @@ use super::{Report, advice, json, text};
 
 /// Under load, lines are written together this often.
 const FLUSH_EVERY: Duration = Duration::from_millis(50);
+
+/// A progress bar is drawn this often.
+const DRAW_EVERY: Duration = Duration::from_millis(100);
 
 /// Reports are left out while this many bytes wait for a reader.
 const BACKLOG: usize = 4 << 20;
@@ -63,6 +67,7 @@ pub(crate) struct Console {
     line: String,
     batch: Batch,
     spool: Spool,
+    bar: ProgressBar,
     flushed: Option<Instant>,
     left_out: u64,
 }
@@ -70,6 +75,7 @@ pub(crate) struct Console {
 impl Console {
     pub(crate) fn new(json: bool, quiet: bool) -> Self {
         let choice = anstream::AutoStream::choice(&std::io::stdout());
+        let bar = ProgressBar::hidden();
         Self {
             json,
             quiet,
@@ -77,7 +83,8 @@ impl Console {
             colour: !json && choice != anstream::ColorChoice::Never,
             line: String::new(),
             batch: Batch::default(),
-            spool: Spool::new(),
+            spool: Spool::new(bar.clone()),
+            bar,
             flushed: None,
             left_out: 0,
         }
@@ -146,6 +153,18 @@ impl Console {
             true => self.stamped(json!({ "event": "ladder", "text": ladder.to_string() })),
             false => _ = write!(self.batch.out, "\n{ladder}\n"),
         }
+    }
+
+    /// Shows a progress bar on standard error, if that is a terminal that can redraw a line.
+    ///
+    /// A thread of its own draws it, so counting never waits for the terminal.
+    pub(crate) fn progress(&self, length: u64, style: ProgressStyle) -> Option<ProgressBar> {
+        let target = Some(ProgressDrawTarget::stderr()).filter(|target| !target.is_hidden())?;
+        let bar = self.bar.clone().with_style(style);
+        bar.set_length(length);
+        bar.set_draw_target(target);
+        bar.enable_steady_tick(DRAW_EVERY);
+        Some(bar)
     }
 
     /// Passes the buffer on if that is due, without waiting. It says when to be called again.

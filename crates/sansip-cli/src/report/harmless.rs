@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-/// Text for a terminal: with its control characters escaped, and no password in a URI.
+use sansip_message::Text;
+
+/// Text for a terminal: with its controls and invisible characters escaped, and no password in a URI.
 pub(crate) fn harmless(text: &str) -> Cow<'_, str> {
     escape(mask_passwords(text), |character, out| out.extend(character.escape_default()))
 }
@@ -10,13 +12,15 @@ pub(crate) fn harmless(text: &str) -> Cow<'_, str> {
 /// The same for serialised JSON, in which only the C0 controls are escaped already.
 pub(super) fn harmless_json(json: &str) -> Cow<'_, str> {
     escape(mask_passwords(json), |character, out| {
-        out.push_str(&format!("\\u{:04x}", u32::from(character)));
+        let mut units = [0; 2];
+        out.extend(character.encode_utf16(&mut units).iter().map(|unit| format!("\\u{unit:04x}")));
     })
 }
 
-/// Beside the controls, the characters that break a line or turn the rest of it around.
+/// Whether [`Text`] escapes it: a control, or what breaks a line, reorders it or hides in it.
 fn steers(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    !matches!(character, ' '..='~')
+        && !Text::from(&*character.encode_utf8(&mut [0; 4])).to_string().starts_with(character)
 }
 
 fn escape(text: Cow<'_, str>, escaped: impl Fn(char, &mut String)) -> Cow<'_, str> {
@@ -58,6 +62,15 @@ mod tests {
     fn controls_and_overrides_are_escaped() {
         assert_eq!(harmless("a\x1b[2J\u{9b}\u{202e}é\n"), r"a\u{1b}[2J\u{9b}\u{202e}é\n");
         assert_eq!(harmless_json("\"\u{7f}\u{9b}\""), r#""\u007f\u009b""#);
+    }
+
+    #[test]
+    fn invisible_characters_are_escaped_and_json_keeps_their_value() {
+        let text = "é😀\u{61c}\u{200b}\u{feff}\u{e0041}";
+        assert_eq!(harmless(text), r"é😀\u{61c}\u{200b}\u{feff}\u{e0041}");
+        let json = harmless_json(&serde_json::to_string(text).unwrap()).into_owned();
+        assert_eq!(json, r#""é😀\u061c\u200b\ufeff\udb40\udc41""#);
+        assert_eq!(serde_json::from_str::<String>(&json).unwrap(), text);
     }
 
     #[test]

@@ -7,6 +7,7 @@ use sansip_endpoint::{Counters, EndReason, Failure, Gauges, Source};
 use sansip_message::{Message, Status};
 use serde_json::{Value, json};
 
+use super::advice::Cause;
 use super::{Audio, CallReport, Content, Report, text};
 use crate::role::Summary;
 
@@ -62,7 +63,7 @@ pub(super) fn of(report: &Report) -> Option<Value> {
             merge(failed, outcome(Err(*failure)))
         }
         Report::Unregistered { address, result } => json!({
-            "event": "unregistered", "address": address.to_string(), "error": shown(result.err()),
+            "event": "unregistered", "address": address.to_string(), "error": shown(result.err().map(Cause)),
         }),
         Report::Redirected { request, source, targets } => {
             let outcome = json!({
@@ -111,7 +112,7 @@ fn call(what: &CallReport) -> Value {
             "event": "answered",
             "setup_ms": millis(*after),
             "audio": audio.as_ref().map(stream),
-            "call_id": shown(response.as_ref().map(Message::call_id)),
+            "call_id": response.as_ref().map(|response| response.call_id().to_string_lossy()),
         }),
         CallReport::Media { audio } => {
             json!({ "event": "media", "audio": audio.as_ref().map(stream) })
@@ -181,7 +182,7 @@ fn outcome(result: Result<Status, Failure>) -> Value {
         Ok(status) | Err(Failure::Status(status)) => Some(status.code()),
         Err(_) => None,
     };
-    json!({ "status": status, "error": shown(result.err()) })
+    json!({ "status": status, "error": shown(result.err().map(Cause)) })
 }
 
 fn stream(audio: &Audio) -> Value {

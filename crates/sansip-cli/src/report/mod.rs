@@ -5,15 +5,17 @@ mod bridge;
 mod console;
 mod harmless;
 mod json;
+mod progress;
 mod spool;
 mod text;
 
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-pub use bridge::BridgeReport;
+pub(crate) use bridge::BridgeReport;
 pub(crate) use console::{Console, Tone, tell};
 pub(crate) use harmless::harmless;
+pub(crate) use progress::CallProgress;
 use sansip_endpoint::{CallId, Counters, DropReason, EndReason, Error, Failure, Gauges};
 use sansip_endpoint::{Listener, Refusal, RetryReason, Source};
 use sansip_message::{AddressBuf, Message, ParseError, Status, UriBuf};
@@ -23,8 +25,7 @@ use crate::role::Summary;
 
 /// One thing that has happened. Making one formats nothing.
 #[derive(Clone, Debug)]
-#[expect(missing_docs, reason = "the fields are those of the endpoint's events")]
-pub enum Report {
+pub(crate) enum Report {
     /// A server is ready.
     Listening { listeners: Vec<Listener> },
     /// Something about the call with that number, counted from 1.
@@ -80,8 +81,7 @@ pub enum Report {
 
 /// What has happened to a call.
 #[derive(Clone, Debug)]
-#[expect(missing_docs, reason = "the fields are those of the endpoint's events")]
-pub enum CallReport {
+pub(crate) enum CallReport {
     /// We dial.
     Calling { target: UriBuf },
     /// Somebody calls.
@@ -121,27 +121,27 @@ pub enum CallReport {
 
 /// The audio stream that both sides have agreed on.
 #[derive(Clone, Debug)]
-pub struct Audio {
+pub(crate) struct Audio {
     /// What we would send.
-    pub codec: Codec,
+    pub(crate) codec: Codec,
     /// Where to, if the peer names a numeric address.
-    pub remote: Option<SocketAddr>,
+    pub(crate) remote: Option<SocketAddr>,
     /// Which ways it flows, seen from our side.
-    pub direction: Direction,
+    pub(crate) direction: Direction,
 }
 
 /// Where a call's RTP may come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stream {
+pub(crate) struct Stream {
     /// The address in the peer's SDP.
-    pub named: Option<SocketAddr>,
+    pub(crate) named: Option<SocketAddr>,
     /// The address that its INVITE came from, which differs behind a NAT.
-    pub caller: Option<IpAddr>,
+    pub(crate) caller: Option<IpAddr>,
 }
 
 /// The body of an INFO or a MESSAGE.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Content {
+pub(crate) enum Content {
     /// A key was pressed.
     Dtmf {
         /// The key; `!` is a hook flash.
@@ -155,7 +155,7 @@ pub enum Content {
 
 /// Why a call counts as failed.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub(crate) enum Fault {
     /// It ended before it was answered, or not in good order.
     Ended(EndReason),
     /// `--give-up-after` ran out.

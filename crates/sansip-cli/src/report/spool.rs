@@ -4,6 +4,8 @@ use std::io::Write;
 use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
 use std::thread::{self, JoinHandle};
 
+use indicatif::ProgressBar;
+
 /// Text for standard output, and then text for standard error.
 #[derive(Debug, Default)]
 pub(super) struct Batch {
@@ -29,9 +31,11 @@ impl Batch {
 pub(super) struct Spool(Option<(SyncSender<Batch>, JoinHandle<()>)>);
 
 impl Spool {
-    pub(super) fn new() -> Self {
+    /// `bar` makes way for whatever is written.
+    pub(super) fn new(bar: ProgressBar) -> Self {
         let (sender, batches) = sync_channel::<Batch>(1);
-        let writer = thread::Builder::new().spawn(|| batches.into_iter().for_each(|b| b.write()));
+        let write = move |batch: Batch| bar.suspend(|| batch.write());
+        let writer = thread::Builder::new().spawn(|| batches.into_iter().for_each(write));
         Self(writer.ok().map(|writer| (sender, writer)))
     }
 

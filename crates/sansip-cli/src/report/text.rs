@@ -7,6 +7,7 @@ use sansip_endpoint::{Counters, Gauges, Listener, RetryReason, Source};
 use sansip_message::{HeaderName, Message};
 
 use super::Tone::{Bad, Doubtful, Good, Plain};
+use super::advice::Cause;
 use super::json::{counter_values, gauge_values};
 use super::{Audio, CallReport, Console, Content, Report};
 use crate::role::Summary;
@@ -41,7 +42,7 @@ pub(super) fn write(report: &Report, out: &mut Console) {
             log!(out, Plain, "{call}{method} from {from} ({peer}) got {status}{content}");
         }
         Report::Retry { reason, target, failure } => {
-            log!(out, Plain, "{failure}: trying {target} ({})", retry_reason(reason));
+            log!(out, Plain, "{}: trying {target} ({})", Cause(*failure), retry_reason(reason));
         }
         Report::Pong { target, result, response: Some(response), round_trip } => {
             let tone = if result.is_ok() { Good } else { Bad };
@@ -118,7 +119,9 @@ fn call(number: u64, what: &CallReport, out: &mut Console) {
         CallReport::Transferring { target } => say!(Plain, "transferring the peer to {target}"),
         CallReport::TransferProgress { status } => say!(Plain, "transfer: {status}"),
         CallReport::TransferEnded { result: Ok(status) } => say!(Good, "transferred: {status}"),
-        CallReport::TransferEnded { result: Err(why) } => say!(Bad, "transfer failed: {why}"),
+        CallReport::TransferEnded { result: Err(why) } => {
+            say!(Bad, "transfer failed: {}", Cause(*why))
+        }
         CallReport::Referred { target } => say!(Plain, "the peer transfers us to {target}"),
         CallReport::TransferDeclined { target } => {
             say!(Doubtful, "declined a transfer to {target} (see --accept-transfers)");

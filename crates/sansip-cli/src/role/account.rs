@@ -11,7 +11,7 @@ use crate::report::Report;
 
 /// An address of record that we keep registered.
 #[derive(Clone, Debug)]
-pub struct Account {
+pub(crate) struct Account {
     address: UriBuf,
     registration: Registration,
     once: bool,
@@ -21,7 +21,7 @@ pub struct Account {
 
 impl Account {
     /// It asks for `expires`, and sends `headers` in each REGISTER.
-    pub fn new(address: UriBuf, expires: Duration, headers: &[ExtraHeader]) -> Self {
+    pub(crate) fn new(address: UriBuf, expires: Duration, headers: &[ExtraHeader]) -> Self {
         let registration = Registration::new(address.clone()).expires(expires);
         let registration = (headers.iter())
             .fold(registration, |registration, (name, value)| registration.header(name, value));
@@ -29,7 +29,7 @@ impl Account {
     }
 
     /// With `once`, it finishes at the first outcome, and leaves the binding to expire.
-    pub fn once(self, once: bool) -> Self {
+    pub(crate) fn once(self, once: bool) -> Self {
         Self { once, ..self }
     }
 
@@ -100,7 +100,7 @@ fn is_lasting(failure: Failure) -> bool {
 
 /// Keeps an account registered, and takes no calls.
 #[derive(Clone, Debug)]
-pub struct Registrant(pub Account);
+pub(crate) struct Registrant(pub(crate) Account);
 
 impl Application for Registrant {
     type Timer = Infallible;

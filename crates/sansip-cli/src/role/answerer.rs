@@ -10,16 +10,16 @@ use crate::report::Report;
 
 /// How calls are taken.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Manner {
+pub(crate) struct Manner {
     /// The time between the 180 and the final response.
-    pub ring_for: Duration,
+    pub(crate) ring_for: Duration,
     /// The final response, in place of a 200.
-    pub reject: Option<Status>,
+    pub(crate) reject: Option<Status>,
 }
 
 /// Answers calls to any user.
 #[derive(Clone, Debug, Default)]
-pub struct Answerer {
+pub(crate) struct Answerer {
     phone: Phone,
     manner: Manner,
     account: Option<Account>,
@@ -27,22 +27,17 @@ pub struct Answerer {
 
 impl Answerer {
     /// With an `account`, it stays registered while it runs.
-    pub fn new(phone: Phone, manner: Manner, account: Option<Account>) -> Self {
+    pub(crate) fn new(phone: Phone, manner: Manner, account: Option<Account>) -> Self {
         Self { phone, manner, account }
     }
 
     /// Switches on what it takes.
-    pub fn configure(&self, config: Config) -> Config {
+    pub(crate) fn configure(&self, config: Config) -> Config {
         // The endpoint's own patience must not cut the ringing short.
         (self.phone.configure(config)).limits(|limits| {
             let patience = limits.ring_timeout().saturating_add(self.manner.ring_for);
             limits.with_ring_timeout(patience)
         })
-    }
-
-    /// Its calls.
-    pub fn phone(&self) -> &Phone {
-        &self.phone
     }
 }
 

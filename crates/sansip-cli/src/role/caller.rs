@@ -21,26 +21,26 @@ const PATIENT_POLLS: u32 = 100;
 
 /// The calls to place.
 #[derive(Clone, Debug)]
-pub struct Campaign {
+pub(crate) struct Campaign {
     /// Whom to call.
-    pub target: UriBuf,
+    pub(crate) target: UriBuf,
     /// Our address, for the SDP.
-    pub local: IpAddr,
+    pub(crate) local: IpAddr,
     /// How many calls.
-    pub calls: u64,
+    pub(crate) calls: u64,
     /// How many a second; above zero.
-    pub rate: f64,
+    pub(crate) rate: f64,
     /// Whether the INVITE leaves the offer to the callee.
-    pub late_offer: bool,
+    pub(crate) late_offer: bool,
     /// How long a call may go unanswered.
-    pub give_up_after: Option<Duration>,
+    pub(crate) give_up_after: Option<Duration>,
     /// How long to stay once all is over.
-    pub linger: Duration,
+    pub(crate) linger: Duration,
 }
 
 impl Campaign {
     /// One call.
-    pub fn new(target: UriBuf, local: IpAddr) -> Self {
+    pub(crate) fn new(target: UriBuf, local: IpAddr) -> Self {
         let (give_up_after, linger) = (None, Duration::ZERO);
         Self { target, local, calls: 1, rate: 10.0, late_offer: false, give_up_after, linger }
     }
@@ -48,7 +48,7 @@ impl Campaign {
 
 /// Places calls, sees each through, sums them up, and shuts down.
 #[derive(Clone, Debug)]
-pub struct Caller {
+pub(crate) struct Caller {
     phone: Phone,
     campaign: Campaign,
     tally: Tally,
@@ -69,13 +69,13 @@ enum Stage {
 
 impl Caller {
     /// It starts dialling when it is run.
-    pub fn new(phone: Phone, campaign: Campaign) -> Self {
+    pub(crate) fn new(phone: Phone, campaign: Campaign) -> Self {
         let tally = Tally::new(campaign.calls);
         Self { phone, campaign, tally, origin: Instant::ZERO, stage: Stage::Dialing, polls: 0 }
     }
 
     /// Switches on what it takes.
-    pub fn configure(&self, config: Config) -> Config {
+    pub(crate) fn configure(&self, config: Config) -> Config {
         self.phone.configure(config)
     }
 
@@ -186,5 +186,34 @@ impl Application for Caller {
 impl Role for Caller {
     fn succeeded(&self) -> bool {
         self.stage == Stage::Lingering && self.tally.is_clean()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::SocketAddr;
+
+    use sansip_endpoint::{Endpoint, Input, Listener, Node, Transport};
+
+    use super::*;
+
+    #[test]
+    fn late_timers_do_not_lower_the_rate() {
+        let local: SocketAddr = "192.0.2.1:5060".parse().unwrap();
+        let one = Campaign::new("sip:bob@192.0.2.2".parse().unwrap(), local.ip());
+        let caller = Caller::new(Phone::default(), Campaign { calls: 1000, rate: 3000.0, ..one });
+        let config =
+            caller.configure(Config::default().listen(Listener::new(Transport::Udp, local)));
+        let mut node = Node::new(Instant::ZERO, Endpoint::new(config, [0; 32]), caller);
+
+        let mut now = Instant::ZERO;
+        while node.endpoint().counters().calls_placed < 1000 {
+            now = node.next_deadline().unwrap() + Duration::from_millis(2);
+            node.handle(now, Input::Deadline);
+            assert!(
+                node.endpoint().counters().calls_placed <= 1 + (now.as_micros() + 1) * 3 / 1000
+            );
+        }
+        assert!((333_000..=335_001).contains(&now.as_micros()), "{now:?}");
     }
 }

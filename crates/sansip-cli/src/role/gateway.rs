@@ -5,48 +5,56 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use sansip_b2bua::{BridgeId, Control, Incoming, Logic, Record, Rewrite, RewriteId, Route, Target};
-use sansip_endpoint::{CallId, Config, Credentials, Event, InboundId, Snapshot, SnapshotError};
+use sansip_endpoint::{
+    CallId, Config, Credentials, Event, InboundId, Refusal, Reply, Snapshot, SnapshotError,
+};
 use sansip_message::{AddressBuf, Method, Status, UriBuf};
 use sansip_redis::Notice;
 
 use super::{AllowList, ExtraHeader, passing_report};
 use crate::report::{BridgeReport, Report};
 
+/// What a 503 beyond `--max-calls` asks for.
+const RETRY_AFTER: Duration = Duration::from_secs(5);
+
 /// Where calls go, and as whom.
 #[derive(Clone, Debug, Default)]
-pub struct Trunk {
+pub(crate) struct Trunk {
     /// One without a user part keeps the called user.
-    pub next_hops: Vec<UriBuf>,
+    pub(crate) next_hops: Vec<UriBuf>,
     /// Whether they ring at once, and not in turn.
-    pub parallel: bool,
+    pub(crate) parallel: bool,
     /// How long each may ring.
-    pub ring_timeout: Option<Duration>,
+    pub(crate) ring_timeout: Option<Duration>,
     /// The From, in place of the caller's.
-    pub from: Option<AddressBuf>,
+    pub(crate) from: Option<AddressBuf>,
     /// Added to each INVITE.
-    pub headers: Vec<ExtraHeader>,
+    pub(crate) headers: Vec<ExtraHeader>,
     /// For the next hops' challenges, and never for a caller's.
-    pub credentials: Option<Credentials>,
+    pub(crate) credentials: Option<Credentials>,
 }
 
 /// The logic of a B2BUA that sends every call down one [`Trunk`].
 #[derive(Clone, Debug, Default)]
-pub struct Gateway {
+pub(crate) struct Gateway {
     /// Where calls go.
-    pub trunk: Trunk,
+    pub(crate) trunk: Trunk,
     /// Who may call.
-    pub allowed: AllowList,
+    pub(crate) allowed: AllowList,
+    /// How many bridged calls there may be. The endpoint's limit counts legs, so it holds a flood
+    /// off, but lets more calls in when some have fewer legs than they might.
+    pub(crate) max_calls: Option<usize>,
     /// Whether there is a media relay.
-    pub anchors_media: bool,
+    pub(crate) anchors_media: bool,
     /// Whether there is a store.
-    pub saves_calls: bool,
+    pub(crate) saves_calls: bool,
     /// The requests that wait for each search.
     pub(crate) held: BTreeMap<CallId, Vec<InboundId>>,
 }
 
 /// What a [`Gateway`] asks of the outside world.
 #[derive(Clone, Debug)]
-pub enum Errand {
+pub(crate) enum Errand {
     /// Show this.
     Report(Box<Report>),
     /// Have the relay rewrite this, and reply with [`News::Rewritten`].
@@ -67,18 +75,18 @@ pub enum Errand {
 
 /// A call's snapshot, and the handles by which it is found.
 #[derive(Clone, Debug)]
-pub struct Saved {
+pub(crate) struct Saved {
     /// The caller's leg.
-    pub call: CallId,
+    pub(crate) call: CallId,
     /// All its legs.
-    pub legs: Vec<CallId>,
+    pub(crate) legs: Vec<CallId>,
     /// The bytes.
-    pub snapshot: Vec<u8>,
+    pub(crate) snapshot: Vec<u8>,
 }
 
 /// What the outside world tells a [`Gateway`].
 #[derive(Clone, Debug)]
-pub enum News {
+pub(crate) enum News {
     /// The relay's reply.
     Rewritten(RewriteId, Result<Vec<u8>, Status>),
     /// The relay has this problem.
@@ -95,6 +103,11 @@ pub enum News {
 }
 
 impl Trunk {
+    /// How many legs a call may have at once, with its caller's.
+    pub(crate) fn most_legs(&self) -> usize {
+        1 + if self.parallel { self.next_hops.len() } else { 1 }
+    }
+
     fn route(&self, call: &Incoming) -> Route {
         if let Some(replacement) = call.replacement() {
             return Route::to(self.target(replacement.clone()));
@@ -120,10 +133,33 @@ impl Trunk {
 
 impl Gateway {
     /// Switches on what it needs.
-    pub fn configure(&self, config: Config) -> Config {
-        sansip_b2bua::configure(config)
+    pub(crate) fn configure(&self, config: Config) -> Config {
+        // Calls that rang in parallel leave the endpoint's limit far from reached.
+        let counts_calls = self.max_calls.is_some() && self.trunk.parallel;
+        sansip_b2bua::configure(if counts_calls { config.screen(true) } else { config })
             .snapshots(self.saves_calls)
             .recover_dialogs(self.saves_calls)
+    }
+
+    /// The reply to a request that would make so many calls, if they are too many.
+    fn refusal(&self, calls: usize) -> Option<Reply> {
+        let is_full = self.max_calls.is_some_and(|most| calls > most);
+        is_full.then(|| Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(RETRY_AFTER))
+    }
+
+    /// §11.2: an OPTIONS gets what an INVITE would, so a load balancer learns that we are full.
+    fn screen(&self, event: &Event, cx: &mut Control<'_, Self>) -> Option<Report> {
+        let calls = cx.bridges().len();
+        if let Event::Screen { inbound, request, source, .. } = event
+            && matches!(request.method(), Method::INVITE | Method::OPTIONS)
+            && self.allowed.allows(source.remote().ip())
+            && let Some(reply) = self.refusal(calls + 1)
+        {
+            _ = cx.respond(*inbound, reply.stateless());
+            let (reason, status) = (Refusal::Overloaded, Status::SERVICE_UNAVAILABLE);
+            return Some(Report::Refused { reason, status, remote: source.remote(), error: None });
+        }
+        self.allowed.screen(event, cx)
     }
 
     fn notice(&mut self, notice: Notice, cx: &mut Control<'_, Self>) {
@@ -179,7 +215,8 @@ impl Logic for Gateway {
     type Input = News;
 
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
-        cx.route(call.bridge(), self.trunk.route(&call));
+        let refusal = self.refusal(cx.bridges().len());
+        cx.route(call.bridge(), refusal.map_or_else(|| self.trunk.route(&call), Route::reject));
     }
 
     fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {
@@ -210,18 +247,15 @@ impl Logic for Gateway {
 
     fn event(&mut self, event: Event, cx: &mut Control<'_, Self>) {
         let report = match event {
-            Event::Screen { .. } => self.allowed.screen(&event, cx),
+            Event::Screen { .. } => self.screen(&event, cx),
             Event::UnknownDialog { inbound, missing, .. } => {
                 if !self.held.contains_key(&missing) {
                     cx.emit(Errand::Find(missing));
                 }
                 return self.held.entry(missing).or_default().push(inbound);
             }
-            Event::Request { inbound, request, .. } => {
-                // A load balancer asks so whether we are alive.
-                let is_probe = request.method() == Method::OPTIONS;
-                _ = cx
-                    .respond(inbound, if is_probe { Status::OK } else { Status::NOT_IMPLEMENTED });
+            Event::Request { inbound, .. } => {
+                _ = cx.respond(inbound, Status::NOT_IMPLEMENTED);
                 None
             }
             event => passing_report(event),

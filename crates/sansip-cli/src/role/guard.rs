@@ -11,16 +11,16 @@ use crate::report::Report;
 
 /// The networks that may send requests outside a dialog. An empty list lets everybody.
 #[derive(Clone, Debug, Default)]
-pub struct AllowList(pub Vec<IpNet>);
+pub(crate) struct AllowList(pub(crate) Vec<IpNet>);
 
 impl AllowList {
     /// Has the endpoint ask about each request, if there is anything to check.
-    pub fn configure(&self, config: Config) -> Config {
+    pub(crate) fn configure(&self, config: Config) -> Config {
         config.screen(!self.0.is_empty())
     }
 
     /// Decides on an [`Event::Screen`], and reports a refusal. It ignores every other event.
-    pub fn screen(&self, event: &Event, commands: &mut Commands<'_>) -> Option<Report> {
+    pub(crate) fn screen(&self, event: &Event, commands: &mut Commands<'_>) -> Option<Report> {
         let Event::Screen { inbound, source, .. } = event else { return None };
         if self.allows(source.remote().ip()) {
             _ = commands.admit(*inbound);
@@ -31,14 +31,14 @@ impl AllowList {
         Some(Report::Forbidden { remote: source.remote() })
     }
 
-    fn allows(&self, ip: IpAddr) -> bool {
+    pub(super) fn allows(&self, ip: IpAddr) -> bool {
         self.0.is_empty() || self.0.iter().any(|network| network.contains(&ip.to_canonical()))
     }
 }
 
 /// A role behind an [`AllowList`].
 #[derive(Clone, Debug)]
-pub struct Guarded<R>(pub AllowList, pub R);
+pub(crate) struct Guarded<R>(pub(crate) AllowList, pub(crate) R);
 
 impl<R: Role> Application for Guarded<R> {
     type Timer = R::Timer;

@@ -10,7 +10,7 @@ const DISCARD_PORT: u16 = 9;
 
 /// The host and port for our SDP.
 #[derive(Clone, Debug, Default)]
-pub struct MediaAddress {
+pub(crate) struct MediaAddress {
     ip: Option<IpAddr>,
     name: Option<String>,
     port: Option<u16>,
@@ -18,7 +18,7 @@ pub struct MediaAddress {
 
 impl MediaAddress {
     /// Without a `host`, each call names the address that it runs on.
-    pub fn new(host: Option<Host<'_>>, port: Option<u16>) -> Self {
+    pub(crate) fn new(host: Option<Host<'_>>, port: Option<u16>) -> Self {
         match host {
             Some(Host::Ip(ip)) => Self { ip: Some(ip), name: None, port },
             name => Self { ip: None, name: name.map(|name| name.to_string()), port },

@@ -15,24 +15,24 @@ mod requests;
 mod script;
 mod tally;
 
-pub use account::{Account, Registrant};
-pub use answerer::{Answerer, Manner};
-pub use caller::{Caller, Campaign};
-pub use gateway::{Errand, Gateway, News, Saved, Trunk};
-pub use guard::{AllowList, Guarded};
-pub use media::MediaAddress;
-pub use phone::{Phone, Timer};
-pub use pinger::Pinger;
-pub use redirector::{Directory, Redirector};
-pub use script::{Ending, Script};
-pub use tally::Summary;
+pub(crate) use account::{Account, Registrant};
+pub(crate) use answerer::{Answerer, Manner};
+pub(crate) use caller::{Caller, Campaign};
+pub(crate) use gateway::{Errand, Gateway, News, Saved, Trunk};
+pub(crate) use guard::{AllowList, Guarded};
+pub(crate) use media::MediaAddress;
+pub(crate) use phone::{Phone, Timer};
+pub(crate) use pinger::Pinger;
+pub(crate) use redirector::{Directory, Redirector};
+pub(crate) use script::{Ending, Script};
+pub(crate) use tally::Summary;
 
 use sansip_endpoint::{Application, Event};
 
 use crate::report::Report;
 
 /// An application that a command can run.
-pub trait Role: Application<Output = Report> {
+pub(crate) trait Role: Application<Output = Report> {
     /// Whether the command has done what it was asked to, once it has stopped.
     fn succeeded(&self) -> bool {
         true
@@ -40,7 +40,7 @@ pub trait Role: Application<Output = Report> {
 }
 
 /// A header of the user's, as a name and a value.
-pub type ExtraHeader = (String, String);
+pub(crate) type ExtraHeader = (String, String);
 
 /// The report of an event that means the same to every role.
 fn passing_report(event: Event) -> Option<Report> {

@@ -10,7 +10,7 @@ use crate::report::Report;
 
 /// Sends OPTIONS (§11.1), one after the other, and reports each outcome.
 #[derive(Clone, Debug)]
-pub struct Pinger {
+pub(crate) struct Pinger {
     target: UriBuf,
     request: Request,
     left: u64,
@@ -21,23 +21,25 @@ pub struct Pinger {
     clean: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 struct Open {
     request: sansip_endpoint::RequestId,
+    /// Whom the latest attempt is for, which a redirect changes.
+    target: UriBuf,
     sent: Instant,
     timer: Option<TimerId>,
 }
 
 /// What the timers of a [`Pinger`] carry.
 #[derive(Clone, Copy, Debug)]
-pub enum Due {
+pub(crate) enum Due {
     Send,
     GiveUp,
 }
 
 impl Pinger {
     /// One request, with those headers.
-    pub fn new(target: UriBuf, headers: &[ExtraHeader]) -> Self {
+    pub(crate) fn new(target: UriBuf, headers: &[ExtraHeader]) -> Self {
         let request = Request::new(Method::OPTIONS).to(target.clone());
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(name, value));
@@ -46,12 +48,12 @@ impl Pinger {
     }
 
     /// Sends `count` in all, with `interval` between an outcome and the next request.
-    pub fn repeat(self, count: u64, interval: Duration) -> Self {
+    pub(crate) fn repeat(self, count: u64, interval: Duration) -> Self {
         Self { left: count, interval, ..self }
     }
 
     /// Waits no longer for a response than this, in place of Timer F.
-    pub fn give_up_after(self, patience: Option<Duration>) -> Self {
+    pub(crate) fn give_up_after(self, patience: Option<Duration>) -> Self {
         Self { patience, ..self }
     }
 
@@ -61,10 +63,10 @@ impl Pinger {
         response: Option<sansip_message::Message<'static>>,
         cx: &mut Context<'_, Self>,
     ) {
-        let Some(Open { sent, timer, .. }) = self.open.take() else { return };
+        let Some(Open { target, sent, timer, .. }) = self.open.take() else { return };
         timer.into_iter().for_each(|timer| cx.cancel_timer(timer));
         self.clean = Some(self.clean.unwrap_or(true) && result.is_ok());
-        let (target, round_trip) = (self.target.clone(), cx.now() - sent);
+        let round_trip = cx.now() - sent;
         cx.emit(Report::Pong { target, result, response, round_trip });
         match self.left {
             0 => cx.emit(Report::Done),
@@ -85,17 +87,17 @@ impl Application for Pinger {
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
         match event {
             Event::Response { request, result, response, .. }
-                if self.open.is_some_and(|open| open.request == request) =>
+                if self.open.as_ref().is_some_and(|open| open.request == request) =>
             {
                 self.conclude(result, response, cx);
             }
             Event::Incoming { call, .. } => _ = cx.reject(call, Status::TEMPORARILY_UNAVAILABLE),
             event => {
                 // The round trip is that of the attempt that gets the final response.
-                if let (Event::Retry { request, .. }, Some(open)) = (&event, &mut self.open)
+                if let (Event::Retry { request, target, .. }, Some(open)) = (&event, &mut self.open)
                     && open.request == *request
                 {
-                    open.sent = cx.now();
+                    (open.target, open.sent) = (target.clone(), cx.now());
                 }
                 passing_report(event).into_iter().for_each(|report| cx.emit(report));
             }
@@ -109,7 +111,8 @@ impl Application for Pinger {
                 Ok(request) => {
                     self.left = self.left.saturating_sub(1);
                     let timer = self.patience.map(|patience| cx.set_timer(patience, Due::GiveUp));
-                    self.open = Some(Open { request, sent: cx.now(), timer });
+                    let target = self.target.clone();
+                    self.open = Some(Open { request, target, sent: cx.now(), timer });
                 }
                 Err(error) => {
                     cx.emit(Report::Impossible { error });

@@ -11,15 +11,15 @@ use super::{Role, passing_report};
 use crate::report::Report;
 
 /// The targets of each user.
-pub type Directory = BTreeMap<String, Vec<AddressBuf>>;
+pub(crate) type Directory = BTreeMap<String, Vec<AddressBuf>>;
 
 /// Redirects each request by the user in its Request-URI (§8.3).
 #[derive(Clone, Debug)]
-pub struct Redirector(pub Directory);
+pub(crate) struct Redirector(pub(crate) Directory);
 
 impl Redirector {
     /// Lets every request through to it.
-    pub fn configure(&self, config: Config) -> Config {
+    pub(crate) fn configure(&self, config: Config) -> Config {
         config.redirect_server().accept_scheme("tel")
     }
 

@@ -6,20 +6,20 @@ use sansip_message::UriBuf;
 
 /// The steps, each timed from the moment that the call is up.
 #[derive(Clone, Debug, Default)]
-pub struct Script {
+pub(crate) struct Script {
     /// When to hang up.
-    pub ending: Ending,
+    pub(crate) ending: Ending,
     /// When to put the peer on hold.
-    pub hold_after: Option<Duration>,
+    pub(crate) hold_after: Option<Duration>,
     /// For how long; without it, for good.
-    pub hold_for: Option<Duration>,
+    pub(crate) hold_for: Option<Duration>,
     /// When to transfer the peer, and to whom. We hang up once the transfer has an outcome.
-    pub transfer: Option<(Duration, UriBuf)>,
+    pub(crate) transfer: Option<(Duration, UriBuf)>,
 }
 
 /// When we hang up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Ending {
+pub(crate) enum Ending {
     /// That is left to the peer.
     #[default]
     Never,

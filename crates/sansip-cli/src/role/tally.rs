@@ -15,33 +15,33 @@ pub(super) struct Tally {
 
 /// How the calls of one run went.
 #[derive(Clone, Debug, Default)]
-pub struct Summary {
+pub(crate) struct Summary {
     /// How many were asked for.
-    pub wanted: u64,
+    pub(crate) wanted: u64,
     /// How many were dialled.
-    pub placed: u64,
+    pub(crate) placed: u64,
     /// How many were answered.
-    pub answered: u64,
+    pub(crate) answered: u64,
     /// How many were answered and ended well.
-    pub completed: u64,
+    pub(crate) completed: u64,
     /// The others by their cause, the commonest first.
-    pub failures: Vec<(Fault, u64)>,
+    pub(crate) failures: Vec<(Fault, u64)>,
     /// From the first INVITE to the last.
-    pub dialling: Duration,
+    pub(crate) dialling: Duration,
     /// From the first INVITE until all was over.
-    pub elapsed: Duration,
+    pub(crate) elapsed: Duration,
     /// Percentiles of the time from INVITE to answer, with their names.
-    pub setup: Vec<(&'static str, Duration)>,
+    pub(crate) setup: Vec<(&'static str, Duration)>,
 }
 
 impl Summary {
     /// How many calls failed.
-    pub fn failed(&self) -> u64 {
+    pub(crate) fn failed(&self) -> u64 {
         self.failures.iter().map(|(_, count)| count).sum()
     }
 
     /// The calls placed each second, if they did not all leave at one moment.
-    pub fn rate(&self) -> Option<f64> {
+    pub(crate) fn rate(&self) -> Option<f64> {
         let gaps = self.placed.saturating_sub(1) as f64;
         (!self.dialling.is_zero()).then(|| gaps / self.dialling.as_secs_f64())
     }

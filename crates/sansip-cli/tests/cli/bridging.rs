@@ -58,6 +58,25 @@ fn next_hops_ring_in_turn_or_at_once() {
 }
 
 #[test]
+fn max_calls_counts_bridged_calls_however_many_legs_they_have() {
+    for manner in ["--ring-timeout 1s", "--parallel"] {
+        let (silent, (_callee, callee)) = (Peer::new(), Program::serve("answer"));
+        let hops = format!("--next-hop {} --next-hop {callee}", silent.address);
+        let (mut program, address) =
+            Program::serve(&format!("b2bua {hops} {manner} --max-calls 2"));
+        let mut first = Peer::of(address);
+        first.call(9);
+        let mut second = Peer::of(address);
+        second.call(9);
+        assert!(Peer::of(address).ask("INVITE", SDP, &sdp(9, "0"), 503).contains("Retry-After: "));
+        Peer::of(address).ask("OPTIONS", "", "", 503);
+        first.ask("BYE", "", "", 200);
+        while program.event("record")["status"] != 200 {}
+        Peer::of(address).call(9);
+    }
+}
+
+#[test]
 fn the_next_hops_challenge_is_answered() {
     let mut callee = Peer::new();
     let (_program, mut caller) =
@@ -111,4 +130,18 @@ fn the_password_of_a_store_is_never_shown() {
         assert!(!format!("{:?}", exit.is(2, "write it like redis://")).contains("s3cret"));
     }
     assert!(!run("b2bua redis://:s3cret@127.0.0.1").is(2, "unexpected").err.contains("s3cret"));
+}
+
+#[test]
+fn calls_that_wait_for_rtpengine_count_towards_max_calls() {
+    let (rtpengine, address) = socket();
+    let options = format!("b2bua --next-hop 127.0.0.1:9 --rtpengine {address} --max-calls 1");
+    let (_program, address) = Program::serve(&options);
+    let mut first = Peer::of(address);
+    first.send("INVITE", SDP, &sdp(9, "0"));
+    ng_request(&rtpengine, "offer");
+    assert_eq!(
+        header(&Peer::of(address).ask("INVITE", SDP, &sdp(9, "0"), 503), "Retry-After"),
+        "5"
+    );
 }

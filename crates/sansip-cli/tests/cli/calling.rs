@@ -33,6 +33,7 @@ fn many_calls_end_with_a_summary() {
     let lines: Vec<_> = exit.out.lines().collect();
     assert!(lines[0].ends_with("30 answered, 30 completed, 0 failed"), "{lines:?}");
     assert!(lines[1].starts_with("rate: ") && lines[2].starts_with("set-up time: p50 "));
+    assert!(exit.err.is_empty() && !exit.out.contains('\x1b'), "the bar is for terminals");
 }
 
 #[test]
@@ -131,4 +132,26 @@ fn ping_shows_each_reply_and_fails_without_one() {
 
     let silent = Peer::new();
     run(&format!("ping {} --give-up-after 20ms", silent.address)).is(1, "no response came in time");
+}
+
+#[test]
+fn ping_names_the_target_that_a_redirect_led_to() {
+    let (_callee, desk) = Program::serve("answer");
+    let table = file(format!("user,target\nann,sip:desk@{desk}\n"));
+    let (_server, address) =
+        Program::serve(&format!("redirect --table {}", table.path().display()));
+    let out = run(&format!("ping ann@{address} --count 2 --interval 1ms")).succeeds().out;
+    assert_eq!(out.matches("302 Moved Temporarily").count(), 2, "{out}");
+    assert_eq!(out.matches(&format!("200 OK from sip:desk@{desk} ")).count(), 2, "{out}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_port_on_which_nothing_listens_is_named_as_the_cause() {
+    // It keeps the port from other tests, and takes nothing from the program.
+    let (dead, address) = crate::peer::socket();
+    dead.connect(address).unwrap();
+    for command in ["ping", "call", "register --once"] {
+        run(&format!("{command} ann@{address}")).is(1, "nothing listens there");
+    }
 }

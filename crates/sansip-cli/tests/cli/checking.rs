@@ -105,3 +105,15 @@ fn a_file_without_a_message_fails() {
         assert_eq!(check("--json", bytes).is(1, "").objects()[0]["valid"], false);
     }
 }
+
+#[test]
+fn invisible_characters_are_escaped_once_as_text_and_as_json() {
+    let from = "\"a\u{200b}\u{e0041}\" <sip:a@h>;tag=1";
+    let message = format!(
+        "SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK1\r\nFrom: {from}\r\n\
+         To: <sip:b@h>\r\nCall-ID: c\r\nCSeq: 1 OPTIONS\r\n\r\n"
+    );
+    assert!(run_on("check", &message).out.contains(r#""a\u{200b}\u{e0041}""#));
+    let json = run_on("check --json", &message);
+    assert!(json.out.is_ascii() && json.objects()[0]["from"] == from, "{json:?}");
+}

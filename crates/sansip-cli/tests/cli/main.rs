@@ -9,7 +9,6 @@ mod calling;
 mod checking;
 #[cfg(target_os = "linux")]
 mod overload;
-mod pacing;
 mod peer;
 mod program;
 mod registering;
@@ -17,6 +16,8 @@ mod registering;
 mod signals;
 mod simulating;
 mod tables;
+#[cfg(unix)]
+mod terminal;
 mod transports;
 mod usage;
 mod vectors;

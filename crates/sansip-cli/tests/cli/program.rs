@@ -21,6 +21,7 @@ pub(crate) fn command(arguments: &str) -> Command {
     };
     command.args(arguments.split_whitespace().map(spaced));
     command.env_remove("SANSIP_PASSWORD").env_remove("CLICOLOR_FORCE");
+    command.env("TERM", "xterm").env_remove("NO_COLOR").env_remove("CLICOLOR");
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }

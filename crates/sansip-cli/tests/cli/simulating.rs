@@ -37,6 +37,28 @@ fn mermaid_diagram_comes_alone() {
 }
 
 #[test]
+fn mermaid_diagram_with_json_is_the_text_of_an_object() {
+    let exit = run("sim --seed 7 --mermaid --json").succeeds();
+    assert!(exit.event("ladder")["text"].as_str().unwrap().starts_with("sequenceDiagram"));
+    assert_eq!((exit.objects().len(), exit.event("summary")["failed"].as_u64()), (2, Some(0)));
+}
+
+#[test]
+fn seed_in_the_help_shows_a_call_that_connects() {
+    let help = run("sim --help").succeeds().out;
+    let example = help.lines().find_map(|line| line.strip_prefix("  sansip ")).unwrap();
+    let summary = run(&format!("{example} --json")).succeeds().event("summary");
+    assert_eq!(summary["seeds"], 1);
+    assert_ne!(summary["connected"], 0, "choose another seed for the help and docs/testing.md");
+}
+
+#[test]
+fn exploring_shows_no_progress_off_a_terminal() {
+    let exit = run("sim --explore cancel --depth 1").succeeds();
+    assert!(exit.out.contains("passes at depth 1") && exit.err.is_empty(), "{exit:?}");
+}
+
+#[test]
 fn wrong_range_is_explained() {
     run("sim --seeds 5..5").is(2, "B must be above A");
     run("sim --seeds many").is(2, "such as 0..1000");

@@ -21,3 +21,16 @@ fn a_proxy_gets_the_request_whatever_its_uri() {
     run(&format!("call tel:+15550100 --proxy {address} --calls 1")).succeeds();
     assert_eq!(server.event("incoming")["uri"], "tel:+15550100");
 }
+
+#[test]
+fn a_wildcard_certificate_counts_only_when_accepted() {
+    let identity = rcgen::generate_simple_self_signed(["*.pbx.localhost".into()]).unwrap();
+    let files = [identity.cert.pem(), identity.signing_key.serialize_pem()].map(file);
+    let [cert, key] = files.each_ref().map(|file| file.path().display());
+    let (_server, at) =
+        Program::serve(&format!("answer --listen tls:127.0.0.1:0 --cert {cert} --key {key}"));
+    let ping = format!("ping sips:sip.pbx.localhost:{} --listen 127.0.0.1:0", at.port());
+    run(&ping).is(1, "as a trusted root with --ca");
+    run(&format!("{ping} --ca {cert}")).is(1, "give --accept-wildcards");
+    run(&format!("{ping} --ca {cert} --accept-wildcards")).succeeds();
+}

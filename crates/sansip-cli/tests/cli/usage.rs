@@ -25,6 +25,8 @@ fn wrong_usage_exits_with_2_and_says_what_to_do() {
         ("call bob@127.0.0.1:9 --session-expires 30", "below --min-se"),
         ("call sip:bob:s3cret@127.0.0.1:9", "use --password"),
         ("call bob:s3cret@127.0.0.1:9", "use --password"),
+        ("ping sip://bob@127.0.0.1:9", "has no //; write it like sip:bob@host"),
+        ("ping http://bob:s3cret@127.0.0.1:9", "has no //"),
         ("call tel:+15550100", "give a --proxy"),
         ("answer --reject 200", "from 300 to 699"),
         ("answer --listen sctp:127.0.0.1:0", "expected IP:PORT"),

@@ -23,17 +23,17 @@ type Cx<'a> = Context<'a, Phone>;
 ///
 /// On its own it is busy for new calls, and does all that a standing call needs.
 #[derive(Clone, Debug, Default)]
-pub struct Phone {
+pub(crate) struct Phone {
     /// What our SDP names.
-    pub media: MediaAddress,
+    pub(crate) media: MediaAddress,
     /// What to do with each call.
-    pub script: Script,
+    pub(crate) script: Script,
     /// Headers for our INVITEs, and for our responses to those of others.
-    pub headers: Vec<ExtraHeader>,
+    pub(crate) headers: Vec<ExtraHeader>,
     /// Whether a peer may transfer us, or replace a call.
-    pub accept_transfers: bool,
+    pub(crate) accept_transfers: bool,
     /// Whether to emit [`Report::Stream`] for whoever carries the media.
-    pub report_streams: bool,
+    pub(crate) report_streams: bool,
     /// The keys are the endpoint's, not a peer's, so a plain hash is safe.
     legs: FxHashMap<CallId, Leg>,
     transfers: FxHashMap<TransferId, (CallId, u64)>,
@@ -60,7 +60,7 @@ struct Leg {
 
 /// What the timers of a phone, and of the roles around it, carry.
 #[derive(Clone, Copy, Debug)]
-pub enum Timer {
+pub(crate) enum Timer {
     /// The next step of a call is due.
     Step(CallId, steps::Step),
     /// The next call is due.
@@ -82,7 +82,7 @@ pub(super) struct Outcome {
 
 impl Phone {
     /// Switches on what this phone takes.
-    pub fn configure(&self, config: Config) -> Config {
+    pub(crate) fn configure(&self, config: Config) -> Config {
         let config = [Method::OPTIONS, Method::INFO, Method::MESSAGE]
             .into_iter()
             .fold(config, |config, method| config.allow(method));
@@ -91,7 +91,7 @@ impl Phone {
     }
 
     /// How many calls and transfers it remembers.
-    pub fn load(&self) -> usize {
+    pub(crate) fn load(&self) -> usize {
         self.legs.len() + self.transfers.len()
     }
 

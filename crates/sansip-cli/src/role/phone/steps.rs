@@ -11,7 +11,7 @@ use crate::role::Ending;
 
 /// Something that we do to a call at a set time.
 #[derive(Clone, Copy, Debug)]
-pub enum Step {
+pub(crate) enum Step {
     Answer,
     Reject(Status),
     GiveUp,
