@@ -276,7 +276,7 @@ fn application_sees_the_user_and_the_digests_uri_which_need_not_be_the_request_u
     let mut login = Login { uri: "sip:sales@example.com", ..Login::to(&bob.last("401")) };
     call(&alice, &bob, &login.next("INVITE", ""));
     let Some(Event::Screen { inbound, request, source, .. }) = bob.events().pop() else { panic!() };
-    assert_eq!(source.user().as_deref(), Some("alice"));
+    assert_eq!(source.user(), Some("alice"));
     assert!(String::from_utf8_lossy(request.as_bytes()).contains("uri=\"sip:sales@example.com\""));
     bob.must(|cx| cx.respond(inbound, Status::FORBIDDEN));
     outcome(&alice, "403");

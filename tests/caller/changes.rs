@@ -217,3 +217,20 @@ fn ok_for_a_re_invite_that_the_bye_overtook_is_still_acknowledged() {
     assert_eq!(alice.event_names(), ["Ended"]);
     sim.finish();
 }
+
+#[test]
+fn change_whose_2xx_lacks_the_answer_only_fails_and_leaves_the_session() {
+    let offer = || Change::offer(sdp("alice", 2));
+    for (change, method) in [(offer(), "INVITE"), (offer().by_update(), "UPDATE")] {
+        let (sim, alice, bob) = stage(config());
+        answer(&bob, &call(&alice, &bob), "Allow: UPDATE");
+        alice.events();
+        alice.change(change);
+        bob.respond(&bob.expect(method), "200", "", "");
+        sim.settle();
+        assert_eq!(alice.event_names(), ["ChangeFailed"]);
+        let ours = alice.endpoint(|it| Some(it.local_description(it.calls().next()?)?.to_vec()));
+        assert_eq!(ours, Some(sdp("alice", 1).into_bytes()));
+        sim.finish();
+    }
+}

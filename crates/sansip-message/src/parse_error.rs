@@ -56,7 +56,7 @@ impl ParseError {
             header: fault.header.name(),
             cause: fault.cause,
             explanation: explain(head, fault.cause, limits),
-            reply: Salvage::salvage(head, fault.cause, limits),
+            reply: Salvage::of(head, fault.cause, limits),
         }))
     }
 
@@ -133,7 +133,7 @@ pub struct Salvage {
 }
 
 impl Salvage {
-    fn salvage(head: &[u8], cause: Cause, limits: &Limits) -> Option<Self> {
+    fn of(head: &[u8], cause: Cause, limits: &Limits) -> Option<Self> {
         // Only what starts like a request is answered: two elements must never trade errors.
         let method = first_token(head);
         let is_request = matches!(head.get(method.as_bytes().len()), Some(b' ' | b'\t'));

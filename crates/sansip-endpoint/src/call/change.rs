@@ -193,34 +193,37 @@ impl Fork {
         self.dialog.refresh_target(response);
         self.learn(response);
         self.adopt_contact(&request.extras.headers);
-        let mut offer = request.extras.take_description();
+        let offer = request.extras.take_description();
+        let described = response.session_description().is_some();
+        // A change has one outcome. Without the answer that is due, that is its failure.
+        let mut succeeded = true;
         if let Some(ticket) = ticket {
+            let meaning = self.negotiation.peek(Side::Remote, Carrier::InviteOk, described);
+            succeeded = meaning != Meaning::Missing;
             self.take_success(agent, ticket, response, !refresh);
         } else if offer.is_some() && !self.negotiation.is_offered(Side::Local, Carrier::Update) {
             // It gave way to a PRACK, and the peer has taken both: we must agree anew.
-            offer = None;
+            succeeded = false;
             let again = changing.filter(|_| self.is_visible()).map(|changing| changing.again);
             self.rare().queued = again.map(|again| Queued { stale: true, ..again });
         } else if offer.is_some() {
-            let meaning = self.negotiation.step(
-                Side::Remote,
-                Carrier::UpdateOk,
-                response.session_description().is_some(),
-            );
+            let meaning = self.negotiation.step(Side::Remote, Carrier::UpdateOk, described);
+            succeeded = meaning != Meaning::Missing;
             self.report(&mut agent.stack, meaning, response);
         }
         if self.is_visible() {
-            if let Some(offer) = offer {
+            if let Some(offer) = offer.filter(|_| succeeded) {
                 self.description = offer;
             }
             if request.timer.is_some() {
                 self.start_timer(&agent.stack, request.timer, response);
             }
             let (call, fork, response) = (self.id.call, self.id, response.to_owned());
-            agent.stack.emit(match refresh {
-                true => Event::Updated { call, fork, message: response },
-                false => Event::ChangeSucceeded { call, fork, response },
-            });
+            if refresh {
+                agent.stack.emit(Event::Updated { call, fork, message: response });
+            } else if succeeded {
+                agent.stack.emit(Event::ChangeSucceeded { call, fork, response });
+            }
         }
     }
 
