@@ -11,7 +11,8 @@ use super::{Phone, Role, Timer};
 use crate::report::{Fault, Report};
 
 /// Calls that are overdue are placed in bursts of this size, with the sockets read in between.
-const BURST: u64 = 32;
+/// A turn of the driver reads 64 datagrams, which must be more than a burst brings back.
+const BURST: u64 = 16;
 
 /// The endpoint has no event for having settled, so we look this often.
 const SETTLE_POLL: Duration = Duration::from_millis(10);
