@@ -18,7 +18,7 @@ fn call_goes_where_the_look_up_says_two_seconds_later() {
     b2bua.check_partners(|_, _| true);
     let known = bob.uri();
     b2bua.outside(seconds(2), move |(bridge, user)| {
-        Some((bridge, (user == b"bob").then(|| known.clone())))
+        Some((bridge, (user == "bob").then(|| known.clone())))
     });
 
     alice.request(&b2bua, "INVITE sip:nobody@example.com", "", &sdp("alice", 1));

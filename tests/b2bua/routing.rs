@@ -11,7 +11,7 @@ fn one_target_gets_the_offer_and_its_answer_comes_back() {
         let up = flow.connect("", "");
         assert_eq!(up.invite.uri().unwrap().to_string(), "sip:bob@172.16.0.2");
         carries(&up.invite, &flow.alice, 1);
-        assert_eq!(flow.desk(|desk| desk.calls[0].called_user()).unwrap(), b"100");
+        assert_eq!(flow.desk(|desk| desk.calls[0].called_user()).unwrap(), "100");
     });
 }
 

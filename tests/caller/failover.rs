@@ -20,7 +20,7 @@ fn timeout_counts_as_408() {
     sim.advance(seconds(32));
 
     assert_eq!(alice.ended(), [EndReason::Failed(Failure::Timeout)]);
-    assert_eq!(alice.ended()[0].status().code(), 408);
+    assert_eq!(alice.ended()[0].rejection_status().code(), 408);
     assert_eq!(alice.sent(), ["INVITE"; 7]);
     sim.finish();
 }
@@ -38,7 +38,7 @@ fn transport_failure_counts_as_503_and_leaves_nothing_at_once() {
 
     let errors = [Error::Unreachable, Error::Refused, Error::NoSuchHost];
     assert_eq!(alice.ended(), errors.map(|error| EndReason::Failed(Failure::Transport(error))));
-    assert!(alice.ended().iter().all(|reason| reason.status().code() == 503));
+    assert!(alice.ended().iter().all(|reason| reason.rejection_status().code() == 503));
     sim.finish();
 }
 

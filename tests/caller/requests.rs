@@ -115,7 +115,10 @@ fn sips_target_is_never_tried_without_tls() {
     alice.dial(offer_to("sips:bob@example.net").proxy(uri("sip:192.0.2.2;transport=udp")));
     bob.expect_nothing();
 
-    assert_eq!(alice.ended().iter().map(|end| end.status().code()).collect::<Vec<_>>(), [503; 2]);
+    assert_eq!(
+        alice.ended().iter().map(|end| end.rejection_status().code()).collect::<Vec<_>>(),
+        [503; 2]
+    );
     sim.finish();
 }
 

@@ -358,3 +358,26 @@ fn refusals_that_nobody_reads_are_bounded_and_counted() {
         assert_eq!(bob.lost_events(), 520 - 512);
     });
 }
+
+#[test]
+fn request_that_finds_the_queue_full_is_counted_and_told_to_come_back() {
+    with_pair(async |Pair { alice, bob }| {
+        let send = || {
+            let request = Request::new(Method::MESSAGE).to(uri(bob));
+            alice.act(|cx| cx.send(request))
+        };
+        for _ in 0..=1024 {
+            send().await.unwrap().unwrap();
+        }
+        let Some(Event::Response { response: Some(response), .. }) = alice.next_event().await
+        else {
+            panic!()
+        };
+        assert_eq!(response.status(), Some(Status::SERVICE_UNAVAILABLE));
+        assert!(response.header_named("retry-after").is_some());
+        assert_eq!(bob.lost_events(), 1);
+        for _ in 0..1024 {
+            drop(bob.next_request().await);
+        }
+    });
+}

@@ -52,6 +52,7 @@ fn server_that_does_not_read_fails_the_requests_and_says_why(runtime: Runtime) {
     }
     let result = wait_for!(alice, Event::Response { result, .. } => result);
     assert_eq!(result, Err(Failure::Transport(Error::PeerNotReading)));
+    assert!(alice.act(|cx| cx.endpoint().counters().connections_failed) > 0);
 }
 
 fn slow_reader_gets_every_response_in_order(runtime: Runtime) {

@@ -225,3 +225,25 @@ fn offer_in_a_prack_that_crosses_our_update_is_answered_and_ours_is_made_anew() 
         sim.finish();
     }
 }
+
+#[test]
+fn update_that_is_accepted_after_giving_way_has_one_outcome_if_it_is_not_made_anew() {
+    let offer = || Change::offer(sdp("alice", 2));
+    for change in [offer(), offer().without_retry()] {
+        let (sim, alice, bob) = plain();
+        prack(&bob, &answered_early(&alice, &bob), "");
+        bob.expect("200 PRACK");
+        alice.change(change);
+        alice.progress(Reply::new(Status::RINGING).reliable(true));
+        let update = bob.expect("UPDATE");
+        prack(&bob, &bob.expect("180"), &sdp("bob", 2));
+        sim.settle();
+        alice.accept_offer(sdp("alice", 3));
+        bob.respond(&update, "200", "", &sdp("bob", 3));
+        sim.advance(seconds(31));
+
+        let outcomes = alice.event_names().into_iter().filter(|name| name.starts_with("Change"));
+        assert_eq!(Vec::from_iter(outcomes), ["ChangeFailed"]);
+        sim.finish();
+    }
+}

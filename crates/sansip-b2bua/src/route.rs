@@ -31,9 +31,9 @@ impl Incoming {
         &self.invite
     }
 
-    /// The user part of the Request-URI, or the number of a `tel:` URI, unescaped.
-    pub fn called_user(&self) -> Option<Vec<u8>> {
-        Some(self.invite.uri()?.unescaped_user()?.into_owned())
+    /// The user part of the Request-URI, or the number of a `tel:` URI, unescaped, if it is UTF-8.
+    pub fn called_user(&self) -> Option<String> {
+        String::from_utf8(self.invite.uri()?.unescaped_user()?.into_owned()).ok()
     }
 
     /// Where the INVITE came from, and who has authenticated it.

@@ -16,6 +16,8 @@ pub struct Counters {
     pub retransmissions: u64,
     /// BYEs of ours that timed out or could not be delivered.
     pub byes_unanswered: u64,
+    /// Connections that their driver has closed with an error, such as for a limit of its own.
+    pub connections_failed: u64,
     /// Contacts of redirects that were not read, for [`Limits::redirects`](crate::Limits::with_redirects).
     pub targets_ignored: u64,
     /// Nonces that turned stale early, for [`Limits::nonces`](crate::Limits::with_nonces).

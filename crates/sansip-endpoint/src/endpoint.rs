@@ -62,7 +62,11 @@ impl Endpoint {
             }
             Input::Undeliverable { bytes } => endpoint.undeliverable(bytes),
             Input::Deadline => endpoint.expire(),
-            input => endpoint.transport(input),
+            input => {
+                let failed = matches!(input, Input::Closed { error: Some(_), .. });
+                endpoint.agent.stack.counters.connections_failed += u64::from(failed);
+                endpoint.transport(input);
+            }
         });
     }
 
@@ -129,7 +133,7 @@ impl Endpoint {
 
     /// If the Replaces header of `target` names a dialog of ours, the same URI with an alias in
     /// its place. This endpoint takes the alias for that dialog, and others learn nothing from it.
-    /// An alias is no part of a snapshot.
+    /// An alias is no part of a snapshot. Of the other headers, 16 at most are kept.
     pub fn conceal_replaces(&self, target: &UriBuf) -> Option<UriBuf> {
         self.calls.conceal(&self.agent.stack.random, target)
     }
@@ -263,8 +267,9 @@ impl Endpoint {
                 }
             }
             Notice::Broken { waiter: Waiter::Request(id), error } => {
-                if agent.uac.reconnect(stack, id).is_none() {
-                    self.break_off(id, Failure::Transport(error));
+                match agent.uac.reconnect(stack, id) {
+                    Some(()) => {}
+                    None => self.break_off(id, Failure::Transport(error)),
                 }
             }
             Notice::Broken { waiter: Waiter::Registration(id), .. } => {

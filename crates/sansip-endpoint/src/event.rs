@@ -5,14 +5,12 @@ use core::net::SocketAddr;
 use core::time::Duration;
 
 use sansip_message::header::Reason;
-use sansip_message::{Body, Message, ParseError, Status, UriBuf};
-use sansip_transport::Transport;
+use sansip_message::{Message, ParseError, Status, UriBuf};
 
-use crate::uac::Setback;
 use crate::{
     CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId, TransferId,
 };
-use crate::{Credentials, DropReason, EndReason, Failure, Refusal, RetryReason};
+use crate::{DropReason, EndReason, Failure, PeerDescription, Refusal, RetryReason, Source};
 
 /// Something has happened, or needs a decision.
 ///
@@ -116,7 +114,7 @@ pub enum Event {
         /// What to decide.
         offer: OfferId,
         /// The offer.
-        description: Description,
+        description: PeerDescription,
     },
     /// An offer of ours is wanted: give it to [`accept_offer`](crate::Commands::accept_offer).
     ///
@@ -154,7 +152,7 @@ pub enum Event {
         /// The dialog.
         fork: ForkId,
         /// The answer.
-        description: Description,
+        description: PeerDescription,
     },
     /// Our offer or [`change`](crate::Commands::change) has failed. The session stays as it was.
     #[non_exhaustive]
@@ -375,20 +373,6 @@ pub enum Event {
 }
 
 impl Event {
-    pub(crate) fn response(
-        request: RequestId,
-        fork: Option<ForkId>,
-        result: Result<&Message<'_>, Setback<'_>>,
-    ) -> Self {
-        let response = result.map_or_else(
-            |setback| setback.response.map(Message::to_owned),
-            |ok| Some(ok.to_owned()),
-        );
-        let result =
-            result.map(|ok| ok.status().unwrap_or(Status::OK)).map_err(|setback| setback.failure);
-        Self::Response { request, fork, result, response }
-    }
-
     /// Why the peer says that it [`Ended`](Self::Ended) the call: a Reason for each protocol
     /// (RFC 3326). Other events have none.
     pub fn peer_reasons(&self) -> impl Iterator<Item = Reason<'_>> {
@@ -428,71 +412,5 @@ impl Event {
             | Self::Refused { .. }
             | Self::Dropped { .. } => None,
         }
-    }
-}
-
-/// The application's reply to [`Event::RetryProposed`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum RetryDecision {
-    /// Go to the proposed target.
-    Proceed,
-    /// Do not make this attempt. The next target, if any, is proposed.
-    Skip,
-    /// Answer the challenge with these credentials.
-    Credentials(Credentials),
-    /// Try again with this body, or with none.
-    Body(Option<Body>),
-}
-
-/// A session description, with the message that carried it.
-#[derive(Clone, Debug)]
-pub struct Description(pub(crate) Message<'static>);
-
-impl Description {
-    /// The SDP.
-    pub fn as_bytes(&self) -> &[u8] {
-        self.0.session_description().unwrap_or_default()
-    }
-
-    /// The message.
-    pub fn message(&self) -> &Message<'static> {
-        &self.0
-    }
-
-    /// Takes the message.
-    pub fn into_message(self) -> Message<'static> {
-        self.0
-    }
-}
-
-/// Where a request came from.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Source {
-    pub(crate) transport: Transport,
-    pub(crate) local: SocketAddr,
-    pub(crate) remote: SocketAddr,
-    pub(crate) user: Option<String>,
-}
-
-impl Source {
-    /// The transport.
-    pub fn transport(&self) -> Transport {
-        self.transport
-    }
-
-    /// The address of ours that it reached.
-    pub fn local(&self) -> SocketAddr {
-        self.local
-    }
-
-    /// The address that sent it.
-    pub fn remote(&self) -> SocketAddr {
-        self.remote
-    }
-
-    /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
-    pub fn user(&self) -> Option<&str> {
-        self.user.as_deref()
     }
 }

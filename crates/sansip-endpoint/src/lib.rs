@@ -50,6 +50,7 @@ mod capabilities;
 mod commands;
 mod config;
 mod counters;
+mod description;
 mod endpoint;
 mod error;
 mod event;
@@ -68,20 +69,23 @@ pub mod redirect;
 mod registration;
 #[cfg(feature = "snapshot")]
 mod snapshot;
+mod source;
 mod stack;
 mod table;
 mod uac;
 mod uas;
+mod withdrawal;
 
 pub use application::{Application, Context, FromFn, TimerId, from_fn};
 pub use auth::{Algorithm, Authenticator, Credentials, Secret};
-pub use builder::{Change, HangUp, Invite, Registration, Reply, Request, Transfer};
+pub use builder::{Change, HangUp, Invite, Registration, Reply, Request, RetryDecision, Transfer};
 pub use commands::Commands;
 pub use config::Config;
 pub use counters::{Counters, Gauges};
+pub use description::PeerDescription;
 pub use endpoint::Endpoint;
 pub use error::Error;
-pub use event::{Description, Event, RetryDecision, Source};
+pub use event::Event;
 pub use id::{CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId};
 pub use id::{DialogId, TransferId, Within};
 pub use limits::Limits;
@@ -93,3 +97,4 @@ pub use sansip_time::{Instant, Timing};
 pub use sansip_transport::{Action, Input, Listener, Transport};
 #[cfg(feature = "snapshot")]
 pub use snapshot::{Snapshot, SnapshotError};
+pub use source::Source;

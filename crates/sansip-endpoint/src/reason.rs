@@ -76,7 +76,7 @@ pub enum EndReason {
 
 impl EndReason {
     /// The final status that goes with it, for a call that ends before it is answered.
-    pub fn status(self) -> Status {
+    pub fn rejection_status(self) -> Status {
         match self {
             // §13.3.1.3.
             Self::HungUp => Status::BUSY_HERE,

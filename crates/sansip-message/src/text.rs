@@ -86,7 +86,7 @@ pub(crate) fn unescaped(inner: &[u8]) -> Cow<'_, [u8]> {
     Cow::Owned(value)
 }
 
-/// As [`Text::to_str`], for bytes that may be owned.
+/// As [`Text::to_string_lossy`], for bytes that may be owned.
 pub(crate) fn lossy(bytes: Cow<'_, [u8]>) -> Cow<'_, str> {
     match bytes {
         Cow::Borrowed(bytes) => String::from_utf8_lossy(bytes),

@@ -13,8 +13,8 @@ impl Session {
     /// Each stream is accepted with the codecs in common, in the offer's order and under its
     /// numbers, or else refused with port 0. It is an error if all that are offered would be
     /// refused. An open offer of ours is [rolled back](Self::roll_back), since it lost the glare.
-    pub fn answer(&mut self, offer: &[u8]) -> Result<&[u8], NegotiationError> {
-        let offer = Description::parse(offer)?;
+    pub fn answer(&mut self, offer: impl AsRef<[u8]>) -> Result<&[u8], NegotiationError> {
+        let offer = Description::parse(offer.as_ref())?;
         let (expected, found) = (self.agreed.slots.len(), offer.media_count());
         if found < expected {
             return Err(NegotiationError::MediaCount { expected, found });
@@ -44,8 +44,8 @@ impl Session {
     ///
     /// An offer in a 2xx must be answered even if it is unacceptable (RFC 3261 §13.2.2.4). If it
     /// does not parse, the answer has no streams.
-    pub fn refuse(&mut self, offer: &[u8]) -> &[u8] {
-        let offer = Description::parse(offer).ok();
+    pub fn refuse(&mut self, offer: impl AsRef<[u8]>) -> &[u8] {
+        let offer = Description::parse(offer.as_ref()).ok();
         let (mut writer, mut slots) = (self.writer(offer.as_ref()), Slots::new());
         for media in offer.iter().flat_map(Description::media) {
             writer.refused(&media.head);

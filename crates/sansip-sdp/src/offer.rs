@@ -43,9 +43,9 @@ impl Session {
     ///
     /// With no offer open, it is a new answer to our current [description](Self::description):
     /// from another fork, or to a refresh that sent the same bytes again.
-    pub fn take_answer(&mut self, answer: &[u8]) -> Result<(), NegotiationError> {
+    pub fn take_answer(&mut self, answer: impl AsRef<[u8]>) -> Result<(), NegotiationError> {
         self.description().ok_or(NegotiationError::NoOffer)?;
-        let answer = Description::parse(answer)?;
+        let answer = Description::parse(answer.as_ref())?;
         let mut slots = self.current().slots.clone();
         let (expected, found) = (slots.len(), answer.media_count());
         // Old devices leave out the last streams, where they should refuse them.

@@ -74,7 +74,8 @@ impl Session {
         self.changed
     }
 
-    /// Whether we hold the call, or have offered to.
+    /// Whether we hold the call, or have offered to. While the peer holds it, a stream's
+    /// [direction](crate::Negotiated::direction) does not send.
     pub fn is_holding(&self) -> bool {
         self.current().holding
     }

@@ -10,7 +10,7 @@ use rand_chacha::rand_core::{Rng, SeedableRng};
 /// A point at which a run can go several ways. Way 0 is the smooth one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Choice {
-    /// What is being decided, such as `"loss"`.
+    /// What is being decided, such as `"loss"`; or what each way is, with `|` between them.
     pub(crate) what: &'static str,
     /// How many ways there are: two at least.
     pub(crate) ways: u8,
@@ -22,6 +22,12 @@ pub(crate) struct Choice {
 pub(crate) trait Chooser {
     /// One of the choice's ways.
     fn choose(&mut self, choice: Choice) -> u8;
+}
+
+impl Choice {
+    pub(crate) fn name_of(self, way: u8) -> &'static str {
+        self.what.split('|').nth(way.into()).unwrap_or(self.what)
+    }
 }
 
 pub(crate) struct Seeded(ChaCha8Rng);

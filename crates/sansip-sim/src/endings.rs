@@ -14,8 +14,8 @@ pub struct Endings {
 }
 
 impl Endings {
-    /// The calls that were answered at the caller, or acknowledged at the callee.
-    pub fn connected(&self) -> u64 {
+    /// The ends of calls that have connected: a call between two hosts counts twice.
+    pub fn connected_ends(&self) -> u64 {
         self.connected
     }
 

@@ -184,8 +184,9 @@ impl Chooser for Walker {
         self.choices += 1;
         match self.ahead.first() {
             Some(&(at, _)) if at == index => {
-                self.notes.borrow_mut().taken.push(choice.what);
-                return self.ahead.remove(0).1;
+                let (_, way) = self.ahead.remove(0);
+                self.notes.borrow_mut().taken.push(choice.name_of(way));
+                return way;
             }
             Some(_) => {}
             None => {

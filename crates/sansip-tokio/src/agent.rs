@@ -150,7 +150,8 @@ impl Agent {
         self.0.others.lock().await.recv().await
     }
 
-    /// How many events found the agent's queue full, or that of a call.
+    /// How many events found the agent's queue full, or that of a call. A new call or request
+    /// among them gets a 503.
     pub fn lost_events(&self) -> u64 {
         self.0.lost.load(Ordering::Relaxed)
     }

@@ -1,6 +1,8 @@
 //! A call that has been answered.
 
-use sansip_endpoint::{CallId, Change, Commands, Description, EndReason, ForkId, HangUp, Request};
+use sansip_endpoint::{
+    CallId, Change, Commands, EndReason, ForkId, HangUp, PeerDescription, Request,
+};
 use sansip_message::{Message, Status};
 use tokio::sync::{Mutex, mpsc, watch};
 
@@ -38,7 +40,7 @@ pub enum CallEvent {
         /// The dialog that it came in.
         fork: ForkId,
         /// The answer.
-        description: Description,
+        description: PeerDescription,
     },
     /// It makes an offer, or wants one.
     Offer(Offer),
@@ -50,7 +52,7 @@ pub enum CallEvent {
 #[derive(Debug, Default)]
 pub(crate) struct State {
     pub(crate) answered: bool,
-    pub(crate) answer: Option<Description>,
+    pub(crate) answer: Option<PeerDescription>,
     pub(crate) end: Option<(EndReason, Option<Box<Message<'static>>>)>,
 }
 
@@ -70,7 +72,7 @@ impl Call {
     }
 
     /// The peer's answer to our latest offer, if one has come.
-    pub fn peer_answer(&self) -> Option<Description> {
+    pub fn peer_answer(&self) -> Option<PeerDescription> {
         self.state.borrow().answer.clone()
     }
 
@@ -109,7 +111,7 @@ impl Call {
     pub fn change(
         &self,
         change: Change,
-    ) -> impl Future<Output = Result<Option<Description>, Error>> + Send + use<> {
+    ) -> impl Future<Output = Result<Option<PeerDescription>, Error>> + Send + use<> {
         let (line, id) = (self.claim.line.clone(), self.id);
         let start = move |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
             let slot = board.calls.get_mut(&id).ok_or(sansip_endpoint::Error::NoSuchCall)?;

@@ -1,6 +1,6 @@
 //! What a peer waits for us to decide: an offer, or a request.
 
-use sansip_endpoint::{Description, InboundId, OfferId, Reply, Source};
+use sansip_endpoint::{InboundId, OfferId, PeerDescription, Reply, Source};
 use sansip_message::Message;
 
 use crate::Error;
@@ -12,16 +12,16 @@ use crate::line::{Claim, Line, Subject};
 pub struct Offer {
     claim: Claim,
     id: OfferId,
-    description: Option<Description>,
+    description: Option<PeerDescription>,
 }
 
 impl Offer {
-    pub(crate) fn new(line: &Line, id: OfferId, description: Option<Description>) -> Self {
+    pub(crate) fn new(line: &Line, id: OfferId, description: Option<PeerDescription>) -> Self {
         Self { claim: line.claim(Subject::Offer(id)), id, description }
     }
 
     /// The peer's offer, or `None` if ours is wanted.
-    pub fn description(&self) -> Option<&Description> {
+    pub fn description(&self) -> Option<&PeerDescription> {
         self.description.as_ref()
     }
 

@@ -5,7 +5,7 @@ use sansip_message::{Message, Status};
 
 use crate::{Call, CallEvent, Error};
 
-/// Somebody calls. Dropping this rejects the call.
+/// Somebody calls. Dropping this rejects the call with 486.
 #[derive(Debug)]
 #[must_use = "dropping an incoming call rejects it"]
 pub struct Incoming {

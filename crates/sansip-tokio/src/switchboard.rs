@@ -6,7 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Commands, Context, Description, EndReason, Event};
+use sansip_endpoint::{
+    Application, CallId, Commands, Context, EndReason, Event, PeerDescription, Reply,
+};
 use sansip_endpoint::{Failure, RegistrationId, RequestId, Source};
 use sansip_message::{Message, Status};
 use tokio::sync::mpsc::error::TrySendError;
@@ -39,7 +41,7 @@ pub(crate) struct CallSlot {
     state: watch::Sender<State>,
     /// Boxed, because a channel reserves room for many at once.
     events: mpsc::Sender<Box<CallEvent>>,
-    pub(crate) change: Option<Outcome<Option<Description>>>,
+    pub(crate) change: Option<Outcome<Option<PeerDescription>>>,
 }
 
 pub(crate) struct AccountSlot {
@@ -81,7 +83,8 @@ impl Application for Switchboard {
                 if let Some(fork) = fork {
                     self.tell(fork.call(), CallEvent::Request(request));
                 } else if let Err(_unread) = self.queues.requests.try_send(request) {
-                    _ = cx.respond(inbound, Status::SERVICE_UNAVAILABLE);
+                    let reply = self.queues.overflow(cx);
+                    _ = cx.respond(inbound, reply);
                 }
             }
             Event::Response { request, result, response, .. }
@@ -133,7 +136,8 @@ impl Switchboard {
     ) {
         let incoming = Incoming { call: self.open(id), replaces, invite, source };
         if let Err(_unread) = self.queues.incoming.try_send(incoming) {
-            _ = cx.reject(id, Status::SERVICE_UNAVAILABLE);
+            let reply = self.queues.overflow(cx);
+            _ = cx.reject(id, reply);
         }
     }
 
@@ -217,6 +221,13 @@ impl Switchboard {
 }
 
 impl Queues {
+    /// Counts a request for which there is no room, and gives its response. The waits are spread
+    /// out, so that those turned away together do not come back together.
+    fn overflow(&self, cx: &mut Commands<'_>) -> Reply {
+        self.lost.fetch_add(1, Ordering::Relaxed);
+        Reply::new(Status::SERVICE_UNAVAILABLE)
+            .retry_after(Duration::from_secs(1 + cx.random() % 10))
+    }
     /// Never waits. Mere news leaves half of the queue to what needs a decision.
     fn enqueue<T>(&self, queue: &mpsc::Sender<T>, item: T, is_news: bool) {
         let may_try = !is_news || queue.capacity() > queue.max_capacity() / 2;

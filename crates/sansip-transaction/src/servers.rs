@@ -40,7 +40,7 @@ pub enum RespondError {
     /// The transaction has terminated.
     #[error("the transaction has terminated")]
     Terminated,
-    /// A final response has been sent, or RFC 4320 forbids this status for a non-INVITE request.
+    /// The response is empty, a final one has been sent, or RFC 4320 forbids this status for a non-INVITE request.
     #[error("the transaction cannot send this status in its state")]
     NotAllowed,
 }
@@ -153,11 +153,10 @@ impl<F: Flow, U> Servers<F, U> {
         response: &[u8],
         send: &mut impl FnMut(F, &[u8]),
     ) -> Result<(), RespondError> {
-        match self.step(now, id.0, Input::Respond(status, response), send) {
-            Some((Verdict::Passed, _)) => Ok(()),
-            Some(_) => Err(RespondError::NotAllowed),
-            None => Err(RespondError::Terminated),
+        if response.is_empty() {
+            return Err(RespondError::NotAllowed);
         }
+        outcome(self.step(now, id.0, Input::Respond(status, response), send))
     }
 
     /// Completes a non-INVITE transaction whose final response the user sends by itself, and can
@@ -165,11 +164,11 @@ impl<F: Flow, U> Servers<F, U> {
     pub fn complete(&mut self, now: Instant, id: ServerId) -> Result<(), RespondError> {
         match self.table.entries.get(id.0) {
             Some(entry) if entry.key.is_invite() => Err(RespondError::NotAllowed),
-            _ => self.respond(now, id, Status::OK, &[], &mut |_, _| {}),
+            _ => outcome(self.step(now, id.0, Input::Respond(Status::OK, &[]), &mut |_, _| {})),
         }
     }
 
-    /// Sends the latest response again, as a copy of the request would make it.
+    /// Sends the latest response again if it is kept, as a copy of the request would make it.
     pub fn repeat(&mut self, now: Instant, id: ServerId, send: &mut impl FnMut(F, &[u8])) {
         self.step(now, id.0, Input::Request, send);
     }
@@ -263,6 +262,14 @@ impl<F: Flow, U> Servers<F, U> {
             self.origins.remove(origin, ());
         }
         owned.user
+    }
+}
+
+fn outcome<U>(step: Option<(Verdict, Option<U>)>) -> Result<(), RespondError> {
+    match step {
+        Some((Verdict::Passed, _)) => Ok(()),
+        Some(_) => Err(RespondError::NotAllowed),
+        None => Err(RespondError::Terminated),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Answers every call, on tokio: `cargo run --example answer --features tokio [IP:PORT]`.
+//! Answers calls, on tokio: `cargo run --example answer --features tokio [IP:PORT]`.
 
 use sansip::sdp::{Capabilities, Session};
 

@@ -10,7 +10,7 @@ pub(crate) struct Directory;
 
 impl Logic for Directory {
     type Timer = ();
-    type Output = (BridgeId, Vec<u8>);
+    type Output = (BridgeId, String);
     type Input = (BridgeId, Option<UriBuf>);
 
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
@@ -36,7 +36,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         tokio::spawn(async move {
             // Your database query goes here. Other calls carry on meanwhile.
             tokio::time::sleep(std::time::Duration::from_millis(50)).await;
-            handle.input((bridge, (user == b"bob").then_some(bob))).await
+            handle.input((bridge, (user == "bob").then_some(bob))).await
         });
     }
     Ok(())

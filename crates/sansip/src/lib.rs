@@ -34,6 +34,7 @@
 //! | `snapshot` | Exporting and importing calls |
 //! | `redis` | `redis`, a store for snapshots |
 //! | `tracing` | Logging through the crate of that name |
+//! | `proptest` | Simulated runs that shrink |
 //! | `arbitrary` | Values from a fuzzer |
 
 #![no_std]

@@ -355,7 +355,7 @@ fn save_ending(reason: EndReason) -> v1::Ending {
         EndReason::PeerHungUp => v1::Ending::PeerHungUp,
         EndReason::Unanswered => v1::Ending::Unanswered,
         EndReason::Failed(Failure::Timeout) => v1::Ending::Timeout,
-        other => v1::Ending::Status(other.status().code()),
+        other => v1::Ending::Status(other.rejection_status().code()),
     }
 }
 

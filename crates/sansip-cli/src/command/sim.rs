@@ -144,10 +144,10 @@ impl Sim {
             let rate = (end - start) as f64 / started.elapsed().as_secs_f64();
             console.remark(Tone::Plain, &format_args!("{rate:.0} seeds a second"));
         }
-        if endings.connected() == 0 {
+        if endings.connected_ends() == 0 {
             console.remark(Tone::Bad, &"no call connected, so this shows little; try more seeds");
         }
-        Ok(failed == 0 && endings.connected() > 0)
+        Ok(failed == 0 && endings.connected_ends() > 0)
     }
 
     fn show(&self, seed: u64, trace: &Trace, console: &mut Console) -> Result<(), Error> {
@@ -195,7 +195,7 @@ impl Sim {
                 "event": "summary",
                 "seeds": seeds,
                 "failed": failed,
-                "connected": endings.connected(),
+                "connected": endings.connected_ends(),
                 "ended": ways.collect::<Map<_, _>>(),
             }));
         }

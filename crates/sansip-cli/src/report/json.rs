@@ -190,7 +190,7 @@ fn stream(audio: &Audio) -> Value {
     json!({ "codec": codec.name(), "remote": shown(*remote), "direction": direction.as_str() })
 }
 
-pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 9] {
+pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 10] {
     [
         ("calls_placed", counters.calls_placed),
         ("calls_received", counters.calls_received),
@@ -201,6 +201,7 @@ pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 9] {
         ("nonces_evicted", counters.nonces_evicted),
         ("dns_evicted", counters.dns_evicted),
         ("events_withheld", counters.events_withheld),
+        ("connections_failed", counters.connections_failed),
     ]
 }
 

@@ -112,7 +112,8 @@ impl Trunk {
         if let Some(replacement) = call.replacement() {
             return Route::to(self.target(replacement.clone()));
         }
-        let targets = self.next_hops.iter().map(|hop| match call.called_user() {
+        let user = call.invite().uri().and_then(|uri| uri.unescaped_user());
+        let targets = self.next_hops.iter().map(|hop| match &user {
             Some(user) if hop.as_uri().user().is_none() => self.target(hop.clone().with_user(user)),
             _ => self.target(hop.clone()),
         });

@@ -25,7 +25,7 @@ fn range_counts_how_the_calls_ended() {
 #[test]
 fn range_in_which_nothing_connects_fails() {
     let connected =
-        |seed| sansip_sim::Scenario::from_seed(seed).run().result().unwrap().connected();
+        |seed| sansip_sim::Scenario::from_seed(seed).run().result().unwrap().connected_ends();
     let seed = (0..100).find(|&seed| connected(seed) == 0).unwrap();
     run(&format!("sim --seeds {seed}..{}", seed + 1)).is(1, "no call connected");
 }

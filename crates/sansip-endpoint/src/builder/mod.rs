@@ -11,6 +11,7 @@ mod invite;
 mod registration;
 mod reply;
 mod request;
+mod retry_decision;
 mod transfer;
 
 pub use change::Change;
@@ -21,5 +22,6 @@ pub use invite::Invite;
 pub use registration::Registration;
 pub use reply::Reply;
 pub use request::Request;
+pub use retry_decision::RetryDecision;
 pub use transfer::Transfer;
 pub(crate) use transfer::TransferTarget;

@@ -4,7 +4,6 @@
 //! keyed hash of that Call-ID. So it needs no state, and cannot be made up.
 
 use alloc::format;
-use alloc::string::String;
 
 use sansip_message::header::Replaces;
 use sansip_message::{Header, HeaderName, UriBuf};
@@ -12,6 +11,8 @@ use sansip_message::{Header, HeaderName, UriBuf};
 use super::Calls;
 use crate::random::{Random, unhex};
 use crate::{CallId, ForkId};
+
+const MOST_HEADERS: usize = 16;
 
 fn seal(random: &Random, fork: ForkId) -> u64 {
     random.derive("alias", &fork.to_bits().to_le_bytes())
@@ -45,10 +46,14 @@ impl Calls {
         let (to, from) = (fork.call.0 ^ call, u64::from(fork.number) ^ number);
         let early = if replaces.is_early_only() { ";early-only" } else { "" };
         let alias = format!("{sealed:016x};to-tag={to:016x};from-tag={from:016x}{early}");
+        // Each header that is added copies the URI, so their number is bounded.
         let others = target.as_uri().headers().filter(|(name, _)| !is_replaces(name));
         let concealed = target.as_uri().to_request_uri().with_header("Replaces", &alias);
-        Some(others.fold(concealed, |uri, (name, value)| {
-            uri.with_header(&String::from_utf8_lossy(&name), &String::from_utf8_lossy(&value))
+        Some(others.take(MOST_HEADERS).fold(concealed, |uri, (name, value)| {
+            match (str::from_utf8(&name), str::from_utf8(&value)) {
+                (Ok(name), Ok(value)) => uri.with_header(name, value),
+                _ => uri,
+            }
         }))
     }
 }

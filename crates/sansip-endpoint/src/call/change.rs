@@ -1,4 +1,4 @@
-//! Changing a session, in both roles: re-INVITE (RFC 3261 §14) and UPDATE (RFC 3311).
+//! Our changes to a session: re-INVITE (RFC 3261 §14) and UPDATE (RFC 3311).
 
 use core::time::Duration;
 
@@ -15,11 +15,8 @@ use crate::agent::Agent;
 use crate::builder::Extras;
 use crate::stack::Stack;
 use crate::uac::{Outgoing, Owner, Purpose, Setback, Ticket};
-use crate::uas::Received;
-use crate::{Change, EndReason, Error, Event, Failure, Refusal, RequestId};
 
-/// A peer that sends re-INVITEs and never an ACK gets this many 2xx to be repeated.
-const MOST_UNACKNOWLEDGED: usize = 4;
+use crate::{Change, EndReason, Error, Event, Failure, RequestId};
 
 /// A longer Retry-After is not the 0 to 10 s of §14.2, and the application hears of it instead.
 const LONGEST_WAIT: u32 = 30;
@@ -193,7 +190,7 @@ impl Fork {
         self.dialog.refresh_target(response);
         self.learn(response);
         self.adopt_contact(&request.extras.headers);
-        let offer = request.extras.take_description();
+        let offered = request.extras.description().is_some();
         let described = response.session_description().is_some();
         // A change has one outcome. Without the answer that is due, that is its failure.
         let mut succeeded = true;
@@ -201,18 +198,25 @@ impl Fork {
             let meaning = self.negotiation.peek(Side::Remote, Carrier::InviteOk, described);
             succeeded = meaning != Meaning::Missing;
             self.take_success(agent, ticket, response, !refresh);
-        } else if offer.is_some() && !self.negotiation.is_offered(Side::Local, Carrier::Update) {
+        } else if offered && !self.negotiation.is_offered(Side::Local, Carrier::Update) {
             // It gave way to a PRACK, and the peer has taken both: we must agree anew.
             succeeded = false;
-            let again = changing.filter(|_| self.is_visible()).map(|changing| changing.again);
-            self.rare().queued = again.map(|again| Queued { stale: true, ..again });
-        } else if offer.is_some() {
+            if let Some(Changing { mut again, .. }) = changing.filter(|_| self.is_visible()) {
+                if again.change.retry {
+                    again.change.extras = core::mem::take(&mut request.extras);
+                } else {
+                    let glare = Failure::Status(Status::REQUEST_PENDING);
+                    self.announce_failure(&mut agent.stack, glare.into());
+                }
+                self.rare().queued = Some(Queued { stale: true, ..again });
+            }
+        } else if offered {
             let meaning = self.negotiation.step(Side::Remote, Carrier::UpdateOk, described);
             succeeded = meaning != Meaning::Missing;
             self.report(&mut agent.stack, meaning, response);
         }
         if self.is_visible() {
-            if let Some(offer) = offer.filter(|_| succeeded) {
+            if let Some(offer) = request.extras.take_description().filter(|_| succeeded) {
                 self.description = offer;
             }
             if request.timer.is_some() {
@@ -312,74 +316,4 @@ impl Fork {
 fn retry_after(response: Option<&Message<'_>>) -> Option<u32> {
     Some(response?.get::<RetryAfter<'_>>()?.ok()?.seconds())
         .filter(|&seconds| seconds <= LONGEST_WAIT)
-}
-
-/// The peer's changes.
-impl Fork {
-    /// §14.2, RFC 3311 §5.2. Says whether it is accepted at once.
-    pub(super) fn take_change(&mut self, agent: &mut Agent, mut received: Received<'_>) -> bool {
-        let invite = received.message.method() == Method::INVITE;
-        let carrier = if invite { Carrier::Invite } else { Carrier::Update };
-        let described = received.message.session_description().is_some();
-        if invite {
-            // RFC 6141 §5.4: the peer has had our earlier 2xx, though its ACK may never get here.
-            let number = received.message.cseq().number;
-            self.unacknowledged.retain(|ok| ok.initial || ok.offers || ok.sequence >= number);
-        }
-        let meaning = match self.invite_in_progress(agent).filter(|_| invite) {
-            Some(by) => Meaning::Conflict(by),
-            None if invite || described => self.negotiation.step(Side::Remote, carrier, described),
-            // RFC 3311 §5.2: one UPDATE at a time, with an offer or without.
-            None if self.negotiation.is_offered(Side::Remote, Carrier::Update) => {
-                Meaning::Conflict(Side::Remote)
-            }
-            None => Meaning::Nothing,
-        };
-        if let Some(timer) = &mut self.timer {
-            timer.note_request(&received.message);
-        }
-        let stack = &mut agent.stack;
-        match meaning {
-            Meaning::Conflict(Side::Local) => {
-                received.refuse(stack, Refusal::Glare, Status::REQUEST_PENDING)
-            }
-            Meaning::Conflict(Side::Remote) => received.refuse_for_now(stack, Refusal::Glare),
-            Meaning::Offer | Meaning::Solicitation => {
-                self.ask_about_request(agent, received);
-                return false;
-            }
-            _ => {
-                self.send_success(stack, &mut received, Status::OK.into());
-                let message = received.message.into_owned();
-                stack.emit(Event::Updated { call: self.id.call, fork: self.id, message });
-                return true;
-            }
-        }
-        self.note_refusal(&received);
-        false
-    }
-
-    pub(super) fn note_refusal(&mut self, received: &Received<'_>) {
-        if received.message.method() == Method::INVITE {
-            self.rare().refused = received.transaction;
-        }
-    }
-
-    /// Whose INVITE stands in the way of another, if one does.
-    fn invite_in_progress(&self, agent: &Agent) -> Option<Side> {
-        let changing = self.rare.as_ref().and_then(|rare| rare.changing.as_ref());
-        let inviting = changing
-            .and_then(|changing| agent.uac.get(changing.request))
-            .is_some_and(Outgoing::is_invite);
-        let owes_ack =
-            self.question().is_some_and(|question| matches!(question.place, Place::Ack(_)));
-        match self.session.role() {
-            Role::Caller if !self.answered => Some(Side::Local),
-            _ if inviting || owes_ack => Some(Side::Local),
-            _ if !self.answered || self.unacknowledged.len() >= MOST_UNACKNOWLEDGED => {
-                Some(Side::Remote)
-            }
-            _ => None,
-        }
-    }
 }

@@ -19,7 +19,7 @@ use super::success::Unacknowledged;
 use crate::agent::Agent;
 use crate::builder::Extras;
 use crate::uac::{Outgoing, Owner, Purpose};
-use crate::{Description, EndReason, Event, Failure, ForkId, InboundId, RequestId};
+use crate::{EndReason, Event, Failure, ForkId, InboundId, PeerDescription, RequestId};
 
 #[derive(Clone, Debug)]
 pub(super) struct Fork {
@@ -56,7 +56,7 @@ pub(super) struct Rare {
     /// The re-INVITE that we refused last, whose ACK must come before we send one (§14.1).
     pub(super) refused: Option<ServerId>,
     pub(super) provisionals: Option<Provisionals>,
-    pub(super) early_answer: Option<Box<Description>>,
+    pub(super) early_answer: Option<Box<PeerDescription>>,
     /// The requests that the application is to respond to.
     pub(super) inbound: Vec<InboundId>,
     pub(super) subscriptions: Vec<Subscription>,

@@ -197,7 +197,7 @@ impl Call {
         if core::mem::replace(&mut self.ended, true) {
             return;
         }
-        let status = farewell.status.unwrap_or(reason.status());
+        let status = farewell.status.unwrap_or(reason.rejection_status());
         let rejected =
             matches!(self.setup, Setup::Ringing { .. }) || matches!(reason, EndReason::Rejected(_));
         match self.setup {

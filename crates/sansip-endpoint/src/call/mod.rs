@@ -10,6 +10,7 @@ mod fork;
 mod in_dialog;
 mod life;
 mod offers;
+mod peer_change;
 mod provisional;
 mod referee;
 mod referrer;

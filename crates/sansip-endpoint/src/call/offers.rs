@@ -17,7 +17,7 @@ use crate::builder::Extras;
 use crate::stack::Stack;
 use crate::uac::Ticket;
 use crate::uas::{Holder, Received};
-use crate::{Description, EndReason, Error, Event, Failure, InboundId, OfferId, Reply};
+use crate::{EndReason, Error, Event, Failure, InboundId, OfferId, PeerDescription, Reply};
 
 /// An offer, or a request for one, that the application is deciding on.
 #[derive(Clone, Debug)]
@@ -173,7 +173,7 @@ impl Fork {
         let offer = self.ask(stack, Place::Response(inbound), kept);
         stack.emit(match described {
             Some(_) => {
-                Event::OfferReceived { call, fork, offer, description: Description(request) }
+                Event::OfferReceived { call, fork, offer, description: PeerDescription(request) }
             }
             None => Event::OfferWanted { call, fork, offer, request: Some(request) },
         });
@@ -188,7 +188,7 @@ impl Fork {
     ) {
         let offer = self.ask(stack, place, response.session_description().unwrap_or_default());
         self.note_description(stack, response);
-        let description = Description(response.to_owned());
+        let description = PeerDescription(response.to_owned());
         stack.emit(Event::OfferReceived { call: self.id.call, fork: self.id, offer, description });
     }
 
@@ -219,7 +219,7 @@ impl Fork {
         let (call, fork) = (self.id.call, self.id);
         match meaning {
             Meaning::Answer if self.is_visible() => {
-                let description = Description(message.to_owned());
+                let description = PeerDescription(message.to_owned());
                 self.note_description(stack, message);
                 if !self.answered && self.session.role() == Role::Caller {
                     self.rare().early_answer = Some(Box::new(description.clone()));

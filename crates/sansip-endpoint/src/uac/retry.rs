@@ -269,3 +269,19 @@ impl Outgoing {
         sender.dialog.routing(self.redirected()).is_some_and(|routing| routing.has_route())
     }
 }
+
+impl Event {
+    pub(crate) fn response(
+        request: RequestId,
+        fork: Option<crate::ForkId>,
+        result: Result<&Message<'_>, Setback<'_>>,
+    ) -> Self {
+        let response = result.map_or_else(
+            |setback| setback.response.map(Message::to_owned),
+            |ok| Some(ok.to_owned()),
+        );
+        let result =
+            result.map(|ok| ok.status().unwrap_or(Status::OK)).map_err(|setback| setback.failure);
+        Self::Response { request, fork, result, response }
+    }
+}

@@ -45,8 +45,8 @@ impl<'a> Received<'a> {
                 inbound: None,
                 tag: *self.tag.get_or_insert_with(|| stack.random.u64()),
             };
-            let path = Hop(stack.wire.transports.reply_flow(self.flow, self.message.via()));
-            self.transaction = Some(stack.servers.start(stack.now, self.key, path, user));
+            let hop = Hop(stack.wire.transports.reply_flow(self.flow, self.message.via()));
+            self.transaction = Some(stack.servers.start(stack.now, self.key, hop, user));
         }
     }
 

@@ -198,6 +198,11 @@ impl<'a> Message<'a> {
         self.lines(name).next()
     }
 
+    /// As [`header`](Self::header), for a name such as `"X-Queue"`.
+    pub fn header_named(&self, name: &str) -> Option<Text<'_>> {
+        self.header(HeaderName::new(name).ok()?)
+    }
+
     /// The whole value of each line of this name.
     #[inline]
     pub fn lines<'s, 'n>(

@@ -8,7 +8,7 @@ const USUAL: &str = "m=audio 4000 RTP/AVP 18 8 0 96|a=rtpmap:96 TELEPHONE-EVENT/
 fn the_answer_has_the_common_codecs_in_the_offers_order_and_numbers() {
     let mut session = phone();
     assert_eq!(
-        text(session.answer(&peer(USUAL)).unwrap()),
+        text(session.answer(peer(USUAL)).unwrap()),
         "v=0\r\no=- 42 1 IN IP4 192.0.2.2\r\ns=-\r\nc=IN IP4 192.0.2.2\r\nt=0 0\r\n\
          m=audio 6000 RTP/AVP 8 0 96\r\na=rtpmap:8 PCMA/8000\r\na=rtpmap:0 PCMU/8000\r\n\
          a=rtpmap:96 telephone-event/8000\r\na=fmtp:96 0-15\r\na=sendrecv\r\n"
@@ -33,7 +33,7 @@ fn refused_streams_keep_their_places_with_port_zero() {
     let offer = "m=video 2 RTP/AVP 31 34|m=audio 4 RTP/SAVP 0|m=audio 0 RTP/AVP|m=audio 6 RTP/AVP 0|\
                  m=audio 8 RTP/AVP 8";
     assert_eq!(
-        streams(phone().answer(&peer(offer)).unwrap()),
+        streams(phone().answer(peer(offer)).unwrap()),
         "m=video 0 RTP/AVP 31|m=audio 0 RTP/SAVP 0|m=audio 0 RTP/AVP 0|m=audio 6000 RTP/AVP 0|\
          a=rtpmap:0 PCMU/8000|a=sendrecv|m=audio 0 RTP/AVP 8"
     );
@@ -41,9 +41,9 @@ fn refused_streams_keep_their_places_with_port_zero() {
 
 #[test]
 fn an_offer_without_live_streams_is_answered_in_kind() {
-    assert_eq!(streams(phone().answer(&peer("")).unwrap()), "");
+    assert_eq!(streams(phone().answer(peer("")).unwrap()), "");
     let removed = "m=audio 0 RTP/AVP 0";
-    assert_eq!(streams(phone().answer(&peer(removed)).unwrap()), removed);
+    assert_eq!(streams(phone().answer(peer(removed)).unwrap()), removed);
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn an_unacceptable_offer_names_its_warning_and_changes_nothing() {
         ("m=audio x RTP/AVP 0", 399),
     ] {
         let mut session = phone();
-        assert_eq!(session.answer(&peer(offer)).unwrap_err().warning_code(), code, "{offer}");
+        assert_eq!(session.answer(peer(offer)).unwrap_err().warning_code(), code, "{offer}");
         assert_eq!(session, phone());
     }
 }
@@ -81,7 +81,7 @@ fn the_answers_direction_mirrors_the_offers() {
         ("inactive", Direction::Inactive),
     ] {
         let mut session = phone();
-        let answer = session.answer(&peer(&format!("a={offered}|m=audio 4 RTP/AVP 0"))).unwrap();
+        let answer = session.answer(peer(&format!("a={offered}|m=audio 4 RTP/AVP 0"))).unwrap();
         assert!(streams(answer).ends_with(&format!("a={answered}")));
         assert_eq!(session.audio().unwrap().direction(), answered);
     }
@@ -99,7 +99,7 @@ fn the_zero_address_stops_our_sending_but_not_the_answers_direction() {
 #[test]
 fn a_host_name_is_left_for_the_application_to_resolve() {
     let mut session = phone();
-    session.answer(&peer("m=audio 4 RTP/AVP 0|c=IN IP4 pbx.example")).unwrap();
+    session.answer(peer("m=audio 4 RTP/AVP 0|c=IN IP4 pbx.example")).unwrap();
     let audio = session.audio().unwrap();
     assert_eq!((audio.remote(), audio.remote_name()), (None, Some(("pbx.example", 4))));
 }

@@ -91,7 +91,7 @@ impl Exchange {
         if let Some(replacement) = call.replacement() {
             return Some(Route::to(target(replacement)));
         }
-        let number: usize = String::from_utf8(call.called_user()?).ok()?.parse().ok()?;
+        let number: usize = call.called_user()?.parse().ok()?;
         let [first, second] = self.numbers.get(number)?.each_ref().map(target);
         let patience = || Duration::from_millis(self.dice.pick("patience", &[1000, 25, 5000]));
         Some(match self.dice.depart("route", 12, 0.6) {

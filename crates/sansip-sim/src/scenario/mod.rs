@@ -1,5 +1,6 @@
 //! The random runs, which use all that the endpoint has.
 
+mod agreement;
 mod exchange;
 #[cfg(feature = "arbitrary")]
 mod fuzz;

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Context, Description, Event, ForkId, RetryDecision};
+use sansip_endpoint::{
+    Application, CallId, Context, Event, ForkId, PeerDescription, RetryDecision,
+};
 use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
 use super::setting::PASSWORD;
-use crate::{Dice, Host, sdp};
+use crate::{Dice, sdp};
 
 pub(super) struct Phone {
     dice: Dice,
@@ -211,7 +213,7 @@ impl Phone {
         Ok(())
     }
 
-    fn answered(&mut self, fork: ForkId, description: &Description) {
+    fn answered(&mut self, fork: ForkId, description: &PeerDescription) {
         self.legs.entry(fork).or_default().answer = description.as_bytes().to_vec();
     }
 }
@@ -265,30 +267,4 @@ impl Application for Phone {
         // A decision that comes too late fails, and changes nothing.
         _ = self.perform(task, cx);
     }
-}
-
-/// A phone, and a dialog of its.
-type End<'a> = (&'a Host<Phone>, ForkId);
-
-/// How two ends differ on their latest exchange, if they do. A rewrite leaves the origin alone.
-///
-/// Their offers are compared only when they are `settled`, since a newer one may be open before.
-pub(super) fn disagreement(
-    (phone, fork): End<'_>,
-    (other, far): End<'_>,
-    settled: bool,
-) -> Option<String> {
-    let origin = |sdp: &[u8]| String::from_utf8_lossy(sdp).lines().nth(1).map(str::to_owned);
-    let exchange = |phone: &Host<Phone>, fork| {
-        let own = phone.endpoint(|endpoint| origin(endpoint.local_description(fork)?));
-        phone.application(|phone| {
-            let leg = phone.legs.get(&fork)?;
-            let answer = origin(&leg.answer);
-            let offer = if own == answer { origin(&leg.offer) } else { own };
-            Some((offer.filter(|_| settled), answer))
-        })
-    };
-    let (here, there) = (exchange(phone, fork), exchange(other, far));
-    let (a, b) = (phone.name(), other.name());
-    (here != there).then(|| format!("{a} has the offer and answer {here:?} and {b} {there:?}"))
 }

@@ -8,6 +8,7 @@ use sansip_endpoint::{Authenticator, Change, Config, Context, Credentials, Error
 use sansip_endpoint::{Invite, Secret, Transfer};
 use sansip_message::UriBuf;
 
+use super::agreement::expect_pairs;
 use super::exchange::{is_placed_for, target_for};
 use super::phone::{Phone, Task};
 use super::setting::{PASSWORD, USER};
@@ -220,25 +221,6 @@ fn expect_no_timeout(sim: &Sim) {
     if timeouts > 0 {
         let detail = "a call has timed out, though its messages could get through".to_owned();
         sim.fail(Invariant::Recovers, detail);
-    }
-}
-
-/// Each call that is left has connected, and just one other phone holds the same answer.
-fn expect_pairs(sim: &Sim, phones: &[Host<Phone>]) {
-    let mut answers = Vec::new();
-    for phone in phones {
-        let standing = sim.world.borrow().sites[phone.index].standing().collect::<Vec<_>>();
-        if phone.gauges().calls > standing.len() {
-            return sim.fail(Invariant::NoGhost, format!("{} is left ringing", phone.name()));
-        }
-        answers.extend(standing.iter().map(|(fork, _)| {
-            (phone, phone.application(|phone| phone.legs.get(fork).map(|leg| leg.answer.clone())))
-        }));
-    }
-    let is_alone = |answer| answers.iter().filter(|(_, other)| other == answer).count() != 2;
-    if let Some((phone, answer)) = answers.iter().find(|(_, answer)| is_alone(answer)) {
-        let answer = answer.as_deref().map(String::from_utf8_lossy);
-        sim.fail(Invariant::Agreement, format!("{} alone has the answer {answer:?}", phone.name()));
     }
 }
 

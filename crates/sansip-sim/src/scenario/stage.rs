@@ -10,10 +10,10 @@ use sansip_message::{Host as UriHost, Method, UriBuf};
 use sansip_transport::Srv;
 
 use super::middle::Middle;
-use super::phone::{Phone, disagreement};
+use super::phone::Phone;
 use super::setting::{PASSWORD, Setting, USER};
 use super::step::{Act, Dial, How, Step, Way};
-use crate::{Endings, Failure, Faults, Host, Invariant, Proxy, Sim};
+use crate::{Endings, Failure, Faults, Host, Proxy, Sim};
 
 const NAMES: [&str; 3] = ["alice", "bob", "carol"];
 const NAT: [u8; 4] = [203, 0, 113, 1];
@@ -21,11 +21,11 @@ const NAT: [u8; 4] = [203, 0, 113, 1];
 const AFTERMATH: Duration = Duration::from_secs(200);
 
 pub(super) struct Stage<'a> {
-    sim: &'a Sim,
+    pub(super) sim: &'a Sim,
     setting: &'a Setting,
-    phones: [Host<Phone>; 3],
+    pub(super) phones: [Host<Phone>; 3],
     proxy: Proxy,
-    middle: Option<Middle>,
+    pub(super) middle: Option<Middle>,
     server: std::cell::OnceCell<Host<RedirectServer>>,
     registrations: RefCell<[Option<RegistrationId>; 3]>,
     /// Whether every message so far has arrived.
@@ -124,36 +124,6 @@ impl<'a> Stage<'a> {
         if self.faultless.get() && quiet {
             self.expect_agreement();
         }
-    }
-
-    fn expect_agreement(&self) {
-        if let Some(detail) = self.disagreement() {
-            self.sim.fail(Invariant::Agreement, format!("at {:?}, {detail}", self.sim.now()));
-        }
-    }
-
-    fn disagreement(&self) -> Option<String> {
-        // Only a B2BUA can take an answer to the wrong offer, and it is judged at the end.
-        let settled = self.middle.is_some();
-        let legs = self.connected_legs();
-        legs.iter().find_map(|&(index, fork, [_, theirs])| {
-            let &(other, far, _) = legs.iter().find(|(.., [own, _])| *own == theirs)?;
-            disagreement((&self.phones[index], fork), (&self.phones[other], far), settled)
-        })
-    }
-
-    /// Each standing dialog with its phone, and its names at this end and at the other.
-    fn connected_legs(&self) -> Vec<(usize, ForkId, [u64; 2])> {
-        let world = self.sim.world.borrow();
-        let of = |(index, phone): (usize, &Host<Phone>)| {
-            world.sites[phone.index].standing().map(move |(fork, names)| (index, fork, names))
-        };
-        let mut legs = self.phones.iter().enumerate().flat_map(of).collect::<Vec<_>>();
-        drop(world);
-        if let Some(middle) = &self.middle {
-            legs.iter_mut().for_each(|(.., [_, theirs])| *theirs = middle.beyond(*theirs));
-        }
-        legs
     }
 
     fn perform(&self, &Step { who, which, act, .. }: &Step) {
@@ -372,7 +342,7 @@ impl<'a> Stage<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Dice, Schedule};
+    use crate::{Dice, Invariant, Schedule};
 
     #[test]
     fn phone_that_mistakes_its_answer_breaks_the_agreement() {

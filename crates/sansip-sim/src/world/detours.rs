@@ -54,8 +54,9 @@ impl World {
                 && (wire.path, wire.bytes()) == (flight.wire.path, flight.wire.bytes())
         };
         let ways = [Direct, Lost, Duplicated, Overtaken, AfterTimer, AfterTimeout];
+        let names = "on time|lost|duplicated|overtaken|after a timer|33 s late";
         let stalled = self.detours.stalled.iter().any(is_stalled);
-        match if stalled { Lost } else { self.dice.pick("detour", &ways) } {
+        match if stalled { Lost } else { self.dice.pick(names, &ways) } {
             Direct => return Some(self.on_time(flight)),
             Lost => self.mark(flight.record, Fate::Lost),
             Duplicated => {

@@ -81,5 +81,5 @@ fn runs_through_a_b2bua_pass_and_relay_everything() {
     for label in expected.split(',') {
         assert!(sent.contains(label), "the B2BUA sent no {label}");
     }
-    assert!(endings.connected() > endings.ended() / 3, "{endings}");
+    assert!(endings.connected_ends() > endings.ended() / 3, "{endings}");
 }

@@ -13,7 +13,7 @@ fn random_runs_keep_every_invariant_while_their_hosts_migrate() {
     for seed in 0..40 {
         endings += &Scenario::from_seed(seed).migrating().run().result().unwrap();
     }
-    assert!(endings.connected() > 40, "{endings}");
+    assert!(endings.connected_ends() > 40, "{endings}");
 }
 
 #[test]
@@ -114,5 +114,5 @@ fn either_end_may_migrate_at_any_moment_of_a_cancel_race() {
             });
         sim.play(script);
     });
-    assert!(race.run(2).unwrap().endings().connected() > 0);
+    assert!(race.run(2).unwrap().endings().connected_ends() > 0);
 }

@@ -66,7 +66,7 @@ fn stream_that_is_cut_anywhere_carries_the_call() {
         sim.set_faults(Faults::none().splits(1.0).loss(1.0));
         connect(&sim, &alice, &bob, over_tcp(bob.uri()));
         assert_eq!((alice.connections(), alice.last("ACK").transport()), (1, Transport::Tcp));
-        assert_eq!(sim.finish().connected(), 2);
+        assert_eq!(sim.finish().connected_ends(), 2);
         assert_eq!(bob.connections(), 0);
     }
 }

@@ -73,6 +73,6 @@ fn registered_user_behind_a_nat_is_reached() {
     alice.dial(invite(proxy.uri_of("bob")));
     sim.settle();
     bob.answer(sdp("bob", 1));
-    assert_eq!(sim.finish().connected(), 2);
+    assert_eq!(sim.finish().connected_ends(), 2);
     assert!(proxy.bindings("bob").is_empty());
 }

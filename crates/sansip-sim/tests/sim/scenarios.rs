@@ -36,13 +36,13 @@ fn runs_pass_and_use_every_feature() {
     for way in ["cancelled", "replaced", "no ACK", "session expired", "lost in a crash"] {
         assert!(endings.ways().any(|(other, _)| other == way), "no call ended as {way}");
     }
-    assert!(endings.connected() > endings.ended() / 2, "{endings}");
+    assert!(endings.connected_ends() > endings.ended() / 2, "{endings}");
 }
 
 #[test]
 fn no_bytes_make_one_plain_call() {
     let run = Scenario::from_bytes(&[]).run();
-    assert_eq!(run.result().unwrap().connected(), 2);
+    assert_eq!(run.result().unwrap().connected_ends(), 2);
     insta::assert_snapshot!(run.trace().ladder());
 }
 
@@ -67,7 +67,7 @@ fn fuzzer_bytes_drive_a_run() {
         let scenario = Scenario::arbitrary(&mut Unstructured::new(&bytes)).unwrap();
         endings += &scenario.run().result().unwrap();
     }
-    assert!(endings.connected() > 100 && endings.ways().count() > 8, "{endings}");
+    assert!(endings.connected_ends() > 100 && endings.ways().count() > 8, "{endings}");
 }
 
 mod shrinking {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sansip_message::Method;
+use sansip_message::{Method, Status};
 use sansip_time::{Instant, Timing};
 use sansip_transaction::{Match, RespondError};
 
@@ -88,6 +88,8 @@ fn timer_j_is_zero_on_a_reliable_path() {
 #[test]
 fn copies_of_a_request_whose_response_is_not_kept_go_to_the_user_until_timer_j() {
     let mut server = Server::new("BYE", Udp);
+    let empty = server.table.respond(Instant::ZERO, server.id, Status::OK, b"", &mut |_, _| {});
+    assert_eq!(empty, Err(RespondError::NotAllowed));
     assert_eq!(server.table.complete(Instant::ZERO, server.id), Ok(()));
     assert_eq!(server.respond(200), Err(RespondError::NotAllowed));
     assert!(matches!(server.at(31_999).copy(), Match::Again(_)));

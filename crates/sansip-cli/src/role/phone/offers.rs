@@ -1,6 +1,6 @@
 //! Offers and answers after the first INVITE.
 
-use sansip_endpoint::{CallId, Description, ForkId, OfferId, Reply};
+use sansip_endpoint::{CallId, ForkId, OfferId, PeerDescription, Reply};
 use sansip_message::Status;
 use sansip_sdp::NegotiationError;
 
@@ -17,7 +17,7 @@ impl Phone {
         &mut self,
         call: CallId,
         offer: OfferId,
-        description: &Description,
+        description: &PeerDescription,
         cx: &mut Cx<'_>,
     ) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
@@ -48,7 +48,7 @@ impl Phone {
         _ = cx.accept_offer(offer, self.media.publish(sdp));
     }
 
-    pub(super) fn take_answer(&mut self, fork: ForkId, answer: &Description, cx: &mut Cx<'_>) {
+    pub(super) fn take_answer(&mut self, fork: ForkId, answer: &PeerDescription, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&fork.call()) else { return };
         match leg.session.take_answer(answer.as_bytes()) {
             Ok(()) => self.negotiated(fork.call(), cx),

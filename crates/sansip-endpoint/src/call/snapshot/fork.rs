@@ -16,7 +16,9 @@ use crate::call::success::Unacknowledged;
 use crate::snapshot::{Loader, Saver, v1};
 use crate::uac::{Owner, Purpose};
 use crate::uas::Holder;
-use crate::{CallId, Change, Description, EndReason, ForkId, RequestId, SnapshotError, TransferId};
+use crate::{
+    CallId, Change, EndReason, ForkId, PeerDescription, RequestId, SnapshotError, TransferId,
+};
 
 type Result<T> = core::result::Result<T, SnapshotError>;
 
@@ -106,7 +108,7 @@ impl Fork {
                 .as_deref()
                 .map(Loader::message)
                 .transpose()?
-                .map(|answer| Box::new(Description(answer))),
+                .map(|answer| Box::new(PeerDescription(answer))),
             inbound: saved
                 .inbound
                 .into_iter()

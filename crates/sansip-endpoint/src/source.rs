@@ -1,0 +1,35 @@
+use alloc::string::String;
+use core::net::SocketAddr;
+
+use sansip_transport::Transport;
+
+/// Where a request came from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Source {
+    pub(crate) transport: Transport,
+    pub(crate) local: SocketAddr,
+    pub(crate) remote: SocketAddr,
+    pub(crate) user: Option<String>,
+}
+
+impl Source {
+    /// The transport.
+    pub fn transport(&self) -> Transport {
+        self.transport
+    }
+
+    /// The address of ours that it reached.
+    pub fn local(&self) -> SocketAddr {
+        self.local
+    }
+
+    /// The address that sent it.
+    pub fn remote(&self) -> SocketAddr {
+        self.remote
+    }
+
+    /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
+    pub fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+}
