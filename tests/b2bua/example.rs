@@ -32,3 +32,17 @@ fn call_goes_where_the_look_up_says_two_seconds_later() {
     sim.finish();
     assert!(b2bua.application(B2bua::is_idle));
 }
+
+#[test]
+fn look_up_that_takes_longer_than_the_route_timeout_counts_as_503() {
+    let sim = Sim::new(0);
+    sim.set_latency(seconds(1) / 10);
+    let alice = sim.peer("alice");
+    let impatient = B2bua::new(program::Directory).route_timeout(seconds(3));
+    let b2bua = sim.host("b2bua", configure(Config::default()), impatient);
+    let asked = alice.request(&b2bua, "INVITE", "", &sdp("alice", 1));
+    let refusal = alice.wait_for("5xx");
+    assert_eq!((refusal.time() - asked.time()).as_millis(), 3100);
+    alice.ack(&refusal, "", "");
+    sim.finish();
+}

@@ -3,7 +3,7 @@
 use sansip::b2bua::{Party, Route};
 use sansip::{EndReason, Status};
 
-use crate::flow::{Answer, Flow, Order, at_each_pace, carries, sdp, seconds};
+use crate::flow::{Answer, Flow, Order, at_each_pace, carries, sdp, seconds, set_up};
 
 type Mishap = fn(&Flow);
 
@@ -113,4 +113,20 @@ fn media_are_released_only_when_the_open_rewrite_is_done() {
         assert_eq!(flow.desk(|desk| desk.releases.len()), 1);
         flow.bob.expect_nothing();
     });
+}
+
+#[test]
+fn rewrite_is_given_up_after_the_rewrite_timeout() {
+    set_up(
+        |config| config,
+        |b2bua| b2bua.rewrite_timeout(seconds(2)),
+        |flow| {
+            let up = flow.connect("", "");
+            flow.ignore_next_rewrite();
+            let asked = flow.alice.request_in(&up.ok, "INVITE", "", &sdp(&flow.alice, 2));
+            let refusal = flow.alice.wait_for("503");
+            assert_eq!((refusal.time() - asked.time()).as_secs(), 2);
+            flow.alice.ack(&refusal, "", "");
+        },
+    );
 }

@@ -79,3 +79,12 @@ fn events_that_are_not_taken_stay() {
     assert!(bob.1.events().next().is_some());
     assert_eq!(bob.1.events().count(), 1);
 }
+
+#[test]
+fn node_gives_its_endpoint_back_with_its_calls() {
+    let Side(endpoint, _) = Side::new(1, Config::default());
+    let mut node = sansip_endpoint::Node::new(Instant::ZERO, endpoint, sansip::from_fn(|_, _| {}));
+    let invite = Invite::to("sip:192.0.2.2".parse().unwrap());
+    let call = node.act(Instant::ZERO, |_, cx| cx.dial(invite)).unwrap();
+    assert!(node.into_parts().0.has_call(call));
+}

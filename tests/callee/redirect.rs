@@ -86,3 +86,18 @@ fn look_up_that_is_never_answered_fails_like_any_other_decision() {
     assert_eq!(between(&invite, &outcome(&alice, "480")), 30_010);
     sim.finish();
 }
+
+#[test]
+fn look_up_names_who_has_authenticated_the_request() {
+    use sansip_endpoint::{Authenticator, Credentials, Invite, Secret};
+
+    let sim = Sim::new(4);
+    let alice = sim.manual("alice", Config::default().credentials(Credentials::new("ann", "pw")));
+    let users = Authenticator::new("realm").user("ann", Secret::password("pw"));
+    let config = Config::default().redirect_server().authenticate(users);
+    let server = sim.host("server", config, RedirectServer::new());
+    alice.dial(Invite::to(server.uri()));
+    sim.settle();
+    assert_eq!(server.outputs()[0].authenticated_user(), Some("ann"));
+    sim.finish();
+}

@@ -77,7 +77,7 @@ impl Framer {
     /// The next complete frame, or `None` until more bytes come.
     ///
     /// An error means that the end of a message cannot be found, or lies beyond the limit. Send the
-    /// error's [`reply`](ParseError::reply) if it has one, and close the stream: every later call
+    /// error's [`salvage`](ParseError::salvage) if it has one, and close the stream: every later call
     /// fails too.
     pub fn next_frame(&mut self) -> Result<Option<Frame<'_>>, ParseError> {
         loop {

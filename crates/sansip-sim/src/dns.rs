@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use sansip_transport::{Answer, Naptr, Query, Srv};
+use sansip_transport::{Answer, Query, Srv};
 
 use crate::Sim;
 
@@ -42,13 +42,7 @@ impl Sim {
         self.dns(Query::Srv(name.to_ascii_lowercase()), Answer::Srv { records, ttl: TTL });
     }
 
-    /// Sets the NAPTR records of a name.
-    pub fn dns_naptr(&self, name: &str, records: impl IntoIterator<Item = Naptr>) {
-        let records = records.into_iter().collect();
-        self.dns(Query::Naptr(name.to_ascii_lowercase()), Answer::Naptr { records, ttl: TTL });
-    }
-
-    /// Sets the answer to one query: a failure, say, or records with another time to live.
+    /// Sets the answer to one query: NAPTR records, a failure, or records with another time to live.
     pub fn dns(&self, query: Query, answer: Answer) {
         self.world.borrow_mut().zone.0.insert(query, answer);
     }

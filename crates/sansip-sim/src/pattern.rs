@@ -1,8 +1,9 @@
 use std::fmt;
+use std::net::IpAddr;
 
 use sansip_message::Message;
 
-use crate::Station;
+use crate::{Packet, Station};
 
 /// Which messages a step is about. A label converts into one.
 ///
@@ -13,8 +14,20 @@ use crate::Station;
 pub struct Pattern {
     label: String,
     text: Vec<String>,
-    sender: Option<usize>,
-    receiver: Option<usize>,
+    sender: Option<End>,
+    receiver: Option<End>,
+}
+
+/// A station, and the addresses by which a packet names it.
+#[derive(Clone, Debug)]
+struct End(usize, Vec<IpAddr>);
+
+impl End {
+    fn of(station: &Station) -> Self {
+        let site = &station.world.borrow().sites[station.index];
+        let own = site.addresses.iter().map(|address| address.ip());
+        Self(station.index, own.chain(site.nat.as_ref().map(|nat| nat.ip)).collect())
+    }
 }
 
 impl Pattern {
@@ -25,12 +38,12 @@ impl Pattern {
 
     /// Only those that this station sends.
     pub fn sent_by(self, station: &Station) -> Self {
-        Self { sender: Some(station.index), ..self }
+        Self { sender: Some(End::of(station)), ..self }
     }
 
     /// Only those that are on their way to this station.
     pub fn sent_to(self, station: &Station) -> Self {
-        Self { receiver: Some(station.index), ..self }
+        Self { receiver: Some(End::of(station)), ..self }
     }
 
     /// Only those in which this text occurs.
@@ -39,12 +52,24 @@ impl Pattern {
         self
     }
 
-    pub(crate) fn matches_between(&self, sender: usize, receiver: usize) -> bool {
-        self.sender.is_none_or(|wanted| wanted == sender)
-            && self.receiver.is_none_or(|wanted| wanted == receiver)
+    pub(crate) fn matches_between(
+        &self,
+        sender: usize,
+        receiver: usize,
+        message: &Message<'_>,
+    ) -> bool {
+        let is = |end: &Option<End>, site| end.as_ref().is_none_or(|end| end.0 == site);
+        is(&self.sender, sender) && is(&self.receiver, receiver) && self.describes(message)
     }
 
-    pub(crate) fn matches(&self, message: &Message<'_>) -> bool {
+    pub(crate) fn matches(&self, packet: &Packet) -> bool {
+        let is = |end: &Option<End>, ip| end.as_ref().is_none_or(|end| end.1.contains(&ip));
+        is(&self.sender, packet.source().ip())
+            && is(&self.receiver, packet.destination().ip())
+            && self.describes(packet)
+    }
+
+    fn describes(&self, message: &Message<'_>) -> bool {
         let method = message.method();
         let has_label = match message.status() {
             _ if self.label == "*" => true,

@@ -1,5 +1,6 @@
 //! Typed views of the headers of §20 and of the extensions, to read with
-//! [`Message::get`](crate::Message::get) and write with [`Writer::header`](crate::Writer::header).
+//! [`Message::get`](crate::Message::get) and write with
+//! [`Writer::typed_header`](crate::Writer::typed_header).
 //!
 //! The type of a header that is a list is one item of it.
 

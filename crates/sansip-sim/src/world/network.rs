@@ -158,7 +158,7 @@ impl World {
     fn treatment(&mut self, flight: &Flight, receiver: usize) -> Option<(Treatment, u64)> {
         let message = flight.wire.message.as_deref().filter(|_| !flight.treated)?;
         let index = self.rules.iter().position(|Rule { pattern, .. }| {
-            pattern.matches_between(flight.sender, receiver) && pattern.matches(message)
+            pattern.matches_between(flight.sender, receiver, message)
         })?;
         let Rule { id, treatment, .. } = self.rules[index];
         if treatment != Treatment::DropAll {

@@ -9,7 +9,8 @@ fn built_in_races_pass_with_one_departure() {
     for race in Exploration::built_in() {
         let (smooth, coverage) = (race.run(0).unwrap(), race.run(1).unwrap());
         assert_eq!(smooth.schedules(), 1);
-        assert!(coverage.schedules() > 20 && coverage.endings().connected_ends() > 0, "{race:?}");
+        assert!(coverage.schedules() > 20, "{race:?}");
+        assert_eq!(coverage.endings().connected_ends() > 0, race.name() != "give-up", "{race:?}");
     }
 }
 

@@ -149,3 +149,20 @@ fn outside_world_answers_after_its_delay() {
     assert_eq!(bob.event_names(), ["Incoming"]);
     sim.finish();
 }
+
+#[test]
+fn pattern_tells_senders_and_receivers_apart_wherever_it_is_used() {
+    let sim = Sim::new(0);
+    let [alice, bob, carol] = manuals(&sim, ["alice", "bob", "carol"]);
+    sim.drop(Pattern::new("INVITE").sent_by(&alice).sent_to(&carol));
+    for (caller, callee) in [(&alice, &bob), (&alice, &carol), (&bob, &carol)] {
+        caller.dial(invite(callee.uri()));
+    }
+    sim.settle();
+
+    let invites = || Pattern::new("INVITE");
+    assert_eq!(sim.packets(invites().sent_by(&alice)).len(), 2);
+    assert_eq!(alice.packets(invites().sent_to(&bob)).len(), 1);
+    assert_eq!([&alice, &bob].map(|from| carol.received(invites().sent_by(from)).len()), [0, 1]);
+    sim.finish();
+}
