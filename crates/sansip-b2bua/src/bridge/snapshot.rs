@@ -1,16 +1,13 @@
 //! A bridge in a snapshot.
 
 use alloc::boxed::Box;
-use alloc::string::ToString;
 use core::time::Duration;
 
-use sansip_endpoint::SnapshotError::{self, Invalid};
+use sansip_endpoint::SnapshotError::Invalid;
 use sansip_endpoint::{
-    CallId, EndReason, Failure, ForkId, InboundId, Instant, OfferId, RequestId, TransferId,
+    CallId, Failure, ForkId, InboundId, Instant, OfferId, RequestId, TransferId,
 };
-use sansip_message::{
-    Address, AddressBuf, HeaderName, Headers, Limits, Message, Status, Uri, UriBuf,
-};
+use sansip_message::Status;
 
 use super::negotiating::Then;
 use super::resync::Resync;
@@ -20,9 +17,9 @@ use super::step::{Kind, Step};
 use super::{Bridge, Pair, Scope, Waiting};
 use crate::route::{Call, Stage};
 use crate::snapshot::v1;
+use crate::snapshot::values::{Result, address, bytes, message, parse, status, uri};
+use crate::snapshot::values::{restore_ending, restore_headers, save_ending, save_headers};
 use crate::{BridgeId, Party, Record, Route, Target};
-
-type Result<T> = core::result::Result<T, SnapshotError>;
 
 impl Bridge {
     /// There is nothing to save of a call that is over.
@@ -348,60 +345,4 @@ impl Step {
         };
         Ok(Self { kind, message: message(text)? })
     }
-}
-
-fn save_ending(reason: EndReason) -> v1::Ending {
-    match reason {
-        EndReason::PeerHungUp => v1::Ending::PeerHungUp,
-        EndReason::Unanswered => v1::Ending::Unanswered,
-        EndReason::Failed(Failure::Timeout) => v1::Ending::Timeout,
-        other => v1::Ending::Status(other.rejection_status().code()),
-    }
-}
-
-fn restore_ending(saved: v1::Ending) -> Result<EndReason> {
-    Ok(match saved {
-        v1::Ending::PeerHungUp => EndReason::PeerHungUp,
-        v1::Ending::Unanswered => EndReason::Unanswered,
-        v1::Ending::Timeout => EndReason::Failed(Failure::Timeout),
-        v1::Ending::Status(code) => EndReason::Failed(Failure::Status(status(code)?)),
-    })
-}
-
-fn save_headers(headers: &Headers) -> v1::Headers {
-    headers
-        .iter()
-        .map(|(name, value)| (name.as_str().to_string(), value.as_bytes().to_vec()))
-        .collect()
-}
-
-fn restore_headers(saved: &v1::Headers) -> Result<Headers> {
-    let mut headers = Headers::new();
-    let pushed =
-        saved.iter().try_for_each(|(name, value)| headers.push(HeaderName::new(name)?, value));
-    pushed.map(|()| headers).map_err(|_| Invalid("header"))
-}
-
-fn bytes(message: &Message<'static>) -> v1::Bytes {
-    message.as_bytes().to_vec()
-}
-
-fn parse(text: &[u8]) -> Result<Message<'static>> {
-    Message::parse_with(text, &Limits::MAX).map(Message::into_owned).map_err(|_| Invalid("message"))
-}
-
-fn message(text: Option<v1::Bytes>) -> Result<Option<Message<'static>>> {
-    text.as_deref().map(parse).transpose()
-}
-
-fn uri(text: &[u8]) -> Result<UriBuf> {
-    Uri::parse(text).map(|uri| uri.to_buf()).map_err(|_| Invalid("URI"))
-}
-
-fn address(text: &[u8]) -> Result<AddressBuf> {
-    Address::parse(text).map(|address| address.to_buf()).map_err(|_| Invalid("address"))
-}
-
-fn status(code: u16) -> Result<Status> {
-    Status::new(code).ok_or(Invalid("status"))
 }

@@ -2,6 +2,7 @@
 //! the bridge as its attachment.
 
 pub(crate) mod v1;
+pub(crate) mod values;
 
 use alloc::vec::Vec;
 use core::time::Duration;

@@ -99,6 +99,9 @@ impl AccessOptions {
 
     /// What `--check` prints: the names, and nothing about the passwords.
     pub(crate) fn describe(&self, console: &mut Console) -> Result<(), Error> {
+        if self.users.is_none() && self.allow.is_empty() {
+            console.remark(Tone::Plain, &"without --users and --allow, every caller is let in");
+        }
         let users = self.users.as_deref().map(read_users).transpose()?.unwrap_or_default();
         let networks = self.allow.iter().map(|network| ("allow", network.trunc().to_string()));
         for (kind, value) in networks.chain(users.into_keys().map(|user| ("user", user))) {
