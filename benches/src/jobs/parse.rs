@@ -16,7 +16,7 @@ pub(super) fn jobs() -> Vec<Job> {
         Job::new("parse/ok", || Box::new(|| parse_and_read(OK))),
         Job::new("parse/ack", || Box::new(|| parse_and_read(ACK))),
         Job::new("parse/bye", || Box::new(|| parse_and_read(BYE))),
-        Job { units: 4, instruction_budget: Some(5_200), allocation_budget: Some(0), ..mean },
+        Job { units: 4, instruction_budget: Some(5_160), allocation_budget: Some(0), ..mean },
     ]
 }
 
