@@ -70,7 +70,9 @@ fn the_endpoint_reaches_forks_retries_and_every_extension() {
 
 #[test]
 fn the_simulator_connects_calls() {
-    assert!(seeds("simulator").filter(|seed| simulator::play(seed).connected_ends() > 0).count() > 1);
+    assert!(
+        seeds("simulator").filter(|seed| simulator::play(seed).connected_ends() > 0).count() > 1
+    );
 }
 
 #[test]
