@@ -41,8 +41,7 @@ impl Label {
             return Self { text: method + &in_brackets([sdp]), class: Class::Request };
         };
         let details = in_brackets([(message.method() != Method::INVITE).then_some(&*method), sdp]);
-        let status_line =
-            format!("{} {}", status.code(), printable(&message.phrase().to_string_lossy()));
+        let status_line = format!("{} {}", status.code(), message.phrase());
         let class = match status.code() {
             ..200 => Class::Provisional,
             200..300 => Class::Success,
