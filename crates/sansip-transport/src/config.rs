@@ -140,6 +140,11 @@ impl Config {
         Self { max_connections, ..self }
     }
 
+    /// What [`max_connections`](Self::max_connections) set.
+    pub fn get_max_connections(&self) -> usize {
+        self.max_connections
+    }
+
     /// The most connections with one IPv4 address or one IPv6 /64. The default is 2,000.
     pub fn max_connections_per_address(self, max_connections_per_address: usize) -> Self {
         Self { max_connections_per_address, ..self }
