@@ -233,6 +233,14 @@ impl Dialog {
         self.sips_contact
     }
 
+    /// How many bytes of text it holds.
+    // It serves sansip's own crates, and is no API.
+    #[doc(hidden)]
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.text.len()
+    }
+
     pub(crate) fn pack(fields: [&[u8]; FIELDS], routes: &[&[u8]]) -> Self {
         let length = fields.iter().chain(routes).map(|part| part.len()).sum::<usize>();
         let mut text = Vec::with_capacity(length + routes.len());

@@ -87,7 +87,7 @@ impl Framer {
                     (self.buffer, self.start) = (Vec::new(), 0);
                     return Ok(None);
                 }
-                (State::Between { .. }, [b'\r']) => return Ok(None),
+                (State::Between { .. }, [b'\r']) => return Ok(self.wait()),
                 (State::Between { after_crlf }, [b'\r', b'\n', ..]) => {
                     (self.start, self.state) =
                         (self.start + 2, State::Between { after_crlf: !after_crlf });
@@ -104,7 +104,7 @@ impl Framer {
                     Ok(Some(message_size)) => self.state = State::Body { message_size },
                     Ok(None) => {
                         self.state = State::Head { searched: pending.len() };
-                        return Ok(None);
+                        return Ok(self.wait());
                     }
                     Err(error) => {
                         (self.buffer, self.start, self.state) = (Vec::new(), 0, State::Dead);
@@ -112,7 +112,7 @@ impl Framer {
                     }
                 },
                 (State::Body { message_size }, _) if pending.len() < message_size => {
-                    return Ok(None);
+                    return Ok(self.wait());
                 }
                 (State::Body { message_size }, _) => {
                     let start = self.start;
@@ -129,6 +129,15 @@ impl Framer {
                 }
             }
         }
+    }
+
+    /// More bytes are needed. Meanwhile a few of them must not pin the room of a large message.
+    fn wait(&mut self) -> Option<Frame<'static>> {
+        const SPARE: usize = 1024;
+        if self.buffer.capacity() > 2 * self.buffered() + SPARE {
+            (self.buffer, self.start) = (from(&self.buffer, self.start).to_vec(), 0);
+        }
+        None
     }
 }
 

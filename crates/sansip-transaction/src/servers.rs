@@ -1,5 +1,6 @@
 //! The table of server transactions.
 
+use alloc::vec::Vec;
 use core::fmt;
 use core::time::Duration;
 
@@ -53,6 +54,8 @@ pub struct Servers<F, U> {
     pub(crate) table: Table<Server, F, Owned<U>>,
     pub(crate) origins: Index<()>,
     pub(crate) unacknowledged: usize,
+    /// The users of transactions that have terminated by themselves, if they are wanted.
+    terminated: Option<Vec<U>>,
 }
 
 #[derive(Clone, Debug)]
@@ -79,7 +82,25 @@ enum Input<'a> {
 impl<F: Flow, U> Servers<F, U> {
     /// An empty table. `secret` keys its hash and should be random.
     pub fn new(timing: Timing, secret: [u8; 16]) -> Self {
-        Self { table: Table::new(timing, secret), origins: Index::new(secret), unacknowledged: 0 }
+        let (table, origins) = (Table::new(timing, secret), Index::new(secret));
+        Self { table, origins, unacknowledged: 0, terminated: None }
+    }
+
+    /// Keeps the user of each transaction that terminates for
+    /// [`next_terminated`](Self::next_terminated), in place of returning it from `expire`.
+    // It serves sansip's own crates, and is no API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn keep_terminated(self) -> Self {
+        Self { terminated: Some(Vec::new()), ..self }
+    }
+
+    /// The user of a transaction that has terminated, other than by [`remove`](Self::remove).
+    // It serves sansip's own crates, and is no API.
+    #[doc(hidden)]
+    #[inline]
+    pub fn next_terminated(&mut self) -> Option<U> {
+        self.terminated.as_mut()?.pop()
     }
 
     /// Hands a request to its transaction, if it has one (§17.2.3).
@@ -254,7 +275,13 @@ impl<F: Flow, U> Servers<F, U> {
             *unacknowledged += usize::from(server.awaits_ack());
             verdict
         })?;
-        Some((verdict, ended.map(|owned| self.release(owned))))
+        let mut user = ended.map(|owned| self.release(owned));
+        if let Some(terminated) = &mut self.terminated
+            && let Some(user) = user.take()
+        {
+            terminated.push(user);
+        }
+        Some((verdict, user))
     }
 
     fn release(&mut self, owned: Owned<U>) -> U {

@@ -3,7 +3,7 @@ use core::time::Duration;
 
 use sansip_message::Limits;
 
-use crate::Listener;
+use crate::{Listener, Network};
 
 /// The listeners, the options for NAT, and the limits of the transport layer.
 ///
@@ -30,6 +30,10 @@ pub struct Config {
     limits: Limits,
     pub(crate) max_connections: usize,
     pub(crate) max_connections_per_address: usize,
+    pub(crate) allowed: Vec<Network>,
+    pub(crate) max_rate_per_address: u32,
+    pub(crate) max_sources: usize,
+    pub(crate) max_unfinished_bytes: usize,
     pub(crate) max_dns_entries: usize,
     pub(crate) max_lookups: usize,
     pub(crate) max_destinations: usize,
@@ -54,6 +58,10 @@ impl Default for Config {
             limits: Limits::default(),
             max_connections: 10_000,
             max_connections_per_address: 2_000,
+            allowed: Vec::new(),
+            max_rate_per_address: 50_000,
+            max_sources: 65_536,
+            max_unfinished_bytes: 16 << 20,
             max_dns_entries: 4_096,
             max_lookups: 1_024,
             max_destinations: 16,
@@ -136,6 +144,8 @@ impl Config {
     }
 
     /// The most connections, opened and accepted together. The default is 10,000.
+    ///
+    /// Peers cannot take the last sixteenth of them, and no one address gets all of the rest.
     pub fn max_connections(self, max_connections: usize) -> Self {
         Self { max_connections, ..self }
     }
@@ -148,6 +158,34 @@ impl Config {
     /// The most connections with one IPv4 address or one IPv6 /64. The default is 2,000.
     pub fn max_connections_per_address(self, max_connections_per_address: usize) -> Self {
         Self { max_connections_per_address, ..self }
+    }
+
+    /// Adds a network that may send us requests. Until one is added, every address may.
+    ///
+    /// Any other address gets a stateless 403, and its connections are closed as they are accepted.
+    /// The peers of our own requests and calls need not be added: they can still respond, connect,
+    /// and send requests inside their dialogs.
+    pub fn allow_source(mut self, network: Network) -> Self {
+        self.allowed.push(network);
+        self
+    }
+
+    /// The most requests outside dialogs and new connections, together, that one IPv4 address or
+    /// one IPv6 /64 may send in a second: 50,000 by default, 1 at least.
+    pub fn max_rate_per_address(self, per_second: u32) -> Self {
+        Self { max_rate_per_address: per_second, ..self }
+    }
+
+    /// The most addresses that are told apart for their rates and shares. Those beyond it count
+    /// as one. The default is 65,536.
+    pub fn max_sources(self, max_sources: usize) -> Self {
+        Self { max_sources, ..self }
+    }
+
+    /// The most bytes of half-received messages, on all connections together. No one address gets
+    /// all of them, and a connection that would go beyond its share is closed. The default is 16 MiB.
+    pub fn max_unfinished_bytes(self, max_unfinished_bytes: usize) -> Self {
+        Self { max_unfinished_bytes, ..self }
     }
 
     /// The most record sets in the cache; those closest to expiry make room. The default is 4,096.

@@ -4,15 +4,17 @@ use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::ToString;
 use alloc::vec::Vec;
-use core::net::{IpAddr, Ipv6Addr, SocketAddr};
+use core::net::{IpAddr, SocketAddr};
 
 use sansip_message::Framer;
 use sansip_time::{Instant, TimerId};
 
+use crate::admission::has_room;
 use crate::keep_alive::Pong;
 use crate::transports::Timer;
 use crate::{
-    Action, Actions, Config, ConnectionId, Destination, Error, Flow, Notice, Transport, Transports,
+    Action, Actions, Config, ConnectionId, Destination, Error, Flow, Network, Notice, Transport,
+    Transports,
 };
 
 /// The index of RFC 3261 §18, with the identity that RFC 5923 §8.1 adds.
@@ -24,10 +26,19 @@ pub(crate) struct Connections<W> {
     /// Oldest first. A key has several if the peer connects from the port that we connect to, or
     /// again before we learn that its last connection died.
     reusable: BTreeMap<Key, Vec<ConnectionId>>,
-    per_address: BTreeMap<IpAddr, usize>,
+    per_address: BTreeMap<IpAddr, Share>,
+    /// The bytes of all half-received messages.
+    unfinished: usize,
     /// Holds on connections that had already closed, until their notice goes out.
     pub(crate) late_holds: BTreeMap<(ConnectionId, W), TimerId>,
     opened: u64,
+}
+
+/// What one IPv4 address or IPv6 /64 has of the totals.
+#[derive(Clone, Copy, Debug, Default)]
+struct Share {
+    connections: usize,
+    unfinished: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -37,6 +48,8 @@ pub(crate) struct Connection<W> {
     name: Option<Box<str>>,
     /// `None` once the stream has been malformed.
     pub(crate) framer: Option<Framer>,
+    /// The bytes in the framer, as they are counted in the totals.
+    unfinished: usize,
     pub(crate) holders: BTreeSet<W>,
     pub(crate) connecting_since: Option<Instant>,
     /// When the first byte of an unfinished message came.
@@ -72,6 +85,7 @@ impl<W> Connections<W> {
             by_id: BTreeMap::new(),
             reusable: BTreeMap::new(),
             per_address: BTreeMap::new(),
+            unfinished: 0,
             late_holds: BTreeMap::new(),
             opened: 0,
         }
@@ -92,7 +106,7 @@ impl<W> Connections<W> {
     }
 
     fn check_room(&self, config: &Config, remote: IpAddr) -> Result<(), Error> {
-        let with_address = self.per_address.get(&network(remote)).copied().unwrap_or(0);
+        let with_address = self.share(remote).connections;
         if self.by_id.len() >= config.max_connections {
             Err(Error::TooManyConnections)
         } else if with_address >= config.max_connections_per_address {
@@ -101,20 +115,43 @@ impl<W> Connections<W> {
             Ok(())
         }
     }
+
+    /// Peers must leave room for each other, and for the connections that we open.
+    fn check_share(&self, config: &Config, remote: IpAddr) -> Result<(), Error> {
+        let limit = (config.max_connections - config.max_connections / 16) as u64;
+        let (own, total) = (self.share(remote).connections as u64, self.by_id.len() as u64);
+        match has_room(own, total, limit) {
+            true => Ok(()),
+            false if total >= limit => Err(Error::TooManyConnections),
+            false => Err(Error::TooManyConnectionsWithAddress),
+        }
+    }
+
+    fn share(&self, remote: IpAddr) -> Share {
+        self.per_address.get(&Network::source_of(remote)).copied().unwrap_or_default()
+    }
+
+    /// Counts what a connection's framer holds now, and says whether that is within its share.
+    pub(crate) fn count_unfinished(&mut self, config: &Config, id: ConnectionId) -> bool {
+        let Some(connection) = self.by_id.get_mut(&id) else { return true };
+        let now = connection.framer.as_ref().map_or(0, Framer::buffered);
+        let before = core::mem::replace(&mut connection.unfinished, now);
+        if now == before {
+            return true;
+        }
+        let source = Network::source_of(connection.flow.remote().ip());
+        let share = self.per_address.entry(source).or_default();
+        share.unfinished = share.unfinished + now - before;
+        self.unfinished = self.unfinished + now - before;
+        let limit = config.max_unfinished_bytes as u64;
+        now < before || has_room(share.unfinished as u64, self.unfinished as u64, limit)
+    }
 }
 
 /// Where a response goes once the connection of its request has closed (RFC 3261 §18.2.2).
 fn replacement(flow: Flow) -> Option<Destination> {
     let (transport, ip, port) = (flow.transport(), flow.remote().ip(), flow.reopen_port);
     (port != 0).then_some(Destination { transport, ip, port, local: flow.local, name: None })
-}
-
-/// What counts as one address: an IPv6 host has a whole /64 to choose from.
-fn network(ip: IpAddr) -> IpAddr {
-    match ip.to_canonical() {
-        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !u128::from(u64::MAX)).into(),
-        ip => ip,
-    }
 }
 
 impl<W: Copy + Ord> Transports<W> {
@@ -184,7 +221,15 @@ impl<W: Copy + Ord> Transports<W> {
         if !transport.is_reliable() {
             return Err(Error::UnsupportedTransport);
         }
+        if !self.allows(remote.ip()) && !self.knows(remote.ip()) {
+            return Err(Error::NotAllowed);
+        }
+        let source = self.sources.find(now, remote.ip());
+        if !self.sources.within_rate(now, source) {
+            return Err(Error::TooOften);
+        }
         self.connections.check_room(&self.config, remote.ip())?;
+        self.connections.check_share(&self.config, remote.ip())?;
         let flow = Flow::stream(transport, id, self.locals.arriving(transport, local)?, remote);
         self.insert(now, id, flow, local, None);
         Ok(())
@@ -202,12 +247,14 @@ impl<W: Copy + Ord> Transports<W> {
             let key = (flow.transport(), flow.remote(), name.clone());
             self.connections.reusable.entry(key).or_default().push(id);
         }
-        *self.connections.per_address.entry(network(flow.remote().ip())).or_default() += 1;
+        let source = Network::source_of(flow.remote().ip());
+        self.connections.per_address.entry(source).or_default().connections += 1;
         let connection = Connection {
             flow,
             local,
             name,
             framer: Some(Framer::new(self.config.get_message_limits())),
+            unfinished: 0,
             holders: BTreeSet::new(),
             connecting_since: (!id.is_accepted()).then_some(now),
             receiving_since: None,
@@ -284,7 +331,8 @@ impl<W: Copy + Ord> Transports<W> {
     /// Removes every trace of a connection, and tells its holders.
     pub(crate) fn forget(&mut self, id: ConnectionId, error: Error, notices: &mut Vec<Notice<W>>) {
         let Some(connection) = self.connections.by_id.remove(&id) else { return };
-        let Connection { flow, name, holders, timer, .. } = *connection;
+        let Connection { flow, name, unfinished, holders, timer, .. } = *connection;
+        self.connections.unfinished -= unfinished;
         let Connections { reusable, per_address, .. } = &mut self.connections;
         let key = (flow.transport(), flow.remote(), name);
         if let Some(ids) = reusable.get_mut(&key) {
@@ -293,10 +341,13 @@ impl<W: Copy + Ord> Transports<W> {
                 reusable.remove(&key);
             }
         }
-        let network = network(flow.remote().ip());
-        match per_address.get_mut(&network) {
-            Some(count) if *count > 1 => *count -= 1,
-            _ => _ = per_address.remove(&network),
+        let source = Network::source_of(flow.remote().ip());
+        match per_address.get_mut(&source) {
+            Some(share) if share.connections > 1 => {
+                share.connections -= 1;
+                share.unfinished -= unfinished;
+            }
+            _ => _ = per_address.remove(&source),
         }
         if let Some((_, timer)) = timer {
             self.timers.cancel(timer);

@@ -57,6 +57,18 @@ impl Destinations {
         matches!(self.0, Remaining::None)
     }
 
+    /// The addresses that remain, in any order.
+    // It serves sansip's own crates, and is no API.
+    #[doc(hidden)]
+    pub fn addresses(&self) -> impl Iterator<Item = SocketAddr> {
+        let all = match &self.0 {
+            Remaining::None => &[],
+            Remaining::One(destination) => core::slice::from_ref(destination),
+            Remaining::Many(list) => &list[..],
+        };
+        all.iter().map(Destination::remote)
+    }
+
     fn from_reversed(mut list: Vec<Destination>) -> Self {
         if list.len() > 1 {
             Self(Remaining::Many(list))

@@ -83,4 +83,15 @@ pub enum Error {
     /// A system call failed for another reason.
     #[error("a socket call failed; check the system's limits on open files and memory")]
     System,
+    /// The address is outside [`Config::allow_source`](crate::Config::allow_source).
+    #[error("the address is not allowed; add its network to those that are")]
+    NotAllowed,
+    /// The limit of [`Config::max_rate_per_address`](crate::Config::max_rate_per_address) is
+    /// reached.
+    #[error("the address sends or connects too often; raise max_rate_per_address")]
+    TooOften,
+    /// The limit of [`Config::max_unfinished_bytes`](crate::Config::max_unfinished_bytes) is
+    /// reached.
+    #[error("half-received messages take too many bytes; raise max_unfinished_bytes")]
+    TooManyUnfinishedBytes,
 }

@@ -36,6 +36,8 @@ extern crate alloc;
 extern crate std;
 
 mod action;
+#[doc(hidden)]
+pub mod admission;
 mod config;
 mod connection;
 mod destination;
@@ -48,6 +50,7 @@ mod keep_alive;
 mod listener;
 mod local;
 mod locator;
+mod network;
 mod random;
 mod receive;
 mod revive;
@@ -65,5 +68,6 @@ pub use error::Error;
 pub use flow::{ConnectionId, Flow};
 pub use input::Input;
 pub use listener::Listener;
+pub use network::{InvalidNetwork, Network};
 pub use transport::Transport;
 pub use transports::{Notice, Transports};

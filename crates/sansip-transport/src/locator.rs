@@ -90,6 +90,7 @@ impl<W: Copy + Ord> Transports<W> {
             let (ip, transport) = (ip.to_canonical(), target.default_transport(&self.locals));
             let port = target.port.unwrap_or(transport.default_port());
             check_unicast(ip, port)?;
+            self.located.touch(ip);
             let local = match self.locals.only_choice(transport, ip)? {
                 Some(local) => Some(local),
                 None => match self.locator.cache.get(now, &Query::Source(ip)) {
@@ -124,7 +125,11 @@ impl<W: Copy + Ord> Transports<W> {
         let (random, limit) = (waiting.random.clone(), self.config.max_destinations);
         let search = Search::new(now, waiting.target(), &waiting.known, cache, random, limit);
         let (missing, cached) = match search.run(&mut self.locals) {
-            Outcome::Done(result) => return result.map(Some),
+            Outcome::Done(result) => {
+                let found = result?;
+                found.addresses().for_each(|address| *self.located.touch(address.ip()) = ());
+                return Ok(Some(found));
+            }
             Outcome::Lacks { missing, cached } => (missing, cached),
         };
         let new = missing.iter().filter(|query| !in_flight.contains_key(query)).count();

@@ -7,7 +7,7 @@ use sansip_time::Instant;
 
 use crate::connection::Connection;
 use crate::keep_alive::{PING, PONG};
-use crate::{Action, Actions, ConnectionId, Notice, Transports};
+use crate::{Action, Actions, ConnectionId, Error, Notice, Transports};
 
 impl<W: Copy + Ord> Transports<W> {
     pub(crate) fn receive(
@@ -33,6 +33,13 @@ impl<W: Copy + Ord> Transports<W> {
         } else {
             connection.read_stream(now, bytes, notices)
         };
+        let remote = connection.flow.remote();
+        if !self.connections.count_unfinished(&self.config, id) {
+            let error = Error::TooManyUnfinishedBytes;
+            notices.push(Notice::Refused { remote, error });
+            actions.push(Action::Close { connection: id });
+            return self.forget(id, error, notices);
+        }
         for _ in 0..pings {
             actions.push(Action::Send { connection: id, bytes: PONG });
         }

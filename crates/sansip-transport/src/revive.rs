@@ -32,6 +32,8 @@ impl<W: Copy + Ord> Transports<W> {
             .locals
             .arriving(transport, local)
             .or_else(|_| self.locals.leaving(transport, local.ip()))?;
+        // A request of ours went there, or one of the peer's was let in.
+        self.located.touch(remote.ip().to_canonical());
         if !transport.is_reliable() {
             return Ok(Flow::datagram(local, remote));
         }

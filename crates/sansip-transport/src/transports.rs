@@ -1,10 +1,11 @@
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
-use core::net::SocketAddr;
+use core::net::{IpAddr, SocketAddr};
 
 use sansip_message::ParseError;
 use sansip_time::{Deadlines, Instant};
 
+use crate::admission::{Rate, Recent, Sources};
 use crate::connection::Connections;
 use crate::keep_alive::KeepAlive;
 use crate::local::Locals;
@@ -52,7 +53,7 @@ pub enum Notice<W> {
         /// Why it ended.
         error: Error,
     },
-    /// A peer's connection was closed because of a limit.
+    /// A peer's connection was closed because of a limit, or of its address.
     Refused {
         /// The peer.
         remote: SocketAddr,
@@ -71,6 +72,9 @@ pub struct Transports<W> {
     pub(crate) connections: Connections<W>,
     pub(crate) keep_alives: BTreeMap<Flow, KeepAlive<W>>,
     pub(crate) locator: Locator<W>,
+    pub(crate) sources: Sources,
+    /// The addresses that we have located, which may connect whatever the allow list says.
+    pub(crate) located: Recent<IpAddr, ()>,
     pub(crate) timers: Deadlines<Timer<W>>,
     pub(crate) random: Random,
     /// The latest time seen, for calls that bring none.
@@ -95,6 +99,11 @@ impl<W: Copy + Ord> Transports<W> {
             connections: Connections::new(),
             keep_alives: BTreeMap::new(),
             locator: Locator::new(config.max_dns_entries),
+            sources: Sources::new(
+                config.max_sources,
+                Rate::per_second(config.max_rate_per_address),
+            ),
+            located: Recent::new(config.max_sources),
             timers: Deadlines::new([
                 config.idle_timeout,
                 config.connect_timeout,
