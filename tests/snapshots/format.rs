@@ -47,8 +47,8 @@ fn every_truncation_and_every_changed_byte_is_refused() {
 #[test]
 fn newer_version_is_named() {
     let mut bytes = sample();
-    bytes[7] = 2;
-    assert_eq!(Snapshot::parse(&resealed(bytes)).err(), Some(SnapshotError::Newer(2)));
+    bytes[7] = 3;
+    assert_eq!(Snapshot::parse(&resealed(bytes)).err(), Some(SnapshotError::Newer(3)));
 }
 
 #[test]

@@ -1,88 +1,124 @@
-//! The way of a received request through RFC 3261 §8.2, in its order, to whoever it is for.
+//! The way of a received request to whoever it is for.
 //!
-//! It can wait three times on the way: for its dialog, for a user's secret, and
-//! for the application's screening.
+//! It passes its source address, that source's rate, and authentication, in that order. Until then
+//! a refusal is stateless and says nothing of us. Only then come the limits, a transaction, and the
+//! checks of RFC 3261 §8.2 in their order.
+//!
+//! It can wait three times on the way: for a user's secret, for its dialog, and for the
+//! application's screening.
 
 use sansip_message::{Message, Method, Status};
 use sansip_transaction::{Key, Match};
 use sansip_transport::Flow;
 
 use crate::agent::Agent;
-use crate::auth::{Claim, Verdict};
+use crate::auth::Verdict;
 use crate::call::Calls;
+use crate::fairness::Allowance;
 use crate::random::unhex;
 use crate::stack::Stack;
 use crate::uas::{Holder, Objection, Received, inspect_content, inspect_method};
 use crate::{CallId, DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
 
+/// Where a request belongs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Outside,
+    InDialog,
+    /// It has a To tag, but we have no such dialog.
+    UnknownDialog,
+}
+
 impl Endpoint {
     pub(crate) fn take_request(&mut self, flow: Flow, request: Message<'_>) {
-        let stack = &mut self.agent.stack;
-        let matched = stack.servers.receive(stack.now, &request, &mut stack.wire.sender(stack.now));
+        let (stack, ip) = (&mut self.agent.stack, flow.remote().ip());
+        let is_allowed = stack.wire.transports.allows(ip);
+        let matched = match request.to_tag() {
+            // A stranger must not reach even the transactions of others.
+            None if !is_allowed && request.method() != Method::ACK => {
+                Match::New(Key::server(&request))
+            }
+            _ => stack.servers.receive(stack.now, &request, &mut stack.wire.sender(stack.now)),
+        };
         let mut received = match matched {
             Match::Ack => return self.take_ack(flow, &request),
             Match::Again(key) => return Received::new(stack.now, request, flow, key).agree(stack),
             Match::New(key) => Received::new(stack.now, request, flow, key),
             _ => return,
         };
-        // §22.1: a CANCEL is never challenged.
+        let has_tag = received.message.to_tag().is_some();
+        // Only the peer of a dialog knows our tag, so it needs no other introduction.
+        let in_dialog = has_tag && self.calls.find(&received.message).is_some();
+        if !is_allowed && !in_dialog && !(has_tag && stack.wire.transports.knows(ip)) {
+            return received.refuse(stack, Refusal::Address, Status::FORBIDDEN);
+        }
+        received.source_id = stack.wire.transports.sources_mut().find(stack.now, ip);
+        // §22.1: a CANCEL is never challenged. Nor is it slowed down, since it frees a place.
         if received.message.method() == Method::CANCEL {
             return self.take_cancel(received);
         }
-        if let Some(missing) = self.missing_call(&received.message) {
-            let Agent { stack, uas, .. } = &mut self.agent;
-            received.open(stack);
-            let (request, source) = (received.message.to_owned(), received.source(stack));
-            let inbound = uas.hold(stack, received, Holder::Dialog);
-            return stack.emit(Event::UnknownDialog { inbound, missing, request, source });
+        if in_dialog {
+            return self.identify(received, Place::InDialog);
         }
-        // Nothing is kept for a request that is turned away here (§8.2.7).
-        if let Some((reason, reply)) = self.turn_away(&received) {
-            return received.refuse(&mut self.agent.stack, reason, reply);
+        if !stack.wire.transports.sources_mut().within_rate(stack.now, received.source_id) {
+            let reply = service_unavailable(stack);
+            return received.refuse(stack, Refusal::Rate, reply);
         }
-        self.identify(received);
+        match has_tag {
+            false => self.identify(received, Place::Outside),
+            true if self.missing_call(&received).is_some() => {
+                self.identify(received, Place::UnknownDialog);
+            }
+            true => received.refuse_as_unknown(&mut self.agent.stack),
+        }
     }
 
     /// §12.2.2: the call that a request is for, if a snapshot may have it.
-    fn missing_call(&self, request: &Message<'_>) -> Option<CallId> {
+    fn missing_call(&self, received: &Received<'_>) -> Option<CallId> {
         let stack = &self.agent.stack;
-        let room = || {
-            stack.transactions() < stack.config.limits.transactions
+        let has_room = || {
+            received.has_room(stack, Allowance::OutsideDialog)
                 && !stack.is_backlogged()
                 && !stack.shutting_down
         };
-        let missing = request
-            .to_tag()
-            .filter(|_| stack.config.recover_dialogs && room())
-            .and_then(Calls::named_by)?;
-        (!self.calls.contains(missing)).then_some(missing)
+        let tag = received.message.to_tag().filter(|_| stack.config.recover_dialogs && has_room());
+        tag.and_then(Calls::named_by).filter(|&missing| !self.calls.contains(missing))
     }
 
     /// §22.2: finds the secret of the user whom a request claims to be from, if it needs one.
-    fn identify(&mut self, mut received: Received<'_>) {
+    fn identify(&mut self, mut received: Received<'_>, place: Place) {
+        let Agent { stack, uas, .. } = &self.agent;
+        let remote = received.flow.remote();
+        let authenticator = stack.config.authenticator.as_ref().filter(|it| match place {
+            Place::Outside => true,
+            Place::InDialog => it.in_dialogs && received.user.is_none(),
+            // A peer that we have called has no password, and nobody else gets a free look-up.
+            Place::UnknownDialog => !stack.wire.transports.knows(remote.ip()),
+        });
+        let Some(authenticator) = authenticator else { return self.let_in(received, place) };
+        let claim = authenticator.claim((stack, &uas.ledger), &received.message, remote);
+        let secret = claim.as_ref().and_then(|claim| authenticator.secret(&claim.user)).cloned();
+        // Only a sender who has had our challenge, and has tries left, may cost a look-up.
+        let wanted = claim.filter(|claim| {
+            secret.is_none()
+                && authenticator.look_up
+                && claim.nonce.is_some()
+                && authenticator.may_try(stack, &uas.ledger, claim)
+        });
+        let Some(user) = wanted.map(|claim| claim.user) else {
+            return self.authenticate(received, secret.as_ref());
+        };
+        let is_full = !received.has_room(stack, Allowance::InDialog);
+        let refusal = self.overload(&received).or(is_full.then_some(Refusal::Overloaded));
         let Agent { stack, uas, .. } = &mut self.agent;
-        let guarded = |authenticator: &&crate::Authenticator| {
-            authenticator.in_dialogs || received.message.to_tag().is_none()
-        };
-        let Some(authenticator) = stack.config.authenticator.as_ref().filter(guarded) else {
-            return self.inspect(received);
-        };
-        let claim = (authenticator.claim(&uas.nonces, &received.message))
-            .map(|Claim { user, nonce, .. }| (user, nonce));
-        let secret = claim.as_ref().and_then(|(user, _)| authenticator.secret(user)).cloned();
-        match claim {
-            // Only a sender who has had our challenge may cost a look-up.
-            Some((user, Some(_))) if secret.is_none() && authenticator.look_up => {
-                if is_crammed(stack) {
-                    let reply = come_back_later(stack);
-                    return received.refuse(stack, Refusal::Overloaded, reply);
-                }
-                received.open(stack);
-                let inbound = uas.hold(stack, received, Holder::Secret);
-                stack.emit(Event::SecretWanted { inbound, user });
-            }
-            _ => self.authenticate(received, secret.as_ref()),
+        if let Some(reason) = refusal {
+            let reply = service_unavailable(stack);
+            return received.refuse(stack, reason, reply);
         }
+        received.open(stack);
+        let source = received.source(stack);
+        let inbound = uas.hold(stack, received, Holder::Secret);
+        stack.emit(Event::SecretWanted { inbound, user, source });
     }
 
     pub(crate) fn verify(
@@ -90,19 +126,22 @@ impl Endpoint {
         inbound: InboundId,
         secret: Option<&Secret>,
     ) -> Result<(), Error> {
-        if let Some(received) = self.resume(inbound, Holder::Secret)? {
-            self.authenticate(received, secret);
-        }
+        let received = self.resume(inbound, Holder::Secret)?;
+        self.authenticate(received, secret);
         Ok(())
     }
 
     pub(crate) fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
         let recovering =
             self.agent.uas.get(inbound).is_some_and(|inbound| inbound.holder == Holder::Dialog);
-        match self.resume(inbound, if recovering { Holder::Dialog } else { Holder::Screen })? {
-            Some(received) if recovering => self.identify(received),
-            Some(received) => self.deliver(received),
-            None => {}
+        let mut received =
+            self.resume(inbound, if recovering { Holder::Dialog } else { Holder::Screen })?;
+        // The endpoint may have filled up or begun to shut down meanwhile.
+        match self.place_of(&received.message) {
+            Place::UnknownDialog => received.refuse_as_unknown(&mut self.agent.stack),
+            place if recovering => self.identify(received, place),
+            _ if self.turn_away(&mut received) => {}
+            _ => self.deliver(received),
         }
         Ok(())
     }
@@ -128,58 +167,102 @@ impl Endpoint {
         Ok(())
     }
 
-    fn turn_away(&mut self, received: &Received<'_>) -> Option<(Refusal, Reply)> {
-        let request = &received.message;
-        let (method, outside) = (request.method(), request.to_tag().is_none());
-        // §12.2.2, §15.1.2.
-        if !outside && self.calls.find(request).is_none() {
-            return Some((Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST.into()));
+    fn place_of(&self, request: &Message<'_>) -> Place {
+        match request.to_tag() {
+            None => Place::Outside,
+            Some(_) if self.calls.find(request).is_some() => Place::InDialog,
+            Some(_) => Place::UnknownDialog,
         }
-        let stack = &mut self.agent.stack;
-        let limits = &stack.config.limits;
-        // §11.2: an OPTIONS gets what an INVITE would.
-        let calling = outside && matches!(method, Method::INVITE | Method::OPTIONS);
-        let others = stack.transactions().saturating_sub(received.transaction.is_some().into());
-        let full = match method {
-            Method::BYE if !outside => false,
-            _ if stack.is_backlogged() => true,
-            _ if !outside => others >= limits.transactions.saturating_mul(2),
-            _ => others >= limits.transactions || calling && self.calls.load().live >= limits.calls,
+    }
+
+    /// Why there is no room for a request, if there is none.
+    fn overload(&self, received: &Received<'_>) -> Option<Refusal> {
+        let (stack, live) = (&self.agent.stack, self.calls.load().live);
+        let has_room = |allowance| !stack.is_backlogged() && received.has_room(stack, allowance);
+        let fits = match (received.message.to_tag(), received.message.method()) {
+            (Some(_), Method::BYE) => true,
+            (Some(_), _) => has_room(Allowance::InDialog),
+            (None, _) if stack.shutting_down => return Some(Refusal::ShuttingDown),
+            // §11.2: an OPTIONS gets what an INVITE would.
+            (None, Method::INVITE | Method::OPTIONS) => {
+                has_room(Allowance::OutsideDialog)
+                    && stack.has_room_for_call(received.source_id, live)
+            }
+            (None, _) => has_room(Allowance::OutsideDialog),
         };
-        let reason = match full {
-            _ if outside && stack.shutting_down => Refusal::ShuttingDown,
-            true => Refusal::Overloaded,
-            false => return None,
-        };
-        Some((reason, come_back_later(stack)))
+        (!fits).then_some(Refusal::Overloaded)
+    }
+
+    /// Refuses a request for which there is no room, and says whether it has. Nothing is kept for
+    /// it (§8.2.7).
+    fn turn_away(&mut self, received: &mut Received<'_>) -> bool {
+        let Some(reason) = self.overload(received) else { return false };
+        let (stack, request) = (&mut self.agent.stack, &received.message);
+        if request.method() == Method::INVITE && request.to_tag().is_none() {
+            stack.note_contention(received.source_id, self.calls.load().live);
+        }
+        let reply = service_unavailable(stack);
+        received.refuse(stack, reason, reply);
+        true
     }
 
     /// §22.2.
     fn authenticate(&mut self, mut received: Received<'_>, secret: Option<&Secret>) {
+        let place = self.place_of(&received.message);
         let Agent { stack, uas, .. } = &mut self.agent;
         let Some(authenticator) = &stack.config.authenticator else { return };
-        let (verdict, user) = match authenticator.claim(&uas.nonces, &received.message) {
-            Some(claim) => {
-                let nonces = (stack.now, &mut uas.nonces, stack.config.limits.nonces);
-                (authenticator.verify(nonces, &received.message, &claim, secret), Some(claim.user))
-            }
-            None => (Verdict::Wrong, None),
-        };
-        if matches!(verdict, Verdict::Valid) {
-            received.user = user;
-            return self.inspect(received);
+        let (request, remote) = (&received.message, received.flow.remote());
+        let claim = authenticator.claim((stack, &uas.ledger), request, remote);
+        let verdict = claim.as_ref().map_or(Verdict::Wrong, |claim| {
+            authenticator.verify((stack, &mut uas.ledger), request, claim, secret)
+        });
+        if let (Verdict::Valid, Some(user)) = (&verdict, claim.map(|claim| claim.user)) {
+            let is_honest = place != Place::Outside || authenticator.may_assert(&user, request);
+            received.user = Some(user);
+            return match is_honest {
+                true => self.let_in(received, place),
+                false => {
+                    let reply = Reply::new(Status::FORBIDDEN).stateless();
+                    received.refuse(stack, Refusal::Identity, reply)
+                }
+            };
         }
-        let nonce = uas.nonces.issue(stack.now, received.stateless_tag(stack));
+        let nonce = uas.ledger.nonces.issue(stack.now, received.stateless_tag(stack), remote.ip());
         let mut challenge = Reply::new(Status::UNAUTHORIZED).stateless();
         challenge.extras.headers =
             authenticator.challenge(&nonce, matches!(verdict, Verdict::Stale));
-        received.refuse(stack, Refusal::Unauthenticated, challenge);
+        let reason = match verdict {
+            Verdict::Throttled => Refusal::Guessing,
+            _ => Refusal::Unauthenticated,
+        };
+        received.is_let_in = false;
+        received.refuse(stack, reason, challenge);
+    }
+
+    /// Its sender may use us.
+    fn let_in(&mut self, mut received: Received<'_>, place: Place) {
+        received.is_let_in = true;
+        if place != Place::UnknownDialog {
+            if !self.turn_away(&mut received) {
+                self.inspect(received);
+            }
+            return;
+        }
+        let missing = self.missing_call(&received);
+        let Agent { stack, uas, .. } = &mut self.agent;
+        let Some(missing) = missing else { return received.refuse_as_unknown(stack) };
+        received.open(stack);
+        let (request, source) = (received.message.to_owned(), received.source(stack));
+        let inbound = uas.hold(stack, received, Holder::Dialog);
+        stack.emit(Event::UnknownDialog { inbound, missing, request, source });
     }
 
     /// §8.2.1 and §8.2.2.1.
     fn inspect(&mut self, mut received: Received<'_>) {
         let Agent { stack, uas, .. } = &mut self.agent;
-        if !is_crammed(stack) {
+        // A BYE is let in at any load, but then gets no transaction.
+        if received.message.method() != Method::BYE || received.has_room(stack, Allowance::InDialog)
+        {
             received.open(stack);
         }
         if let Err(objection) = inspect_method(&stack.config, &received.message) {
@@ -206,6 +289,9 @@ impl Endpoint {
             }
             (None, _) => _ = agent.pass_on(received, None),
             (Some(_), _) => match calls.find(&received.message) {
+                Some(fork) if calls.refers_to_anothers(&agent.stack, fork, &received.message) => {
+                    received.refuse(&mut agent.stack, Refusal::NotEntitled, Status::FORBIDDEN);
+                }
                 Some(fork) => calls.update(agent, fork.call, |call, agent| {
                     call.take_request(agent, fork, received)
                 }),
@@ -222,20 +308,11 @@ impl Endpoint {
         }
     }
 
-    /// Takes a request up again. The endpoint may have filled up or begun to shut down meanwhile.
-    fn resume(
-        &mut self,
-        id: InboundId,
-        holder: Holder,
-    ) -> Result<Option<Received<'static>>, Error> {
+    /// Takes a request up again.
+    fn resume(&mut self, id: InboundId, holder: Holder) -> Result<Received<'static>, Error> {
         let Agent { stack, uas, .. } = &mut self.agent;
         uas.get(id).filter(|inbound| inbound.holder == holder).ok_or(Error::NoSuchRequest)?;
-        let mut received = uas.take(stack, id).ok_or(Error::NoSuchRequest)?;
-        let Some((reason, reply)) = self.turn_away(&received) else {
-            return Ok(Some(received));
-        };
-        received.refuse(&mut self.agent.stack, reason, reply);
-        Ok(None)
+        uas.take(stack, id).ok_or(Error::NoSuchRequest)
     }
 
     fn take_ack(&mut self, flow: Flow, ack: &Message<'_>) {
@@ -251,13 +328,8 @@ impl Endpoint {
     }
 }
 
-/// Only a BYE is let in at this load, and it gets no transaction.
-fn is_crammed(stack: &Stack) -> bool {
-    stack.transactions() / 2 >= stack.config.limits.transactions
-}
-
 /// Spread out, so that those turned away together do not come back together.
-fn come_back_later(stack: &mut Stack) -> Reply {
+fn service_unavailable(stack: &mut Stack) -> Reply {
     Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(stack.random.seconds(1..=10))
 }
 

@@ -25,7 +25,7 @@ impl Capabilities {
         let unreliable = config.all_options().filter(|&option| option != "100rel");
         let mut allow = list(HeaderName::ALLOW, config.all_methods().map(|method| method.as_str()));
         // RFC 6665 §4.4.4: the list must be complete, and we do not know an application's packages.
-        let refer = (config.transfers && !config.passes(Method::SUBSCRIBE)).then_some("refer");
+        let refer = (config.transferee && !config.passes(Method::SUBSCRIBE)).then_some("refer");
         allow.append(&list(HeaderName::ALLOW_EVENTS, refer.into_iter()));
         Self {
             allow,
@@ -57,12 +57,13 @@ impl Config {
     pub(crate) fn all_methods(&self) -> impl Iterator<Item = Method<'_>> {
         const CORE: [Method<'_>; 5] =
             [Method::INVITE, Method::ACK, Method::CANCEL, Method::BYE, Method::OPTIONS];
-        const TRANSFER: [Method<'_>; 3] = [Method::REFER, Method::NOTIFY, Method::SUBSCRIBE];
         let own = self.methods.iter().filter_map(|method| Method::new(method).ok());
         (CORE.into_iter())
             .chain(self.prack.then_some(Method::PRACK))
             .chain(self.update.then_some(Method::UPDATE))
-            .chain(TRANSFER.into_iter().filter(|_| self.transfers))
+            .chain(self.transferee.then_some(Method::REFER))
+            .chain(self.transferor.then_some(Method::NOTIFY))
+            .chain(self.transferee.then_some(Method::SUBSCRIBE))
             .chain(own.filter(|&method| !is_kept(method)))
     }
 
@@ -78,7 +79,7 @@ impl Config {
     pub(crate) fn all_media_types(&self) -> impl Iterator<Item = &str> {
         let built_in = ["application/sdp", "multipart/mixed", "multipart/alternative"];
         (built_in.into_iter())
-            .chain(self.transfers.then_some("message/sipfrag"))
+            .chain(self.transferor.then_some("message/sipfrag"))
             .chain(strings(&self.media_types))
     }
 
@@ -86,7 +87,7 @@ impl Config {
         let built_in = [
             self.prack.then_some("100rel"),
             self.session_timers.map(|_| "timer"),
-            self.transfers.then_some("replaces"),
+            self.replaces.then_some("replaces"),
         ];
         built_in.into_iter().flatten().chain(strings(&self.options))
     }

@@ -5,7 +5,7 @@ use core::time::Duration;
 use sansip_dialog::TimerPolicy;
 use sansip_message::{AddressBuf, Method, UriBuf};
 use sansip_time::Timing;
-use sansip_transport::Listener;
+use sansip_transport::{Listener, Network};
 
 use crate::builder::loose_route;
 use crate::{Authenticator, Credentials, Limits};
@@ -21,6 +21,7 @@ pub struct Config {
     pub(crate) routes: Vec<AddressBuf>,
     pub(crate) user_agent: Option<String>,
     pub(crate) credentials: Vec<Credentials>,
+    pub(crate) trusted: Vec<Network>,
     pub(crate) trust_redirects: bool,
     pub(crate) review_retries: bool,
     pub(crate) authenticator: Option<Authenticator>,
@@ -36,7 +37,10 @@ pub struct Config {
     pub(crate) prack: bool,
     pub(crate) update: bool,
     pub(crate) session_timers: Option<TimerPolicy>,
-    pub(crate) transfers: bool,
+    pub(crate) transferor: bool,
+    pub(crate) transferee: bool,
+    pub(crate) replaces: bool,
+    pub(crate) trust_replaces: bool,
     pub(crate) tie_to_flow: bool,
     #[cfg(feature = "snapshot")]
     pub(crate) snapshots: bool,
@@ -53,6 +57,7 @@ impl Default for Config {
             routes: Vec::new(),
             user_agent: None,
             credentials: Vec::new(),
+            trusted: Vec::new(),
             trust_redirects: false,
             review_retries: false,
             authenticator: None,
@@ -68,7 +73,10 @@ impl Default for Config {
             prack: true,
             update: true,
             session_timers: Some(TimerPolicy::default()),
-            transfers: false,
+            transferor: false,
+            transferee: false,
+            replaces: false,
+            trust_replaces: false,
             tie_to_flow: false,
             #[cfg(feature = "snapshot")]
             snapshots: false,
@@ -152,13 +160,23 @@ impl Config {
         Self { user_agent: Some(product.to_string()), ..self }
     }
 
-    /// Adds credentials with which any request may answer a challenge.
+    /// Adds credentials with which any request may answer a challenge, if that comes from
+    /// [where they are meant to go](Credentials).
     pub fn credentials(mut self, credentials: Credentials) -> Self {
         self.credentials.push(credentials);
         self
     }
 
-    /// Offers credentials also to a host or port that a redirect named. It is off by default,
+    /// Adds a network whose hosts count as our own servers: they get credentials and private
+    /// headers, wherever we have their address from. It suits a provider that calls from, or
+    /// moves its dialogs to, other hosts than its registrar.
+    pub fn trust(mut self, network: Network) -> Self {
+        self.trusted.push(network);
+        self
+    }
+
+    /// Gives credentials and private headers also to a host or port that the peer of a request of
+    /// ours names: in a redirect, a Contact, a Record-Route or a Refer-To. It is off by default,
     /// because whoever gets a digest can guess at the password offline.
     pub fn trust_redirects(self, trust_redirects: bool) -> Self {
         Self { trust_redirects, ..self }
@@ -173,6 +191,12 @@ impl Config {
 
 /// Receiving requests.
 impl Config {
+    /// Adds a network that may send us requests. Until one is added, every address may. See
+    /// [`transport::Config::allow_source`](sansip_transport::Config::allow_source).
+    pub fn allow_source(self, network: Network) -> Self {
+        self.transport(|transport| transport.allow_source(network))
+    }
+
     /// Challenges requests, and lets only those with valid credentials through (§22.2).
     pub fn authenticate(self, authenticator: Authenticator) -> Self {
         Self { authenticator: Some(authenticator), ..self }
@@ -247,9 +271,33 @@ impl Config {
         Self { session_timers: Some(TimerPolicy::new(interval, minimum)), ..self }
     }
 
-    /// Transfer with REFER and Replaces (RFC 3515, RFC 3891), in every role. Off by default.
+    /// Transfer with REFER and Replaces (RFC 3515, RFC 3891), in all three roles. Off by default.
     pub fn transfers(self, transfers: bool) -> Self {
-        Self { transfers, ..self }
+        self.send_refer(transfers).accept_refer(transfers).accept_replaces(transfers)
+    }
+
+    /// The transferor's role alone: we may [transfer](crate::Commands::transfer) our peers.
+    pub fn send_refer(self, transferor: bool) -> Self {
+        Self { transferor, ..self }
+    }
+
+    /// The transferee's role alone: a peer's REFER becomes
+    /// [`Event::TransferRequested`](crate::Event::TransferRequested).
+    pub fn accept_refer(self, transferee: bool) -> Self {
+        Self { transferee, ..self }
+    }
+
+    /// The transfer target's role alone: an INVITE with Replaces becomes
+    /// [`Event::Replacement`](crate::Event::Replacement).
+    pub fn accept_replaces(self, replaces: bool) -> Self {
+        Self { replaces, ..self }
+    }
+
+    /// Lets any authenticated user who knows a call's identifiers ask to replace it, and leaves it
+    /// to the application to refuse. By default only the user who is replaced may (RFC 3891 §3).
+    /// A Referred-By does not count, because anybody can write one.
+    pub fn trust_replaces(self, trust_replaces: bool) -> Self {
+        Self { trust_replaces, ..self }
     }
 
     /// Names an extension that the application implements, by its option tag.

@@ -24,7 +24,8 @@ pub struct Counters {
     pub nonces_evicted: u64,
     /// DNS answers that left the full cache before their time.
     pub dns_evicted: u64,
-    /// Events that were left out, for [`Limits::events`](crate::Limits::with_events).
+    /// Events that were left out: for [`Limits::events`](crate::Limits::with_events), or because
+    /// they were about a flood from addresses that are not allowed or send too often.
     pub events_withheld: u64,
     dropped: [u64; DropReason::ALL.len()],
     refused: [u64; Refusal::ALL.len()],
@@ -72,4 +73,6 @@ pub struct Gauges {
     pub connections: usize,
     /// Timers above the transactions.
     pub timers: usize,
+    /// What counts against [`Limits::kept_bytes`](crate::Limits::with_kept_bytes).
+    pub kept_bytes: u64,
 }

@@ -133,6 +133,8 @@ impl Endpoint {
 
     /// If the Replaces header of `target` names a dialog of ours, the same URI with an alias in
     /// its place. This endpoint takes the alias for that dialog, and others learn nothing from it.
+    /// Whoever has the alias may replace the dialog, so give only a `target` that an
+    /// [`Event::TransferRequested`](crate::Event::TransferRequested) has brought.
     /// An alias is no part of a snapshot. Of the other headers, 16 at most are kept.
     pub fn conceal_replaces(&self, target: &UriBuf) -> Option<UriBuf> {
         self.calls.conceal(&self.agent.stack.random, target)
@@ -155,7 +157,7 @@ impl Endpoint {
         let mut counters = stack.counters.clone();
         counters.retransmissions +=
             stack.clients.retransmissions() + stack.servers.retransmissions();
-        counters.nonces_evicted = self.agent.uas.nonces.evicted;
+        counters.nonces_evicted = self.agent.uas.ledger.nonces.evicted;
         counters.dns_evicted = stack.wire.transports.dns_evicted();
         counters
     }
@@ -173,6 +175,7 @@ impl Endpoint {
             registrations: self.registrations.len(),
             connections: stack.wire.transports.connections(),
             timers: stack.alarms.len(),
+            kept_bytes: stack.wire.transports.sources().kept_bytes(),
         }
     }
 
@@ -200,6 +203,7 @@ impl Endpoint {
                 }
             }
         }
+        self.agent.stack.refund_terminated();
     }
 
     fn advance(&mut self, now: Instant) {
@@ -216,7 +220,10 @@ impl Endpoint {
         match Message::parse_with(bytes, &self.agent.stack.config.transport.get_message_limits()) {
             Ok(message) if message.is_request() => self.take_request(flow, message),
             Ok(response) => self.take_response(flow, &response),
-            Err(error) => refuse_malformed(&mut self.agent.stack, flow, error),
+            Err(error) => {
+                let size = (!flow.transport().is_reliable()).then_some(bytes.len());
+                refuse_malformed(&mut self.agent.stack, flow, size, error);
+            }
         }
     }
 
@@ -254,13 +261,21 @@ impl Endpoint {
         match notice {
             Notice::Message { flow, bytes } => self.receive(flow, &bytes),
             Notice::Malformed { flow, error } => {
-                refuse_malformed(stack, flow, error);
+                refuse_malformed(stack, flow, None, error);
                 stack.wire.transports.close(stack.now, flow, &mut stack.wire.actions, notices);
             }
-            Notice::Refused { remote, error: TransportError::IncompleteMessage } => {
-                stack.dropped(DropReason::Unfinished, remote, None)
+            Notice::Refused { remote, error } => {
+                let reason = match error {
+                    TransportError::IncompleteMessage => DropReason::Unfinished,
+                    TransportError::NotAllowed => DropReason::Address,
+                    TransportError::TooOften => DropReason::Rate,
+                    _ => DropReason::Connection,
+                };
+                stack.dropped(reason, remote, None);
             }
-            Notice::Refused { remote, .. } => stack.dropped(DropReason::Connection, remote, None),
+            Notice::Located { waiter: Waiter::Proxy, result: Ok(found) } => {
+                stack.proxy_located(found.addresses());
+            }
             Notice::Located { waiter: Waiter::Request(id), result } => {
                 if let Err(failure) = agent.uac.located(stack, id, result) {
                     self.set_back(id, failure.into());

@@ -33,7 +33,9 @@ pub enum Event {
         source: Source,
     },
     /// As `Incoming`, for a call that asks to take the place of another (RFC 3891).
-    /// Answering it ends the other; check first that the caller is entitled to that.
+    /// Answering it ends the other. An endpoint that [authenticates](crate::Config::authenticate)
+    /// has checked that the caller is the one who is replaced, unless it
+    /// [trusts Replaces](crate::Config::trust_replaces). Otherwise, check that yourself.
     #[non_exhaustive]
     Replacement {
         /// The new call.
@@ -231,6 +233,8 @@ pub enum Event {
         inbound: InboundId,
         /// The user name, as the peer gave it.
         user: String,
+        /// Where the request came from.
+        source: Source,
     },
 
     /// A request is being sent once more.
@@ -279,6 +283,8 @@ pub enum Event {
         target: UriBuf,
         /// The REFER.
         request: Message<'static>,
+        /// Where it came from.
+        source: Source,
     },
     /// The peer has accepted a transfer of ours (202), or reports on its call to the target.
     #[non_exhaustive]
@@ -357,6 +363,8 @@ pub enum Event {
         status: Status,
         /// Who sent the request.
         remote: SocketAddr,
+        /// Its user, if it had valid credentials.
+        user: Option<String>,
         /// What is wrong with it, if it did not parse.
         error: Option<ParseError>,
     },

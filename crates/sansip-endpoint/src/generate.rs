@@ -94,7 +94,18 @@ impl Arbitrary<'_> for Config {
             })?
             .with(Self::user_agent)?
             .with(Self::identity)?
-            .with(Self::route)?;
+            .with(Self::route)?
+            .with(Self::accept_replaces)?
+            .with(Self::trust_replaces)?
+            .with(|config, ip: core::net::IpAddr| config.allow_source(ip.into()))?
+            .with(|config, (rate, most): (u8, u8)| {
+                let (sources, bytes) = (usize::from(most % 4), usize::from(most) * 8);
+                config.transport(|it| {
+                    it.max_rate_per_address(rate.into())
+                        .max_sources(sources)
+                        .max_unfinished_bytes(bytes)
+                })
+            })?;
         Ok(config.1)
     }
 }
@@ -104,6 +115,8 @@ impl Arbitrary<'_> for Limits {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
         Ok(Self {
             calls: u.int_in_range(1..=4)?,
+            calls_per_source: u.int_in_range(1..=4)?,
+            kept_bytes: *u.choose(&[1 << 30, 4096, 1])?,
             transactions: u.int_in_range(1..=16)?,
             forks: u.int_in_range(1..=4)?,
             redirects: u.int_in_range(0..=3)?,

@@ -54,6 +54,7 @@ mod description;
 mod endpoint;
 mod error;
 mod event;
+mod fairness;
 #[cfg(feature = "arbitrary")]
 mod generate;
 mod id;
@@ -94,7 +95,7 @@ pub use outbox::Outbox;
 pub use reason::{DropReason, EndReason, Failure, Refusal, RetryReason};
 pub use redirect::RedirectServer;
 pub use sansip_time::{Instant, Timing};
-pub use sansip_transport::{Action, Input, Listener, Transport};
+pub use sansip_transport::{Action, Input, InvalidNetwork, Listener, Network, Transport};
 #[cfg(feature = "snapshot")]
 pub use snapshot::{Snapshot, SnapshotError};
 pub use source::Source;

@@ -35,9 +35,16 @@ macro_rules! limits {
 limits! {
     /// Calls that have not ended. Past it, an INVITE gets a stateless 503. Default: 2,000,000.
     calls, with_calls: usize = 2_000_000;
+    /// Incoming calls from one IPv4 address or IPv6 /64 that have not ended. Past it, its INVITE
+    /// gets a stateless 503. Default: 1,000,000.
+    calls_per_source, with_calls_per_source: usize = 1_000_000;
+    /// Bytes kept of peers' messages: requests that wait, the headers that server transactions
+    /// repeat, dialogs and their SDP. It is shared among sources and enforced as `transactions` is.
+    /// Messages and calls of over 16 KiB together get a 64th of it. Default: 2 GiB.
+    kept_bytes, with_kept_bytes: u64 = 2 << 30;
     /// Transactions. Past it, a request outside a dialog gets a stateless 503; one inside a
     /// dialog does at twice as many, but for a BYE, which is then served statelessly.
-    /// Default: 4,000,000.
+    /// One source may hold up to 16 times as many as are free. Default: 4,000,000.
     transactions, with_transactions: usize = 4_000_000;
     /// Early dialogs of one call; provisional responses from more are dropped. Twice as many
     /// 2xx are acknowledged. Default: 32. More than 255 count as 255.

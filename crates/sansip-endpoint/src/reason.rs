@@ -174,6 +174,8 @@ counted! {
         TooManyForks => "a response from one fork too many",
         Connection => "a connection beyond a limit",
         Unfinished => "a connection whose message was not finished in time",
+        Address => "a connection or a malformed message from an address that is not allowed",
+        Rate => "a connection or a malformed message beyond its address's rate",
     }
 }
 
@@ -197,5 +199,10 @@ counted! {
         Glare => "an offer while another is open",
         NotReplaceable => "a request to replace a call that has ended or been answered",
         Undecided => "a request that the application did not decide in time",
+        Address => "a request from an address that is not allowed",
+        Rate => "a request beyond its address's rate",
+        Guessing => "a request from an address that has given too many wrong passwords",
+        Identity => "a request that asserts an identity which its user may not",
+        NotEntitled => "a request to replace somebody else's call",
     }
 }

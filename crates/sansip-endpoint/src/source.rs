@@ -10,6 +10,7 @@ pub struct Source {
     pub(crate) local: SocketAddr,
     pub(crate) remote: SocketAddr,
     pub(crate) user: Option<String>,
+    pub(crate) is_own_server: bool,
 }
 
 impl Source {
@@ -31,5 +32,12 @@ impl Source {
     /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
     pub fn user(&self) -> Option<&str> {
         self.user.as_deref()
+    }
+
+    /// Whether it came from the address of a registrar of ours or of the configured outbound proxy,
+    /// or from a [trusted](crate::Config::trust) network. A server with a name counts once we have
+    /// looked it up. On UDP, an address can be forged.
+    pub fn is_own_server(&self) -> bool {
+        self.is_own_server
     }
 }

@@ -1,21 +1,28 @@
 //! The layers below the user agent core, and what all its parts share.
 
 use alloc::collections::VecDeque;
+use alloc::string::String;
 use alloc::vec::Vec;
 use core::net::SocketAddr;
 use core::time::Duration;
 
-use sansip_message::{ParseError, Status};
+use sansip_message::{ParseError, Status, Uri};
 use sansip_time::{Deadlines, Instant, TimerId};
-use sansip_transaction::{Clients, Servers};
+use sansip_transaction::{Clients, ServerId, Servers};
+use sansip_transport::admission::{Bucket, Rate};
 use sansip_transport::{Actions, Flow, Transports};
 
+use crate::auth::OwnServers;
 use crate::capabilities::Capabilities;
 use crate::random::Random;
 use crate::uac::ClientUser;
 use crate::uas::{PROGRESS_INTERVAL, ServerUser};
 use crate::{CallId, ForkId, InboundId, RegistrationId, RequestId, TransferId};
 use crate::{Config, Counters, DropReason, Event, Outbox, Refusal};
+
+/// How often the application hears of what is turned away for its address or its rate. The rest
+/// is only counted, so that a flood of requests is no flood of events.
+const FLOOD_REPORTS: Rate = Rate::new(100, Duration::from_millis(100));
 
 #[derive(Clone, Debug)]
 pub(crate) struct Stack {
@@ -29,6 +36,10 @@ pub(crate) struct Stack {
     pub(crate) alarms: Deadlines<Alarm>,
     pub(crate) counters: Counters,
     pub(crate) shutting_down: bool,
+    pub(crate) own_servers: OwnServers,
+    /// Until then, another source than the busiest wants a place for a call.
+    pub(crate) contended_until: Instant,
+    flood_reports: Bucket,
     /// Where a message is written before it is sent.
     pub(crate) scratch: Vec<u8>,
     /// Empty between calls into the endpoint, as are `events` and the wire's actions.
@@ -54,6 +65,10 @@ pub(crate) enum Waiter {
     Inbound(InboundId),
     Call(CallId),
     Registration(RegistrationId),
+    /// The table of our own servers, for the outbound proxy's addresses.
+    Proxy,
+    /// The look-up only tells the transport layer who may connect.
+    Nobody,
 }
 
 /// Whose deadline it is. Each works out from its own state what is due.
@@ -78,7 +93,7 @@ impl Stack {
     pub(crate) fn new(config: Config, seed: [u8; 32]) -> Self {
         let mut random = Random::new(seed);
         let (timing, limits) = (config.timing, config.limits.clone());
-        let servers = Servers::new(timing, random.secret());
+        let servers = Servers::new(timing, random.secret()).keep_terminated();
         let waits = [servers.trying_delay(sansip_message::Method::INVITE), PROGRESS_INTERVAL];
         let durations = (waits.into_iter())
             .chain([limits.stall_timeout, limits.decision_timeout])
@@ -96,6 +111,9 @@ impl Stack {
             alarms: Deadlines::new(durations),
             counters: Counters::default(),
             shutting_down: false,
+            own_servers: OwnServers::new(&config),
+            contended_until: Instant::ZERO,
+            flood_reports: Bucket::default(),
             scratch: Vec::new(),
             work: VecDeque::new(),
             events: VecDeque::new(),
@@ -137,18 +155,51 @@ impl Stack {
         error: Option<ParseError>,
     ) {
         self.counters.count_drop(reason);
-        self.emit_if_room(Event::Dropped { reason, remote, error });
+        let is_flood = matches!(reason, DropReason::Rate | DropReason::Connection);
+        if self.may_report(remote, is_flood) {
+            self.emit_if_room(Event::Dropped { reason, remote, error });
+        }
     }
 
     pub(crate) fn refused(
         &mut self,
         reason: Refusal,
         status: Status,
-        remote: SocketAddr,
+        (remote, user): (SocketAddr, Option<String>),
         error: Option<ParseError>,
     ) {
         self.counters.count_refusal(reason);
-        self.emit_if_room(Event::Refused { reason, status, remote, error });
+        if self.may_report(remote, matches!(reason, Refusal::Rate | Refusal::Guessing)) {
+            self.emit_if_room(Event::Refused { reason, status, remote, user, error });
+        }
+    }
+
+    fn may_report(&mut self, remote: SocketAddr, is_flood: bool) -> bool {
+        let is_limited = is_flood || !self.wire.transports.allows(remote.ip());
+        let may = !is_limited || self.flood_reports.take(self.now, FLOOD_REPORTS);
+        self.counters.events_withheld += u64::from(!may);
+        may
+    }
+
+    /// Lets the server of `uri` connect and ask for dialogs, though it may not be allowed to call.
+    pub(crate) fn expect_peer(&mut self, uri: Uri<'_>) {
+        let Wire { transports, actions } = &mut self.wire;
+        _ = transports.locate(self.now, uri, false, Waiter::Nobody, actions);
+    }
+
+    /// Destroys a server transaction, and gives its source the room back.
+    pub(crate) fn remove_server(&mut self, id: ServerId) {
+        if let Some(ServerUser { charge, .. }) = self.servers.remove(id) {
+            self.refund(charge.source, charge.of_transaction());
+        }
+    }
+
+    /// Gives back the room of the server transactions that have terminated by themselves.
+    #[inline]
+    pub(crate) fn refund_terminated(&mut self) {
+        while let Some(ServerUser { charge, .. }) = self.servers.next_terminated() {
+            self.refund(charge.source, charge.of_transaction());
+        }
     }
 
     #[inline]

@@ -2,6 +2,7 @@
 
 use sansip_message::{Message, Method, Status};
 
+use crate::fairness::Allowance;
 use crate::uas::{Holder, Overdue, Received};
 use crate::{Endpoint, InboundId, Refusal};
 
@@ -17,8 +18,10 @@ impl Endpoint {
                 false => cancel.respond(stack, &Status::OK.into()),
             };
         };
-        cancel.tag = Some(original.tag);
-        cancel.open(stack);
+        (cancel.tag, cancel.is_let_in) = (Some(original.tag), true);
+        if cancel.has_room(stack, Allowance::InDialog) {
+            cancel.open(stack);
+        }
         cancel.respond(stack, &Status::OK.into());
         let is_invite = |id| {
             self.agent

@@ -3,29 +3,42 @@
 use alloc::collections::BTreeMap;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::net::SocketAddr;
 use core::time::Duration;
 
 use sansip_message::header::Auth;
 use sansip_message::{HeaderName, Headers, Message, Uri};
-use sansip_time::Instant;
 use subtle::ConstantTimeEq;
 
 use super::digest::{Protection, Signed};
-use super::nonces::Nonce;
-use super::{Algorithm, Nonces, Secret};
+use super::guesses::{Guesser, Guesses, Tries};
+use super::identity::{Identity, asserts_only};
+use super::nonces::{Nonce, Nonces};
+use super::{Algorithm, Secret};
+use crate::stack::Stack;
 
 /// Who may send us requests.
 ///
-/// A challenge keeps no state: its nonce is signed, and expires. A replay is refused.
+/// A challenge keeps no state: its nonce is signed, and expires. A replay is refused, and
+/// [wrong passwords](Self::wrong_passwords) are throttled.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Authenticator {
     realm: String,
     algorithms: Vec<Algorithm>,
     users: BTreeMap<String, Secret>,
+    identities: BTreeMap<String, Vec<Identity>>,
     nonce_lifetime: Duration,
+    tries: Tries,
     pub(crate) look_up: bool,
     pub(crate) in_dialogs: bool,
+}
+
+/// What an endpoint remembers in order to authenticate.
+#[derive(Clone, Debug)]
+pub(crate) struct Ledger {
+    pub(crate) nonces: Nonces,
+    guesses: Guesses,
 }
 
 /// The credentials that a request carries for our realm.
@@ -34,6 +47,7 @@ pub(crate) struct Claim<'a> {
     auth: Auth<'a>,
     /// None if it is not ours, as after a restart.
     pub(crate) nonce: Option<Nonce>,
+    guesser: Guesser,
 }
 
 pub(crate) enum Verdict {
@@ -41,6 +55,14 @@ pub(crate) enum Verdict {
     /// The password is right, but the nonce is not ours, has expired or has been used so before.
     Stale,
     Wrong,
+    /// Its sender has given too many wrong passwords, so this one was not checked.
+    Throttled,
+}
+
+impl Ledger {
+    pub(crate) fn new(key: [u8; 16]) -> Self {
+        Self { nonces: Nonces::new(key), guesses: Guesses::default() }
+    }
 }
 
 impl Authenticator {
@@ -50,7 +72,9 @@ impl Authenticator {
             realm: realm.to_string(),
             algorithms: [Algorithm::Md5, Algorithm::Sha256].into(),
             users: BTreeMap::new(),
+            identities: BTreeMap::new(),
             nonce_lifetime: Duration::from_secs(300),
+            tries: Tries::new(20, Duration::from_secs(6)),
             look_up: false,
             in_dialogs: false,
         }
@@ -60,6 +84,28 @@ impl Authenticator {
     pub fn user(mut self, name: &str, secret: Secret) -> Self {
         self.users.insert(name.to_string(), secret);
         self
+    }
+
+    /// Lets a user assert an identity. A user who has been given any gets a 403 for every other,
+    /// in From, P-Asserted-Identity, P-Preferred-Identity and Remote-Party-ID. Other users may
+    /// assert what they like.
+    ///
+    /// The `pattern` is the user part of a URI or the number of a `tel:` URI, such as `ann`, or
+    /// the start of one and a `*`, such as `+1555010*`. With `@example.com` after it, it holds only
+    /// at that host.
+    pub fn allow_identity(mut self, name: &str, pattern: &str) -> Self {
+        self.identities.entry(name.to_string()).or_default().push(Identity::new(pattern));
+        self
+    }
+
+    /// How many wrong passwords one source may give for one user: `burst` at once, and then one
+    /// each `interval`. For all users together it may give five times as many. The default is 20,
+    /// and 6 s. A source is an IPv4 address or an IPv6 /64.
+    ///
+    /// Beyond that, its passwords for that user are not checked, and get a 401. The user is not
+    /// affected at another source, nor at an address and port from which they have signed in.
+    pub fn wrong_passwords(self, burst: u32, interval: Duration) -> Self {
+        Self { tries: Tries::new(burst, interval), ..self }
     }
 
     /// Asks the application about other users, by [`Event::SecretWanted`](crate::Event::SecretWanted).
@@ -94,6 +140,18 @@ impl Authenticator {
         self.users.get(user)
     }
 
+    pub(crate) fn may_assert(&self, user: &str, request: &Message<'_>) -> bool {
+        self.identities.get(user).is_none_or(|allowed| asserts_only(request, allowed))
+    }
+
+    /// Whether `uri` is the user's own: it has their name, or is an identity of theirs.
+    pub(crate) fn is_known_as(&self, user: &str, uri: Uri<'_>) -> bool {
+        match self.identities.get(user) {
+            Some(identities) => identities.iter().any(|identity| identity.covers(uri)),
+            None => Identity::exactly(user).covers(uri),
+        }
+    }
+
     /// The WWW-Authenticate headers of a 401. RFC 8760 §2.6: they always have a `qop`.
     pub(crate) fn challenge(&self, nonce: &[u8], stale: bool) -> Headers {
         let mut headers = Headers::new();
@@ -107,7 +165,12 @@ impl Authenticator {
         headers
     }
 
-    pub(crate) fn claim<'a>(&self, nonces: &Nonces, request: &'a Message<'_>) -> Option<Claim<'a>> {
+    pub(crate) fn claim<'a>(
+        &self,
+        (stack, Ledger { nonces, .. }): (&Stack, &Ledger),
+        request: &'a Message<'_>,
+        remote: SocketAddr,
+    ) -> Option<Claim<'a>> {
         let lines = request.lines(HeaderName::AUTHORIZATION);
         let mut all = lines.filter_map(|line| Auth::parse(line.as_bytes()).ok());
         let auth = all.find(|auth| {
@@ -118,26 +181,41 @@ impl Authenticator {
         })?;
         let nonce = nonces.recognize(&auth.get("nonce")?.unquoted());
         let user = String::from_utf8(auth.get("username")?.unquoted().into_owned()).ok()?;
-        Some(Claim { user, auth, nonce })
+        let is_proven = nonce.is_some_and(|nonce| nonces.was_sent_to(nonce, remote.ip()));
+        let guesser = Guesser::new(&stack.random, &user, remote, is_proven);
+        Some(Claim { user, auth, nonce, guesser })
+    }
+
+    /// Whether its password would be checked.
+    pub(crate) fn may_try(&self, stack: &Stack, ledger: &Ledger, claim: &Claim<'_>) -> bool {
+        ledger.guesses.may_try(stack.now, self.tries, &claim.guesser)
     }
 
     pub(crate) fn verify(
         &self,
-        (now, nonces, limit): (Instant, &mut Nonces, usize),
+        (stack, ledger): (&Stack, &mut Ledger),
         request: &Message<'_>,
         claim: &Claim<'_>,
         secret: Option<&Secret>,
     ) -> Verdict {
+        if !self.may_try(stack, ledger, claim) {
+            // With a fresh nonce the sender proves its address, and then has tries of its own.
+            return if claim.guesser.is_proven() { Verdict::Throttled } else { Verdict::Stale };
+        }
         // An unknown user costs the same work, so that the time tells nobody who exists.
         let nobody = Secret::password("");
-        match self.check(request, claim, secret.unwrap_or(&nobody)).filter(|_| secret.is_some()) {
-            Some(count) => match claim.nonce {
-                Some(nonce) if nonces.spend(now, (nonce, count), self.nonce_lifetime, limit) => {
-                    Verdict::Valid
-                }
-                _ => Verdict::Stale,
-            },
-            None => Verdict::Wrong,
+        let count = self.check(request, claim, secret.unwrap_or(&nobody));
+        let Some(count) = count.filter(|_| secret.is_some()) else {
+            ledger.guesses.note_wrong(stack.now, self.tries, &claim.guesser);
+            return Verdict::Wrong;
+        };
+        let (now, lifetime, limit) = (stack.now, self.nonce_lifetime, stack.config.limits.nonces);
+        match claim.nonce {
+            Some(nonce) if ledger.nonces.spend(now, (nonce, count), lifetime, limit) => {
+                ledger.guesses.note_right(&claim.guesser);
+                Verdict::Valid
+            }
+            _ => Verdict::Stale,
         }
     }
 

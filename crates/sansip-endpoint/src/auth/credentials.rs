@@ -41,11 +41,18 @@ impl fmt::Debug for Secret {
 }
 
 /// What a challenge is answered with.
+///
+/// Whoever gets a digest can guess at the password offline, and can use it once in our name. So a
+/// challenge is answered only if it comes from the target that the application has named, or from
+/// its outbound proxy. In an incoming call, the call must also have come from that proxy or from a
+/// registrar of ours. [`for_callers`](Self::for_callers), [`Config::trust`](crate::Config::trust)
+/// and [`Config::trust_redirects`](crate::Config::trust_redirects) widen this.
 #[derive(Clone, Debug)]
 pub struct Credentials {
     pub(crate) user: String,
     pub(crate) secret: Secret,
     pub(crate) realm: Option<String>,
+    pub(crate) for_callers: bool,
 }
 
 impl Credentials {
@@ -56,12 +63,19 @@ impl Credentials {
 
     /// A user and a secret, for any realm.
     pub fn with_secret(user: &str, secret: Secret) -> Self {
-        Self { user: user.to_string(), secret, realm: None }
+        Self { user: user.to_string(), secret, realm: None, for_callers: false }
     }
 
     /// Keeps them for this realm, where they are preferred to those for any.
     #[must_use]
     pub fn realm(self, realm: &str) -> Self {
         Self { realm: Some(realm.to_string()), ..self }
+    }
+
+    /// Also answers the challenges of whoever calls us, when they are
+    /// [configured](crate::Config::credentials). Never give this to a provider's password.
+    #[must_use]
+    pub fn for_callers(self) -> Self {
+        Self { for_callers: true, ..self }
     }
 }

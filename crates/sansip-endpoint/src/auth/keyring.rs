@@ -3,14 +3,19 @@
 use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::net::SocketAddr;
 
-use sansip_message::header::{Auth, AuthenticationInfo};
-use sansip_message::{Header, HeaderName, Headers, Message, Method, Text, Uri};
+use sansip_message::header::AuthenticationInfo;
+use sansip_message::{Header, HeaderName, Headers, Message, Method, Uri};
+use sansip_transport::Flow;
 
-use super::digest::{Protection, Signed};
-use super::{Algorithm, Credentials};
-use crate::random::{Random, hex};
-use crate::{Config, RequestId};
+use super::Credentials;
+use super::challenge::{Challenge, Standing, challenges};
+use super::own_servers::{Caller, Mark};
+use super::scope::{Clearance, Origin, Scope, Way};
+use crate::RequestId;
+use crate::random::Random;
+use crate::stack::Stack;
 
 /// No path has more proxies with realms of their own; a response's further challenges are ignored.
 const MOST_REALMS: usize = 8;
@@ -21,42 +26,18 @@ const INFO: [(bool, HeaderName<'static>); 2] = [
     (true, HeaderName::from_static("Proxy-Authentication-Info")),
 ];
 
-/// The credentials of one Call-ID. Most never need any, and then it is one empty word.
+/// The credentials and private headers of one Call-ID, and where they may go. Most never have
+/// any, and then it is one empty word.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Keyring(pub(super) Option<Box<Ring>>);
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Ring {
     pub(super) credentials: Vec<Credentials>,
+    /// The names of the private headers.
+    pub(super) private: Vec<String>,
     pub(super) challenges: Vec<Challenge>,
-    /// A redirect chose the server, which must not get a digest to guess the password from.
-    pub(super) foreign: bool,
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Challenge {
-    pub(super) from_proxy: bool,
-    pub(super) realm: Vec<u8>,
-    pub(super) nonce: Vec<u8>,
-    pub(super) opaque: Option<Vec<u8>>,
-    pub(super) algorithm: Algorithm,
-    pub(super) session: bool,
-    pub(super) qop: Option<&'static str>,
-    pub(super) credentials: Credentials,
-    pub(super) cnonce: u64,
-    pub(super) count: u32,
-    pub(super) standing: Standing,
-}
-
-/// What the realm thinks of our answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Standing {
-    Good,
-    /// That request is answering for the first time, so its next challenge from this realm means
-    /// that the credentials are wrong.
-    OnTrial(RequestId),
-    /// That request must not try them again, whatever its target.
-    Refused(RequestId),
+    pub(super) scope: Scope,
 }
 
 /// What a 401 or 407 leads to.
@@ -66,28 +47,99 @@ pub(crate) enum Answering {
 }
 
 impl Keyring {
-    pub(crate) fn new(credentials: Vec<Credentials>) -> Self {
-        let ring = |credentials| Box::new(Ring { credentials, ..Ring::default() });
-        Self(Some(credentials).filter(|credentials| !credentials.is_empty()).map(ring))
+    /// For a request to a `target` that the application names.
+    pub(crate) fn new(
+        target: Uri<'_>,
+        credentials: Vec<Credentials>,
+        private: Vec<String>,
+    ) -> Self {
+        let scope = Scope { target: Some(target.to_buf()), ..Scope::default() };
+        Self(Some(Box::new(Ring { credentials, private, challenges: Vec::new(), scope })))
+    }
+
+    /// For a call that has come by this flow.
+    pub(crate) fn incoming(flow: Option<Flow>) -> Self {
+        let scope = Scope { origin: Origin::Caller(flow.map(Caller::of)), ..Scope::default() };
+        Self(Some(Box::new(Ring { scope, ..Ring::default() })))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_none()
     }
 
-    /// Whether a redirect has chosen the server.
+    /// Whether a peer has chosen the server.
     pub(crate) fn is_foreign(&self) -> bool {
-        self.0.as_ref().is_some_and(|ring| ring.foreign)
+        self.0.as_ref().is_some_and(|ring| ring.scope.foreign)
+    }
+
+    /// Whether a peer has chosen even the first target.
+    pub(crate) fn is_referred(&self) -> bool {
+        self.0.as_ref().is_some_and(|ring| ring.scope.referred)
+    }
+
+    /// The `target` is not the application's word, but that of the peer of another call.
+    pub(crate) fn named_by_peer(&mut self, stack: &Stack, target: Uri<'_>, other: &Self) {
+        let (Some(ring), unknown) = (&mut self.0, Ring::default()) else { return };
+        let other = other.0.as_deref().unwrap_or(&unknown);
+        if !other.scope.covers(stack, target) {
+            ring.scope =
+                Scope { foreign: true, referred: true, hops: Vec::new(), ..other.scope.clone() };
+            ring.challenges.extend(other.challenges.iter().filter(|old| old.from_proxy).cloned());
+        }
     }
 
     /// The request goes to a new target. Only a proxy that it still passes keeps its answer.
     pub(crate) fn retarget(&mut self, foreign: bool, has_route: bool) {
         if foreign || self.0.is_some() {
             let ring = self.0.get_or_insert_default();
-            ring.foreign = foreign;
+            ring.scope.foreign = foreign;
+            if foreign && !has_route {
+                ring.scope.hops.clear();
+            }
             ring.challenges.retain(|challenge| challenge.from_proxy && has_route);
             ring.challenges.iter_mut().for_each(Challenge::acquit);
         }
+    }
+
+    pub(crate) fn clearance(&self, stack: &Stack, way: &Way<'_>) -> Clearance {
+        match &self.0 {
+            Some(ring) => ring.scope.clearance(stack, way),
+            None => Scope::default().clearance(stack, way),
+        }
+    }
+
+    /// A request outside a dialog has been cleared to go to `hop`, or else to one of `others`.
+    /// Only its first attempt has all the addresses that a look-up gave.
+    pub(crate) fn learn_hops(
+        &mut self,
+        hop: SocketAddr,
+        others: impl Iterator<Item = SocketAddr>,
+        is_first: bool,
+    ) {
+        if let Some(ring) = &mut self.0
+            && (is_first || !ring.scope.hops.contains(&hop))
+        {
+            ring.scope.hops = [hop].into_iter().chain(others).collect();
+        }
+    }
+
+    /// Whether two addresses are one server's.
+    pub(crate) fn is_one_hop(&self, a: Option<SocketAddr>, b: Option<SocketAddr>) -> bool {
+        self.0.as_ref().map_or(a == b, |ring| ring.scope.is_one_hop(a, b))
+    }
+
+    /// The names of the application's private headers.
+    pub(crate) fn private(&self) -> impl Iterator<Item = HeaderName<'_>> {
+        let names = self.0.iter().flat_map(|ring| &ring.private);
+        names.filter_map(|name| HeaderName::new(name).ok())
+    }
+
+    /// What the server of a registration is known by.
+    pub(crate) fn marks(&self) -> Vec<Mark> {
+        let Some(Ring { scope, challenges, .. }) = self.0.as_deref() else { return Vec::new() };
+        let name = scope.target.as_ref().and_then(|target| Mark::of(target.as_uri()));
+        let realms = challenges.iter().map(|challenge| Mark::Realm(challenge.realm.clone()));
+        scope.hops.iter().copied().map(Mark::Address).chain(name).chain(realms).collect()
     }
 
     /// An attempt has failed for another cause than its credentials. The next one only reuses
@@ -101,12 +153,13 @@ impl Keyring {
     /// are used wherever it has chosen to.
     pub(crate) fn answer(
         &mut self,
-        config: &Config,
+        stack: &Stack,
         (request, response): (RequestId, &Message<'_>),
-        by_own_proxy: bool,
+        way: &Way<'_>,
         given: Option<&Credentials>,
     ) -> Answering {
         let ring = self.0.get_or_insert_default();
+        let clearance = ring.scope.clearance(stack, way);
         let (mut answered, mut first, mut refused) = (Vec::new(), None, false);
         for (from_proxy, auth) in challenges(response) {
             let realm = auth.get("realm").unwrap_or_default().unquoted().into_owned();
@@ -132,18 +185,29 @@ impl Keyring {
                 (old.standing, first, refused) = (Standing::Refused(request), Some(realm), true);
                 break;
             }
-            let old = known.map(|index| &ring.challenges[index]);
-            let all = || ring.credentials.iter().chain(&config.credentials);
-            // Behind a redirect, only our own proxy is answered, which is known by its realm.
-            let trusted = !ring.foreign || config.trust_redirects;
+            let old = known.map(|index| &ring.challenges[index]).filter(|old| {
+                clearance == Clearance::Full || ring.scope.is_one_hop(old.hop, way.hop)
+            });
+            let may_answer = |credentials: &&Credentials| match clearance {
+                Clearance::Full => true,
+                _ if credentials.for_callers && ring.scope.leads_to_caller(way) => true,
+                // The stranger behind our proxy can challenge too, so its realm must be known.
+                Clearance::Proxy if from_proxy => {
+                    bound(credentials) || stack.own_servers.has(&Mark::Realm(realm.clone()))
+                }
+                Clearance::Proxy | Clearance::Nothing => false,
+            };
+            let all =
+                || ring.credentials.iter().chain(&stack.config.credentials).filter(may_answer);
             let mut candidates = (given.into_iter())
                 .chain(old.map(|old| &old.credentials))
-                .chain(all().filter(bound).filter(|_| trusted || from_proxy && by_own_proxy))
-                .chain(all().filter(|credentials| trusted && credentials.realm.is_none()));
+                .chain(all().filter(bound))
+                .chain(all().filter(|credentials| credentials.realm.is_none()));
             let challenge =
                 candidates.find_map(|own| Challenge::read(from_proxy, auth, &realm, own));
             let Some(challenge) = challenge else { continue };
-            let challenge = Challenge { standing: Standing::OnTrial(request), ..challenge };
+            let (standing, hop) = (Standing::OnTrial(request), way.hop);
+            let challenge = Challenge { standing, hop, ..challenge };
             match known {
                 // A server that repeats its nonce expects the count to go on.
                 Some(index) if ring.challenges[index].nonce == challenge.nonce => {
@@ -194,17 +258,27 @@ impl Keyring {
     pub(crate) fn sign(
         &mut self,
         random: &mut Random,
+        (way, clearance): (&Way<'_>, Clearance),
         method: Method<'_>,
-        uri: Uri<'_>,
         body: &[u8],
     ) -> Headers {
         let mut headers = Headers::new();
-        for challenge in self.challenges().filter(|challenge| !challenge.is_refused()) {
+        let Some(Ring { challenges, scope, .. }) = self.0.as_deref_mut() else { return headers };
+        for challenge in challenges.iter_mut().filter(|challenge| !challenge.is_refused()) {
+            // It was answered after an import, and the request goes where it went before.
+            if matches!(challenge.standing, Standing::OnTrial(_)) {
+                challenge.hop = challenge.hop.or(way.hop);
+            }
+            // §22.3: a proxy's credentials are for that proxy alone.
+            let is_for_target = !challenge.from_proxy && clearance == Clearance::Full;
+            if !is_for_target && !scope.is_one_hop(challenge.hop, way.hop) {
+                continue;
+            }
             if challenge.count == 0 {
                 challenge.cnonce = random.u64();
             }
             challenge.count = challenge.count.saturating_add(1);
-            let uri = uri.to_request_uri();
+            let uri = way.routing.request_uri().to_request_uri();
             challenge.write(&mut headers, method, uri.as_uri().as_bytes(), body);
         }
         headers
@@ -212,83 +286,5 @@ impl Keyring {
 
     fn challenges(&mut self) -> impl Iterator<Item = &mut Challenge> {
         self.0.as_mut().map_or(&mut [][..], |ring| &mut ring.challenges).iter_mut()
-    }
-}
-
-fn challenges<'a>(response: &'a Message<'_>) -> impl Iterator<Item = (bool, Auth<'a>)> {
-    let of = |name, from_proxy| response.lines(name).map(move |line| (from_proxy, line));
-    (of(HeaderName::WWW_AUTHENTICATE, false).chain(of(HeaderName::PROXY_AUTHENTICATE, true)))
-        .filter_map(|(from_proxy, line)| Some((from_proxy, Auth::parse(line.as_bytes()).ok()?)))
-        .filter(|(_, auth)| auth.scheme().eq_ignore_case("Digest"))
-}
-
-impl Challenge {
-    fn read(from_proxy: bool, auth: Auth<'_>, realm: &[u8], own: &Credentials) -> Option<Self> {
-        let (algorithm, session) = Algorithm::parse(auth.get("algorithm"))?;
-        let offered = auth.get("qop").map(|qop| qop.unquoted());
-        let qop = match offered.as_deref().filter(|list| !list.trim_ascii().is_empty()) {
-            Some(list) => Some(["auth", "auth-int"].into_iter().find(|qop| {
-                list.split(|&byte| byte == b',')
-                    .any(|item| Text::new(item.trim_ascii()).eq_ignore_case(qop))
-            })?),
-            // RFC 8760 §2.6 makes `auth` the default, but a server that says only MD5 predates it.
-            None if algorithm == Algorithm::Md5 && !session => None,
-            None => Some("auth"),
-        };
-        own.secret.serves(algorithm).then_some(())?;
-        Some(Self {
-            from_proxy,
-            realm: realm.to_vec(),
-            nonce: auth.get("nonce")?.unquoted().into_owned(),
-            opaque: auth.get("opaque").map(|opaque| opaque.unquoted().into_owned()),
-            algorithm,
-            session,
-            qop,
-            credentials: own.clone(),
-            cnonce: 0,
-            count: 0,
-            standing: Standing::Good,
-        })
-    }
-
-    pub(super) fn is_refused(&self) -> bool {
-        matches!(self.standing, Standing::Refused(_))
-    }
-
-    fn acquit(&mut self) {
-        if matches!(self.standing, Standing::OnTrial(_)) {
-            self.standing = Standing::Good;
-        }
-    }
-
-    fn is(&self, from_proxy: bool, realm: &[u8]) -> bool {
-        self.from_proxy == from_proxy && self.realm == realm
-    }
-
-    fn write(&self, headers: &mut Headers, method: Method<'_>, uri: &[u8], body: &[u8]) {
-        let Self { algorithm, session, ref nonce, ref realm, .. } = *self;
-        let Credentials { user, secret, .. } = &self.credentials;
-        let (count, cnonce) = (&hex(self.count.into())[8..], &hex(self.cnonce));
-        let protection = self.qop.map(|qop| Protection { qop: qop.as_bytes(), count, cnonce });
-        let signed = Signed { algorithm, session, nonce, protection, method, uri, body };
-        let response = signed.response(&secret.digest(algorithm, user.as_bytes(), realm));
-
-        let name = match self.from_proxy {
-            true => HeaderName::PROXY_AUTHORIZATION,
-            false => HeaderName::AUTHORIZATION,
-        };
-        headers.field(name, |value| {
-            value.text("Digest username=").quoted(user).text(", realm=").quoted(realm);
-            value.text(", nonce=").quoted(nonce).text(", uri=").quoted(uri);
-            value.text(", response=").quoted(response).text(", algorithm=").text(algorithm.name());
-            value.text(if session { "-sess" } else { "" });
-            if let Some(qop) = self.qop {
-                value.text(", qop=").text(qop).text(", nc=").text(count);
-                value.text(", cnonce=").quoted(cnonce);
-            }
-            if let Some(opaque) = &self.opaque {
-                value.text(", opaque=").quoted(opaque);
-            }
-        });
     }
 }

@@ -2,15 +2,18 @@
 
 use alloc::collections::BTreeMap;
 use core::fmt;
+use core::net::IpAddr;
 use core::time::Duration;
 
 use sansip_time::Instant;
 use siphasher::sip128::SipHasher24;
 use subtle::ConstantTimeEq;
 
+use super::guesses::octets;
 use crate::random::{hex, unhex};
 
-/// A nonce whose signature is ours: when it was issued, and a salt that sets it apart.
+/// A nonce whose signature is ours: when it was issued, and a salt. The salt's upper half sets the
+/// nonce apart, and its lower half stands for the address that the nonce was sent to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Nonce(Instant, u64);
 
@@ -36,7 +39,20 @@ impl Nonces {
         Self { key, used: BTreeMap::new(), forgotten: None, evicted: 0 }
     }
 
-    pub(crate) fn issue(&self, now: Instant, salt: u64) -> [u8; 64] {
+    pub(crate) fn issue(&self, now: Instant, salt: u64, to: IpAddr) -> [u8; 64] {
+        self.write(now, salt << 32 | u64::from(self.stamp(to)))
+    }
+
+    /// Whether the nonce was sent to this address.
+    pub(crate) fn was_sent_to(&self, Nonce(_, salt): Nonce, ip: IpAddr) -> bool {
+        salt as u32 == self.stamp(ip)
+    }
+
+    fn stamp(&self, ip: IpAddr) -> u32 {
+        SipHasher24::new_with_key(&self.key).hash(&octets(ip)).h1 as u32
+    }
+
+    fn write(&self, now: Instant, salt: u64) -> [u8; 64] {
         let mut nonce = [0; 64];
         nonce[..16].copy_from_slice(&hex(now.as_micros() ^ self.mask(salt)));
         nonce[16..32].copy_from_slice(&hex(salt));
@@ -49,7 +65,7 @@ impl Nonces {
     pub(crate) fn recognize(&self, text: &[u8]) -> Option<Nonce> {
         let salt = unhex(text.get(16..32)?)?;
         let issued = Instant::from_micros(unhex(text.get(..16)?)? ^ self.mask(salt));
-        bool::from(self.issue(issued, salt).ct_eq(text)).then_some(Nonce(issued, salt))
+        bool::from(self.write(issued, salt).ct_eq(text)).then_some(Nonce(issued, salt))
     }
 
     /// Uses a nonce with that count, unless it has expired or has been used so before.

@@ -1,5 +1,6 @@
 //! From whom, to whom and by which way a request outside a dialog goes: RFC 3261 §8.1.1.
 
+use alloc::string::String;
 use alloc::vec::Vec;
 
 use sansip_message::{AddressBuf, UriBuf};
@@ -14,6 +15,8 @@ pub(crate) struct Envelope {
     pub(crate) anonymous: bool,
     pub(crate) routes: Vec<AddressBuf>,
     pub(crate) credentials: Vec<Credentials>,
+    /// The names of the private headers.
+    pub(crate) private: Vec<String>,
 }
 
 impl Envelope {
@@ -22,12 +25,19 @@ impl Envelope {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        let Self { target: None, to: None, from: None, anonymous: false, routes, credentials } =
-            self
+        let Self {
+            target: None,
+            to: None,
+            from: None,
+            anonymous: false,
+            routes,
+            credentials,
+            private,
+        } = self
         else {
             return false;
         };
-        routes.is_empty() && credentials.is_empty()
+        routes.is_empty() && credentials.is_empty() && private.is_empty()
     }
 }
 
@@ -64,6 +74,14 @@ macro_rules! with_envelope {
             pub fn credentials(mut self, credentials: $crate::Credentials) -> Self {
                 self.envelope.credentials.push(credentials);
                 self
+            }
+
+            /// Adds a header that is meant for this target alone, such as an account's key. It goes
+            /// only [where credentials may](crate::Credentials), so not to another host that a
+            /// redirect names. The same then holds for all headers with this name.
+            pub fn private_header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
+                self.envelope.private.push(name.into());
+                self.header(name, value)
             }
         }
     };

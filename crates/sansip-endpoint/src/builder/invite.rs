@@ -16,6 +16,7 @@ pub struct Invite {
     pub(crate) extras: Extras,
     pub(crate) keep_forks: bool,
     pub(crate) prack: bool,
+    pub(crate) review_redirects: bool,
 }
 
 impl Invite {
@@ -25,7 +26,7 @@ impl Invite {
     /// [`Event::OfferReceived`](crate::Event::OfferReceived).
     pub fn to(target: UriBuf) -> Self {
         let (envelope, extras) = (Envelope::to(target), Extras::default());
-        Self { envelope, extras, keep_forks: false, prack: true }
+        Self { envelope, extras, keep_forks: false, prack: true, review_redirects: false }
     }
 
     /// Offers this SDP.
@@ -54,6 +55,13 @@ impl Invite {
     /// Keeps every fork that answers. By default the first wins, and the others get ACK and BYE.
     pub fn keep_forks(self) -> Self {
         Self { keep_forks: true, ..self }
+    }
+
+    /// Asks before following each redirect of this INVITE, by
+    /// [`Event::RetryProposed`](crate::Event::RetryProposed), as
+    /// [`Config::review_retries`](crate::Config::review_retries) does for every request.
+    pub fn review_redirects(self) -> Self {
+        Self { review_redirects: true, ..self }
     }
 
     /// Does not offer `100rel`, so that a callee's offer comes no sooner than its 2xx.

@@ -6,13 +6,17 @@
 use alloc::format;
 
 use sansip_message::header::Replaces;
-use sansip_message::{Header, HeaderName, UriBuf};
+use sansip_message::{Header, HeaderName, Uri, UriBuf};
 
 use super::Calls;
 use crate::random::{Random, unhex};
 use crate::{CallId, ForkId};
 
 const MOST_HEADERS: usize = 16;
+
+fn is_replaces(name: &[u8]) -> bool {
+    str::from_utf8(name).is_ok_and(|name| HeaderName::new(name) == Ok(HeaderName::REPLACES))
+}
 
 fn seal(random: &Random, fork: ForkId) -> u64 {
     random.derive("alias", &fork.to_bits().to_le_bytes())
@@ -34,17 +38,19 @@ pub(super) fn resolve(random: &Random, replaces: &Replaces<'_>) -> Option<ForkId
 }
 
 impl Calls {
-    pub(crate) fn conceal(&self, random: &Random, target: &UriBuf) -> Option<UriBuf> {
-        let is_replaces = |name: &[u8]| {
-            str::from_utf8(name).is_ok_and(|name| HeaderName::new(name) == Ok(HeaderName::REPLACES))
-        };
-        let (_, value) = target.as_uri().headers().find(|(name, _)| is_replaces(name))?;
+    /// The dialog of ours that the Replaces header of `target` names, and whether only if it is early.
+    pub(super) fn named_in(&self, target: Uri<'_>) -> Option<(ForkId, bool)> {
+        let (_, value) = target.headers().find(|(name, _)| is_replaces(name))?;
         let replaces = Replaces::parse(&value).ok()?;
-        let fork = self.dialog_named(&replaces)?;
+        Some((self.dialog_named(&replaces)?, replaces.is_early_only()))
+    }
+
+    pub(crate) fn conceal(&self, random: &Random, target: &UriBuf) -> Option<UriBuf> {
+        let (fork, is_early_only) = self.named_in(target.as_uri())?;
         let sealed = seal(random, fork);
         let [call, number] = masks(random, sealed);
         let (to, from) = (fork.call.0 ^ call, u64::from(fork.number) ^ number);
-        let early = if replaces.is_early_only() { ";early-only" } else { "" };
+        let early = if is_early_only { ";early-only" } else { "" };
         let alias = format!("{sealed:016x};to-tag={to:016x};from-tag={from:016x}{early}");
         // Each header that is added copies the URI, so their number is bounded.
         let others = target.as_uri().headers().filter(|(name, _)| !is_replaces(name));

@@ -1,5 +1,7 @@
 //! The callee's side of the initial INVITE: RFC 3261 §13.3.
 
+use alloc::boxed::Box;
+
 use sansip_dialog::{Carrier, Dialog, Meaning, Role, SessionInput, Side};
 use sansip_message::{Body, Message, Status};
 
@@ -8,15 +10,16 @@ use super::life::Setup;
 use super::provisional::Reliability;
 use super::{Call, Calls, FORK_BITS};
 use crate::agent::Agent;
+use crate::auth::Keyring;
 use crate::random::hex;
-use crate::stack::Work;
+use crate::stack::{Stack, Work};
 use crate::uas::{Holder, Received};
 use crate::{EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
 
 impl Calls {
     /// Makes a call of an INVITE that has passed the checks of §8.2.
     pub(crate) fn incoming(&mut self, agent: &mut Agent, mut received: Received<'_>) {
-        let replaces = match self.replaced_by(&agent.stack, &received.message) {
+        let replaces = match self.replaced_by(&agent.stack, &received) {
             Ok(replaces) => replaces,
             Err((reason, status)) => return received.refuse(&mut agent.stack, reason, status),
         };
@@ -28,6 +31,7 @@ impl Calls {
             let fork = call.forks[index].id;
             call.forks[index].note_description(stack, &received.message);
             call.tie(stack, received.flow);
+            call.note_caller(stack, &received);
             call.track(stack, None, received.transaction);
             let (invite, source) = (received.message.to_owned(), received.source(stack));
             let reliability = Reliability::of(&stack.config, &invite);
@@ -149,6 +153,20 @@ impl Call {
 
     pub(super) fn tag_of(&self, index: usize) -> u64 {
         self.id.0 | u64::from(self.forks[index].id.number)
+    }
+
+    /// Keeps as much of who calls as the configuration has a use for.
+    fn note_caller(&mut self, stack: &mut Stack, received: &Received<'_>) {
+        self.charge.source = received.source_id;
+        if !stack.config.credentials.is_empty() {
+            self.keyring = Keyring::incoming(Some(received.flow));
+            stack.locate_proxy();
+        }
+        if let Some(user) = received.user.as_ref().filter(|_| stack.config.replaces) {
+            let user = (user.clone(), received.flow.remote().ip().to_canonical());
+            self.links.get_or_insert_default().user = Some(Box::new(user));
+        }
+        self.expect_peers(stack);
     }
 
     fn add_callee_fork(&mut self, received: &Received<'_>) -> usize {

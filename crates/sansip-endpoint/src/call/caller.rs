@@ -6,14 +6,21 @@ use sansip_message::{Message, Method, Status};
 use super::life::Setup;
 use super::{Call, Calls};
 use crate::agent::Agent;
+use crate::auth::Keyring;
 use crate::builder::Extras;
 use crate::stack::Stack;
 use crate::uac::{Acks, LateFork, Outcome, Outgoing, Owner, Setback, Ticket};
 use crate::{CallId, DropReason, EndReason, Error, Event, Failure, HangUp, Invite};
 
 impl Calls {
-    pub(crate) fn dial(&mut self, agent: &mut Agent, invite: Invite) -> Result<CallId, Error> {
-        let Invite { envelope, mut extras, keep_forks, prack } = invite;
+    /// `referrer` is the call whose peer has named the target, if one has.
+    pub(crate) fn dial(
+        &mut self,
+        agent: &mut Agent,
+        invite: Invite,
+        referrer: Option<CallId>,
+    ) -> Result<CallId, Error> {
+        let Invite { envelope, mut extras, keep_forks, prack, review_redirects } = invite;
         if self.load.live >= agent.stack.config.limits.calls {
             return Err(Error::Limit("calls"));
         }
@@ -22,12 +29,27 @@ impl Calls {
             id = self.new_id(stack);
             id.0
         };
-        let (half, keyring) = envelope.open(&mut agent.stack, Method::INVITE, tag, &mut extras)?;
+        let (half, mut keyring) =
+            envelope.open(&mut agent.stack, Method::INVITE, tag, &mut extras)?;
+        if !keyring.is_empty()
+            && let Some(target) = half.target()
+            && let Some(other) = referrer.or_else(|| self.whose_contact(target, &extras.headers))
+            && let Some(other) = self.calls.get(other.0)
+        {
+            let stranger = Keyring::incoming(None);
+            let is_unknown = other.keyring.is_empty() && other.is_incoming();
+            keyring.named_by_peer(
+                &agent.stack,
+                target,
+                if is_unknown { &stranger } else { &other.keyring },
+            );
+        }
         self.insert(id);
         self.with(agent, id, |call, Agent { stack, uac, .. }| {
             let mut invite = Outgoing::new(Owner::Dial(id), Method::INVITE, extras);
             (invite.timer, invite.prack) =
                 (stack.config.session_timers.map(|policy| policy.request()), prack);
+            invite.reviews_redirects = review_redirects;
             call.setup = Setup::Dialing { request: uac.start(stack, invite), half };
             (call.keyring, call.keep_forks) = (keyring, keep_forks);
             stack.counters.calls_placed += 1;

@@ -13,7 +13,9 @@ use crate::builder::Extras;
 use crate::stack::Stack;
 use crate::uac::{Acks, Outcome, Purpose, Setback};
 use crate::uas::{Received, is_about_refer};
-use crate::{EndReason, Error, Event, Failure, ForkId, InboundId, Refusal, Request, RequestId};
+use crate::{
+    Config, EndReason, Error, Event, Failure, ForkId, InboundId, Refusal, Request, RequestId,
+};
 
 /// The peer's requests.
 impl Call {
@@ -32,7 +34,8 @@ impl Call {
             received.refuse(stack, Refusal::OutOfOrder, Status::SERVER_INTERNAL_ERROR);
             return fork.note_refusal(&received);
         }
-        let (transfers, refer) = (stack.config.transfers, || is_about_refer(&received.message));
+        let Config { transferor, transferee, .. } = stack.config;
+        let refer = || is_about_refer(&received.message);
         let pending =
             fork.rare.as_ref().map_or(0, |rare| rare.inbound.len() + rare.subscriptions.len());
         match received.message.method() {
@@ -42,8 +45,8 @@ impl Call {
                 fork.step(agent, SessionInput::Bye);
                 self.meet(agent, index, Err(EndReason::PeerHungUp), Some(&received.message));
             }
-            Method::NOTIFY if transfers && refer() => fork.take_notify(agent, received),
-            Method::SUBSCRIBE if transfers && refer() => fork.take_subscribe(agent, received),
+            Method::NOTIFY if transferor && refer() => fork.take_notify(agent, received),
+            Method::SUBSCRIBE if transferee && refer() => fork.take_subscribe(agent, received),
             // RFC 5407 §3.2.2, §3.3.3.
             _ if !fork.is_visible() => received.refuse_as_unknown(stack),
             Method::INVITE | Method::UPDATE => {
@@ -56,7 +59,7 @@ impl Call {
             _ if pending >= stack.config.limits.pending => {
                 received.refuse_for_now(stack, Refusal::Overloaded)
             }
-            Method::REFER if transfers => fork.take_refer(agent, received),
+            Method::REFER if transferee => fork.take_refer(agent, received),
             _ => {
                 if let Some(inbound) = agent.pass_on(received, Some(id)) {
                     fork.rare().inbound.push(inbound);

@@ -1,6 +1,8 @@
 //! A call as a whole: what it holds, how it ends, and when it is freed.
 
 use alloc::boxed::Box;
+use alloc::string::String;
+use core::net::IpAddr;
 
 use sansip_dialog::{Dialog, Role, SessionInput};
 use sansip_message::{Message, Status};
@@ -13,6 +15,7 @@ use super::fork::Fork;
 use super::provisional::Reliability;
 use crate::agent::Agent;
 use crate::auth::Keyring;
+use crate::fairness::Charge;
 use crate::stack::{Alarm, Stack, Waiter, Work};
 use crate::uac::{Owner, Sender};
 use crate::{
@@ -32,6 +35,8 @@ pub(crate) struct Call {
     pub(super) keep_forks: bool,
     pub(super) keyring: Keyring,
     pub(super) links: Option<Box<Links>>,
+    /// Its source, and the bytes that are counted for it.
+    pub(super) charge: Charge,
     counted: (bool, bool, u16),
     alarm: Option<TimerId>,
     /// Apart from `alarm`, so that its duration stays a common one.
@@ -62,6 +67,8 @@ pub(super) struct Links {
     /// The transfer that this call carries out, until its outcome is reported.
     pub(super) transfer: Option<TransferId>,
     pub(super) replaces: Option<ForkId>,
+    /// The user who has authenticated its INVITE, and from where.
+    pub(super) user: Option<Box<(String, IpAddr)>>,
     #[cfg(feature = "snapshot")]
     pub(super) trail: super::snapshot::Trail,
 }
@@ -84,6 +91,7 @@ impl Call {
             keep_forks: false,
             keyring: Keyring::default(),
             links: None,
+            charge: Charge::NONE,
             counted: (false, false, 0),
             alarm: None,
             session_alarm: None,
@@ -98,6 +106,10 @@ impl Call {
             None => visible().find(|(_, fork)| fork.answered).or_else(|| visible().next()),
         };
         found.map(|(index, _)| index).ok_or(Error::NoSuchFork)
+    }
+
+    pub(super) fn is_incoming(&self) -> bool {
+        self.forks.first().is_some_and(|fork| fork.session.role() == Role::Callee)
     }
 
     pub(super) fn position(&self, id: ForkId) -> Option<usize> {
@@ -310,6 +322,27 @@ impl Call {
 
     pub(super) fn is_finished(&self) -> bool {
         self.ended && self.forks.is_empty() && matches!(self.setup, Setup::Done { .. })
+    }
+
+    /// Charges its source for what it holds now. It comes before `update_load`.
+    #[inline]
+    pub(super) fn update_charge(&mut self, stack: &mut Stack) {
+        let bytes = self.forks.iter().map(|fork| fork.dialog.size() + fork.description.len());
+        let (charge, was_live) = (Charge::new(self.charge.source, bytes.sum()), self.counted.0);
+        if charge != self.charge || was_live == self.ended {
+            let before = core::mem::replace(&mut self.charge, charge).of_call(was_live);
+            let after = charge.of_call(!self.ended);
+            stack.wire.transports.sources_mut().exchange(charge.source, before, after);
+        }
+    }
+
+    /// Lets its peers connect to us, where the allow list would not.
+    pub(super) fn expect_peers(&self, stack: &mut Stack) {
+        if stack.wire.transports.has_allow_list() {
+            for routing in self.forks.iter().filter_map(|fork| fork.dialog.routing(None)) {
+                stack.expect_peer(routing.next_hop());
+            }
+        }
     }
 
     /// What the call added to the totals before, and what it adds now.

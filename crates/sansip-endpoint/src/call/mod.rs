@@ -3,6 +3,7 @@
 //! A [`Call`] is one initial INVITE, and holds a [`Fork`] for each dialog that comes of it.
 
 mod alias;
+mod authorization;
 mod callee;
 mod caller;
 mod change;
@@ -63,6 +64,7 @@ impl Calls {
         call.settle(agent);
         #[cfg(feature = "snapshot")]
         call.report_change(&mut agent.stack);
+        call.update_charge(&mut agent.stack);
         let (before, after) = call.update_load();
         self.load = Load {
             live: self.load.live + after.live - before.live,

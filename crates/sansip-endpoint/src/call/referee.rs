@@ -3,13 +3,14 @@
 use alloc::format;
 
 use sansip_message::header::Expires;
-use sansip_message::{Address, Body, HeaderName, Method, Status};
+use sansip_message::{Address, Body, HeaderName, Message, Method, Status, Uri};
 use sansip_time::Instant;
 
 use super::fork::Fork;
 use super::subscription::{State, event_id};
 use super::{Call, Calls};
 use crate::agent::Agent;
+use crate::auth::same_host;
 use crate::builder::Extras;
 use crate::uac::Purpose;
 use crate::uas::{Holder, Received};
@@ -31,6 +32,13 @@ pub(super) struct Notifier {
     pub(super) news: bool,
 }
 
+/// §2.4.1: the URI of the one Refer-To.
+pub(super) fn refer_target<'a>(refer: &'a Message<'_>) -> Option<Uri<'a>> {
+    let mut values = refer.values(HeaderName::REFER_TO);
+    let only = values.next().filter(|_| values.next().is_none())?;
+    Some(Address::parse(only.as_bytes()).ok()?.uri())
+}
+
 impl Calls {
     /// Accepts a transfer, and places the call whose progress it then reports.
     pub(crate) fn follow_transfer(
@@ -43,15 +51,17 @@ impl Calls {
             .get_mut(transfer.fork.call)
             .ok_or(Error::NoSuchTransfer)?
             .asked_to_transfer(transfer)?;
-        if let Some(refer) =
-            agent.uas.get(inbound).filter(|_| !invite.extras.headers.has(HeaderName::REFERRED_BY))
-        {
-            invite.extras.headers.copy(&refer.received.message, HeaderName::REFERRED_BY);
+        let refer = &agent.uas.get(inbound).ok_or(Error::NoSuchTransfer)?.received.message;
+        if !invite.extras.headers.has(HeaderName::REFERRED_BY) {
+            invite.extras.headers.copy(refer, HeaderName::REFERRED_BY);
         }
+        // The application may have chosen another server than the peer's.
+        let targets = refer_target(refer).zip(invite.envelope.target.as_ref());
+        let is_peers = targets.is_some_and(|(asked, own)| same_host(asked, own.as_uri()));
         // §3.4: the reports outlast the time that the call is given.
         let expires = invite.extras.headers.get().and_then(Result::ok);
         let ringing = expires.map_or(0, |Expires(seconds)| seconds);
-        let id = self.dial(agent, invite)?;
+        let id = self.dial(agent, invite, is_peers.then_some(transfer.fork.call))?;
         self.with(agent, id, |call, _| {
             call.links.get_or_insert_default().transfer = Some(transfer)
         });
@@ -147,19 +157,17 @@ impl Fork {
         mut received: Received<'_>,
     ) {
         let request = received.message.to_owned();
-        let mut targets =
-            request.values(HeaderName::REFER_TO).map(|value| Address::parse(value.as_bytes()));
-        let (Some(Ok(target)), None) = (targets.next(), targets.next()) else {
+        let Some(target) = refer_target(&request) else {
             let reply = Reply::new(Status::BAD_REQUEST)
                 .warning(399, "A REFER needs exactly one valid Refer-To");
             return received.refuse(stack, Refusal::Malformed, reply);
         };
-        drop(targets);
-        if !target.uri().is_sip() && !target.uri().is_tel() {
+        if !target.is_sip() && !target.is_tel() {
             return received.refuse(stack, Refusal::Scheme, Status::FORBIDDEN);
         }
         let (target, transfer) =
-            (target.uri().to_buf(), TransferId { fork: self.id, serial: self.next_serial() });
+            (target.to_buf(), TransferId { fork: self.id, serial: self.next_serial() });
+        let source = received.source(stack);
         let inbound = uas.hold(stack, received, Holder::Transfer(transfer));
         self.rare().inbound.push(inbound);
         self.subscribe(transfer.serial, State::Asked(inbound));
@@ -169,6 +177,7 @@ impl Fork {
             transfer,
             target,
             request,
+            source,
         });
     }
 

@@ -2,23 +2,26 @@
 
 use sansip_dialog::Role;
 use sansip_message::header::Replaces;
-use sansip_message::{HeaderName, Message, Status, Text, UriBuf};
+use sansip_message::{HeaderName, Headers, Status, Text, Uri, UriBuf};
 
 use super::{Call, Calls, alias};
 use crate::agent::Agent;
+use crate::auth::same_host;
 use crate::stack::Stack;
-use crate::{EndReason, Error, ForkId, HangUp, Refusal, Within};
+use crate::uas::Received;
+use crate::{CallId, EndReason, Error, ForkId, HangUp, Refusal, Within};
 
 impl Calls {
     /// §3: the dialog that an INVITE asks to replace, if it does, or why it cannot.
     pub(super) fn replaced_by(
         &self,
         stack: &Stack,
-        invite: &Message<'_>,
+        received: &Received<'_>,
     ) -> Result<Option<ForkId>, (Refusal, Status)> {
-        if !stack.config.transfers {
+        if !stack.config.replaces {
             return Ok(None);
         }
+        let invite = &received.message;
         let replaces = match invite.get::<Replaces<'_>>() {
             // §3: a Join (RFC 3911) asks for the opposite.
             Some(Ok(replaces)) if !invite.has(HeaderName::from_static("Join")) => replaces,
@@ -26,8 +29,12 @@ impl Calls {
             None => return Ok(None),
         };
         let unknown = (Refusal::NoDialog, Status::CALL_DOES_NOT_EXIST);
-        let id = self.dialog_named(&replaces).or_else(|| alias::resolve(&stack.random, &replaces));
-        let id = id.ok_or(unknown)?;
+        let named = self.dialog_named(&replaces);
+        // An alias was made for a REFER whose sender was entitled, and cannot be made up.
+        if named.is_some_and(|fork| !self.may_replace(stack, received.user.as_deref(), fork)) {
+            return Err((Refusal::NotEntitled, Status::FORBIDDEN));
+        }
+        let id = named.or_else(|| alias::resolve(&stack.random, &replaces)).ok_or(unknown)?;
         let call = self.calls.get(id.call.0).ok_or(unknown)?;
         let fork = &call.forks[call.position(id).ok_or(unknown)?];
         match (fork.answered, fork.session.role()) {
@@ -45,6 +52,15 @@ impl Calls {
         // §6.1: a tag of zero also matches the absent tag of an RFC 2543 peer.
         let mut remotes = [Some(remote), (remote == "0").then(Text::default)].into_iter().flatten();
         remotes.find_map(|remote| self.find_dialog(replaces.call_id(), replaces.to_tag(), remote))
+    }
+
+    /// The call whose peer has named `target` as its Contact, if an INVITE with these headers is to
+    /// take our own place in it, as a B2BUA's does.
+    pub(super) fn whose_contact(&self, target: Uri<'_>, headers: &Headers) -> Option<CallId> {
+        let replaces = headers.get::<Replaces<'_>>()?.ok()?;
+        let call = Self::named_by(replaces.from_tag())?;
+        let mut contacts = self.calls.get(call.0)?.forks.iter().filter_map(|it| it.dialog.target());
+        contacts.any(|contact| same_host(contact, target)).then_some(call)
     }
 
     /// §4: the URI at which a third party can take our place in a call.

@@ -6,7 +6,7 @@ use crate::{CallId, Change, Commands, Error, ForkId, HangUp, Invite, OfferId, Re
 impl Commands<'_> {
     /// Places a call. It ends with [`Event::Ended`](crate::Event::Ended), perhaps at once.
     pub fn dial(&mut self, invite: Invite) -> Result<CallId, Error> {
-        self.run(|endpoint| endpoint.calls.dial(&mut endpoint.agent, invite))
+        self.run(|endpoint| endpoint.calls.dial(&mut endpoint.agent, invite, None))
     }
 
     /// Tells the caller that it is ringing, with a 180.

@@ -1,3 +1,5 @@
+use sansip_message::UriBuf;
+
 use crate::{Commands, Error, InboundId, ProposalId, Registration, RegistrationId, RetryDecision};
 use crate::{Reply, Request, RequestId, Secret, Within};
 
@@ -48,6 +50,14 @@ impl Commands<'_> {
     /// Gives the secret that is [wanted](crate::Event::SecretWanted), or `None` for an unknown user.
     pub fn verify(&mut self, inbound: InboundId, secret: Option<Secret>) -> Result<(), Error> {
         self.run(|endpoint| endpoint.verify(inbound, secret.as_ref()))
+    }
+
+    /// Names a peer that we may have had calls with before a restart, such as a B2BUA's next hop.
+    /// Like any peer that we send to, it may then connect though it is outside
+    /// [`allow_source`](crate::Config::allow_source), and its requests for
+    /// [unknown dialogs](crate::Config::recover_dialogs) need no credentials.
+    pub fn expect_peer(&mut self, peer: &UriBuf) {
+        self.run(|endpoint| endpoint.agent.stack.expect_peer(peer.as_uri()));
     }
 
     /// Registers an account, and keeps it registered through failures and broken connections.

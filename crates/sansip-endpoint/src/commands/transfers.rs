@@ -14,7 +14,7 @@ impl Commands<'_> {
         call: impl Into<Within>,
         transfer: Transfer,
     ) -> Result<TransferId, Error> {
-        if !self.endpoint.config().transfers {
+        if !self.endpoint.config().transferor {
             return Err(Error::Disabled("transfers"));
         }
         let Within { call, fork } = call.into();
@@ -27,6 +27,9 @@ impl Commands<'_> {
 
     /// Accepts a transfer and places its call, whose progress the endpoint reports to the peer.
     /// Make `invite` from the event's target, which carries the Replaces of an attended transfer.
+    ///
+    /// That target is the peer's word. It gets credentials and private headers only if it is on a
+    /// server that the application has named, as after a redirect.
     pub fn follow_transfer(
         &mut self,
         transfer: TransferId,

@@ -14,7 +14,7 @@ use sansip_time::{Instant, TimerId};
 use sansip_transport::Flow;
 
 use crate::agent::Agent;
-use crate::auth::Keyring;
+use crate::auth::{Keyring, Server};
 use crate::builder::Extras;
 use crate::stack::{Alarm, Stack, Waiter};
 use crate::table::Table;
@@ -158,6 +158,7 @@ impl Registrations {
         if request.redirected().is_some() {
             account.keyring.retarget(false, false);
         }
+        stack.own_servers.set(Server::Registrar(id), account.keyring.marks());
         // §10.2.8: what a 423 has raised stays raised.
         let asked =
             request.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
@@ -222,6 +223,7 @@ impl Registrations {
         if let Some(mut account) = self.accounts.remove(id.0) {
             account.follow(stack, id, None);
             stack.rearm(&mut account.alarm, None, Alarm::Registration(id));
+            stack.own_servers.set(Server::Registrar(id), Vec::new());
             stack.emit(Event::Unregistered { registration: id, result });
         }
     }

@@ -3,7 +3,8 @@
 use alloc::vec::Vec;
 
 use super::{Account, Registrations, State};
-use crate::snapshot::{Loader, Saver, v1};
+use crate::auth::Server;
+use crate::snapshot::{Loader, Saver, v1, v2};
 use crate::stack::Stack;
 use crate::uac::Owner;
 use crate::{RegistrationId, SnapshotError};
@@ -25,6 +26,7 @@ impl Registrations {
         let flow = account.flow.take();
         account.follow(stack, id, flow);
         account.enter(stack, id, account.state);
+        stack.own_servers.set(Server::Registrar(id), account.keyring.marks());
         self.accounts.insert(id.0, account);
     }
 }
@@ -34,7 +36,7 @@ impl Account {
         Some(v1::Account {
             id,
             dialog: v1::Dialog::of(&self.dialog),
-            keyring: self.keyring.save(),
+            keyring: saver.keyring(v2::Holder::Account(id), &self.keyring),
             extras: Saver::extras(&self.extras),
             expires: self.expires,
             keep_alive: self.keep_alive,
@@ -75,9 +77,12 @@ impl Account {
                 State::Removing(loader.request(request, Owner::Registration(id))?)
             }
         };
+        let dialog = loader.dialog(&saved.dialog)?;
+        let mut keyring = loader.keyring(v2::Holder::Account(id.0), saved.keyring)?;
+        loader.convert_scope(&mut keyring, dialog.target(), flow, false);
         let account = Self {
-            dialog: loader.dialog(&saved.dialog)?,
-            keyring: loader.keyring(saved.keyring),
+            dialog,
+            keyring,
             extras: Loader::extras(saved.extras)?,
             expires: saved.expires,
             keep_alive: saved.keep_alive,

@@ -1,6 +1,6 @@
 //! What every part needs to restore itself.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::time::Duration;
 
@@ -12,7 +12,7 @@ use sansip_transaction::{ClientId, ServerId};
 use sansip_transport::Flow;
 
 use super::SnapshotError::{self, Exists, Invalid, Unreachable};
-use super::v1;
+use super::{v1, v2};
 use crate::agent::Agent;
 use crate::auth::Keyring;
 use crate::builder::Extras;
@@ -31,6 +31,10 @@ pub(crate) struct Loader<'a> {
     pub(crate) agent: &'a mut Agent,
     pub(crate) at: Moment,
     pub(crate) loaded: Loaded,
+    /// None for a snapshot of version 1.
+    pub(crate) scopes: Option<BTreeMap<v2::Holder, v2::Scope>>,
+    pub(crate) callers: BTreeMap<u64, v2::Caller>,
+    pub(crate) reviewed: BTreeSet<u64>,
     credentials: &'a [Credentials],
     skip: u32,
     handles: BTreeSet<u64>,
@@ -41,7 +45,7 @@ pub(crate) struct Loader<'a> {
 /// What is ready to go into the endpoint.
 #[derive(Default)]
 pub(crate) struct Loaded {
-    pub(crate) calls: Vec<Call>,
+    pub(crate) calls: Vec<(Call, Option<core::net::IpAddr>)>,
     pub(crate) requests: Vec<(RequestId, Outgoing)>,
     pub(crate) inbound: Vec<(InboundId, Inbound)>,
     pub(crate) standalones: Vec<(RequestId, (Dialog, Keyring))>,
@@ -53,12 +57,17 @@ type Result<T> = core::result::Result<T, SnapshotError>;
 impl<'a> Loader<'a> {
     pub(super) fn load(
         agent: &'a mut Agent,
-        content: v1::Snapshot,
+        (content, additions): (v1::Snapshot, Option<v2::Additions>),
         credentials: &'a [Credentials],
         elapsed: Duration,
     ) -> Result<Loaded> {
         let tenths = u32::try_from(elapsed.as_millis() / 100).unwrap_or(u32::MAX);
+        let has_additions = additions.is_some();
+        let v2::Additions { scopes, callers, reviewed } = additions.unwrap_or_default();
         let mut loader = Self {
+            scopes: has_additions.then(|| scopes.into_iter().collect()),
+            callers: callers.into_iter().collect(),
+            reviewed: reviewed.into_iter().collect(),
             at: Moment::new(agent.stack.now, elapsed),
             agent,
             loaded: Loaded::default(),
@@ -72,7 +81,7 @@ impl<'a> Loader<'a> {
         if result.is_err() {
             let ((clients, servers), stack) = (loader.transactions, &mut loader.agent.stack);
             clients.into_iter().for_each(|id| drop(stack.clients.remove(id)));
-            servers.into_iter().for_each(|id| _ = stack.servers.remove(id));
+            servers.into_iter().for_each(|id| stack.remove_server(id));
         }
         result.map(|()| loader.loaded)
     }
@@ -92,11 +101,10 @@ impl<'a> Loader<'a> {
                 .push(self.agent.stack.servers.restore(now, saved, self.at, path, user));
         }
         for (request, dialog, keyring) in content.standalones {
-            let standalone = (
-                self.request(request, Owner::Standalone)?,
-                (self.dialog(&dialog)?, self.keyring(keyring)),
-            );
-            self.loaded.standalones.push(standalone);
+            let (id, dialog) = (self.request(request, Owner::Standalone)?, self.dialog(&dialog)?);
+            let mut keyring = self.keyring(v2::Holder::Request(id.0), keyring)?;
+            self.convert_scope(&mut keyring, dialog.target(), None, false);
+            self.loaded.standalones.push((id, (dialog, keyring)));
         }
         for (wait, inbound) in content.inbound {
             self.inbound(inbound, wait.into())?;

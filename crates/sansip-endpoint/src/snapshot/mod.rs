@@ -1,11 +1,12 @@
 //! Calls that outlive their process.
 //!
-//! Each part of the endpoint converts its own state to and from the stored types of [`v1`], in a
-//! `snapshot` module of its own, through a [`Saver`] or a [`Loader`].
+//! Each part of the endpoint converts its own state to and from the stored types of [`v1`] and
+//! [`v2`], in a `snapshot` module of its own, through a [`Saver`] or a [`Loader`].
 
 mod loader;
 mod saver;
 pub(crate) mod v1;
+pub(crate) mod v2;
 
 use alloc::vec::Vec;
 use core::fmt;
@@ -19,7 +20,7 @@ pub(crate) use self::saver::Saver;
 use crate::{CallId, Commands, Credentials, Endpoint, Error, RegistrationId};
 
 const MAGIC: &[u8] = b"sansip";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 
 /// Calls, or a whole endpoint, as [`Endpoint::export`] wrote them, ready to be
 /// [imported](Commands::import).
@@ -28,6 +29,8 @@ const VERSION: u16 = 1;
 #[derive(Clone)]
 pub struct Snapshot {
     content: v1::Snapshot,
+    /// None if it is of version 1. The loader then works out what it can of them.
+    additions: Option<v2::Additions>,
     credentials: Vec<Credentials>,
 }
 
@@ -77,14 +80,14 @@ impl Snapshot {
         // The frame is the same in every version, so damage is never taken for a newer format.
         let payload =
             signed.get(MAGIC.len() + version.len()..).filter(|_| checksum(signed) == *sum);
-        match (payload.ok_or(SnapshotError::Damaged)?, u16::from_be_bytes(*version)) {
-            (payload, VERSION) => match postcard::take_from_bytes(payload) {
-                Ok((content, [])) => Ok(Self { content, credentials: Vec::new() }),
-                _ => Err(SnapshotError::Invalid("encoding")),
-            },
-            (_, 0) => Err(SnapshotError::Invalid("version")),
-            (_, newer) => Err(SnapshotError::Newer(newer)),
-        }
+        let payload = payload.ok_or(SnapshotError::Damaged)?;
+        let (content, additions) = match u16::from_be_bytes(*version) {
+            0 => return Err(SnapshotError::Invalid("version")),
+            1 => (decode(payload)?, None),
+            VERSION => decode(payload).map(|(content, additions)| (content, Some(additions)))?,
+            newer => return Err(SnapshotError::Newer(newer)),
+        };
+        Ok(Self { content, additions, credentials: Vec::new() })
     }
 
     /// The application's own state, as it gave it to the export.
@@ -153,7 +156,8 @@ impl Endpoint {
         saver.include_all_transactions();
         let standalones = self.standalones.ids().into_iter().filter_map(|id| {
             let (dialog, keyring) = self.standalones.get(id)?;
-            Some((saver.request(crate::RequestId(id))?, v1::Dialog::of(dialog), keyring.save()))
+            let request = saver.request(crate::RequestId(id))?;
+            Some((request, v1::Dialog::of(dialog), saver.keyring(v2::Holder::Request(id), keyring)))
         });
         let content = v1::Snapshot {
             standalones: standalones.collect(),
@@ -168,7 +172,7 @@ impl Endpoint {
     fn import(&mut self, snapshot: Snapshot, elapsed: Duration) -> Result<(), SnapshotError> {
         let Self { agent, calls, registrations, standalones, .. } = self;
         let live = calls.load().live + snapshot.calls().count();
-        let Snapshot { content, credentials } = snapshot;
+        let Snapshot { content, additions, credentials } = snapshot;
         if agent.stack.shutting_down || live > agent.stack.config.limits.calls {
             return Err(SnapshotError::Full);
         }
@@ -186,7 +190,7 @@ impl Endpoint {
         }
 
         // All that can fail comes first, and undoes itself.
-        let loaded = Loader::load(agent, content, &credentials, elapsed)?;
+        let loaded = Loader::load(agent, (content, additions), &credentials, elapsed)?;
         loaded
             .requests
             .into_iter()
@@ -225,7 +229,14 @@ impl Commands<'_> {
     }
 }
 
-fn seal(content: &v1::Snapshot) -> Vec<u8> {
+fn decode<T: serde::de::DeserializeOwned>(payload: &[u8]) -> Result<T, SnapshotError> {
+    match postcard::take_from_bytes(payload) {
+        Ok((content, [])) => Ok(content),
+        _ => Err(SnapshotError::Invalid("encoding")),
+    }
+}
+
+fn seal(content: &(v1::Snapshot, v2::Additions)) -> Vec<u8> {
     let head = [MAGIC, &VERSION.to_be_bytes()].concat();
     // Only a sequence of unknown length could fail, and the format has none.
     let mut bytes = postcard::to_extend(content, head).unwrap_or_default();

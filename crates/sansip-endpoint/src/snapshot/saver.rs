@@ -10,7 +10,7 @@ use sansip_time::snapshot::Moment;
 use sansip_transaction::{ClientId, ServerId};
 use sansip_transport::Flow;
 
-use super::v1;
+use super::{v1, v2};
 use crate::Reply;
 use crate::agent::Agent;
 use crate::builder::Extras;
@@ -27,6 +27,7 @@ const BODY_HEADERS: [HeaderName<'static>; 5] = [
 pub(crate) struct Saver<'a> {
     pub(crate) agent: &'a Agent,
     pub(crate) at: Moment,
+    pub(crate) additions: v2::Additions,
     /// The transactions that what is saved refers to, unless all are saved.
     wanted: Option<(Vec<ClientId>, Vec<ServerId>)>,
 }
@@ -36,6 +37,7 @@ impl<'a> Saver<'a> {
         Self {
             agent,
             at: Moment::new(now.max(agent.stack.now), Duration::ZERO),
+            additions: v2::Additions::default(),
             wanted: Some(Default::default()),
         }
     }
@@ -44,24 +46,29 @@ impl<'a> Saver<'a> {
         self.wanted = None;
     }
 
-    pub(super) fn finish(mut self, content: v1::Snapshot, attachment: &[u8]) -> v1::Snapshot {
-        let stack = &self.agent.stack;
+    pub(super) fn finish(
+        mut self,
+        content: v1::Snapshot,
+        attachment: &[u8],
+    ) -> (v1::Snapshot, v2::Additions) {
+        let (stack, at) = (&self.agent.stack, self.at);
         let (clients, servers) = self
             .wanted
             .take()
             .unwrap_or_else(|| (stack.clients.ids().collect(), stack.servers.ids().collect()));
-        let clients = clients.into_iter().filter_map(|id| stack.clients.save(id, self.at));
-        let servers = servers.into_iter().filter_map(|id| stack.servers.save(id, self.at));
-        v1::Snapshot {
+        let clients = clients.into_iter().filter_map(|id| stack.clients.save(id, at));
+        let servers = servers.into_iter().filter_map(|id| stack.servers.save(id, at));
+        let content = v1::Snapshot {
             attachment: attachment.to_vec(),
             clients: clients
-                .map(|(saved, hop, user)| (saved, self.flow(hop.0), user.save(&self)))
+                .map(|(saved, hop, user)| (saved, self.flow(hop.0), user.save(&mut self)))
                 .collect(),
             servers: servers
                 .map(|(saved, hop, user)| (saved, self.flow(hop.0), user.save()))
                 .collect(),
             ..content
-        }
+        };
+        (content, self.additions)
     }
 
     /// Includes a transaction, unless it has terminated.

@@ -19,6 +19,7 @@ macro_rules! stored {
         $item
     )*};
 }
+pub(super) use stored;
 
 pub(crate) type Bytes = Vec<u8>;
 pub(crate) type Headers = Vec<(String, Bytes)>;

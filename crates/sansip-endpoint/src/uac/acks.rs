@@ -4,8 +4,9 @@
 //! has become of the call.
 
 use alloc::boxed::Box;
+use core::net::SocketAddr;
 
-use sansip_message::{HeaderName, Headers, Message};
+use sansip_message::{Headers, Message};
 use sansip_transaction::{ClientId, Clients};
 use sansip_transport::{Destination, Flow};
 use siphasher::sip::SipHasher13;
@@ -13,7 +14,7 @@ use smallvec::SmallVec;
 
 use super::{ClientUser, Outgoing, Owner};
 use crate::CallId;
-use crate::auth::Keyring;
+use crate::auth::{Keyring, canonical};
 use crate::stack::{Hop, Stack};
 
 #[derive(Clone, Debug)]
@@ -74,12 +75,7 @@ impl Acks {
         response: &Message<'_>,
     ) -> Option<Ticket> {
         // §13.2.2.4: the ACK has the same credentials as the INVITE.
-        let mut signature = invite.signature.clone();
-        for name in [HeaderName::AUTHORIZATION, HeaderName::PROXY_AUTHORIZATION] {
-            for line in invite.extras.headers.lines(name) {
-                signature.field(name, |value| _ = value.text(line));
-            }
-        }
+        let signature = invite.signature.clone();
         let secured = !signature.is_empty() || !keyring.is_empty();
         let acks = Self {
             call: if let Owner::Dial(call) = invite.owner { Some(call) } else { None },
@@ -148,6 +144,11 @@ impl Ticket {
     pub(crate) fn credentials(self, stack: &mut Stack) -> Headers {
         let credentials = self.acks(&mut stack.clients).and_then(|acks| acks.credentials.as_ref());
         credentials.map(|pair| pair.0.clone()).unwrap_or_default()
+    }
+
+    /// The address that the INVITE was sent to.
+    pub(super) fn hop(self, stack: &Stack) -> Option<SocketAddr> {
+        stack.clients.flow(self.transaction).map(|Hop(flow)| canonical(flow.remote()))
     }
 
     /// Sends further forks to `call`, which stands in for one that has gone.

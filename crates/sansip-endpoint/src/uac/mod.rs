@@ -8,6 +8,7 @@ mod opening;
 mod outgoing;
 mod repair;
 mod retry;
+mod secrets;
 #[cfg(feature = "snapshot")]
 mod snapshot;
 mod target_set;

@@ -55,6 +55,14 @@ impl Envelope {
             target.as_uri(),
             routes.iter().map(AddressBuf::as_address),
         );
-        Ok((dialog, Keyring::new(self.credentials)))
+        // A registrar's addresses are wanted even without a secret, to know its calls by.
+        let has_secrets = !self.credentials.is_empty()
+            || !self.private.is_empty()
+            || !stack.config.credentials.is_empty();
+        let keyring = match has_secrets || method == Method::REGISTER {
+            true => Keyring::new(target.as_uri(), self.credentials, self.private),
+            false => Keyring::default(),
+        };
+        Ok((dialog, keyring))
     }
 }

@@ -21,6 +21,7 @@ pub(crate) struct Outgoing {
     pub(crate) extras: Extras,
     pub(crate) timer: Option<TimerRequest>,
     pub(crate) prack: bool,
+    pub(crate) reviews_redirects: bool,
     /// Whether the application still hears of it. It does not once the call has ended.
     pub(crate) reported: bool,
     /// The CSeq number of the latest attempt.
@@ -113,6 +114,7 @@ impl Outgoing {
             extras,
             timer: None,
             prack: true,
+            reviews_redirects: false,
             reported: true,
             sequence: 0,
             contact_flow: None,
@@ -132,6 +134,10 @@ impl Outgoing {
 
     pub(crate) fn is_invite(&self) -> bool {
         matches!(self.method, OwnedMethod::Known(Method::INVITE))
+    }
+
+    pub(super) fn is_in_dialog(&self) -> bool {
+        matches!(self.owner, Owner::Fork(..))
     }
 
     pub(crate) fn is_abandoned(&self) -> bool {

@@ -7,9 +7,9 @@ use sansip_message::{HeaderName, Message, Status};
 use super::outgoing::{Proposal, Size, Stage};
 use super::target_set::TargetSet;
 use super::{Outgoing, Owner, Sender, Uac, repair};
-use crate::auth::Answering;
+use crate::auth::{Answering, Way, canonical};
 use crate::stack::{Stack, Waiter, Work};
-use crate::{Error, Event, Failure, RequestId, RetryDecision, RetryReason};
+use crate::{Credentials, Error, Event, Failure, RequestId, RetryDecision, RetryReason};
 
 /// How an attempt has failed.
 #[derive(Clone, Copy)]
@@ -78,11 +78,9 @@ impl Uac {
             (_, RetryDecision::Skip) => false,
             (RetryReason::Redirected | RetryReason::SteppedDown, RetryDecision::Proceed) => true,
             (RetryReason::Challenged { .. }, RetryDecision::Credentials(given)) => {
-                let own = request.passes_own_proxy(&sender);
                 response.as_ref().is_some_and(|response| {
-                    let answer =
-                        sender.keyring.answer(&stack.config, (id, response), own, Some(&given));
-                    matches!(answer, Answering::Ready { .. })
+                    let answer = request.answer(stack, (id, response), &mut sender, Some(&given));
+                    matches!(answer, Some(Answering::Ready { .. }))
                 })
             }
             (RetryReason::BodyRefused, RetryDecision::Body(body)) => {
@@ -194,15 +192,10 @@ impl Outgoing {
         let review = |reason| config.review_retries.then_some(Plan::Propose(reason));
         let repaired = |done: bool| done.then_some(Plan::Retry(RetryReason::Repaired));
         match status.code() {
-            401 | 407 => {
-                let own = self.passes_own_proxy(sender);
-                match sender.keyring.answer(config, (id, response), own, None) {
-                    Answering::Ready { realm } => {
-                        Some(Plan::Retry(RetryReason::Challenged { realm }))
-                    }
-                    Answering::Unable { realm } => review(RetryReason::Challenged { realm }),
-                }
-            }
+            401 | 407 => match self.answer(stack, (id, response), sender, None)? {
+                Answering::Ready { realm } => Some(Plan::Retry(RetryReason::Challenged { realm })),
+                Answering::Unable { realm } => review(RetryReason::Challenged { realm }),
+            },
             413 | 415 if self.extras.body.is_some() => {
                 review(RetryReason::BodyRefused).or_else(|| {
                     repair::reduce_body(&mut self.extras, response)
@@ -235,8 +228,9 @@ impl Outgoing {
         sender: &mut Sender<'_>,
         failure: Failure,
     ) -> Option<Plan> {
-        // §21.6: a 6xx speaks for every place where the callee might be.
-        if failure.status().code() >= 600 {
+        // §21.6: a 6xx speaks for every place where the callee might be. And in a loop, each
+        // further target multiplies the work (RFC 5393 §3).
+        if matches!(failure.status().code(), 440 | 482 | 483 | 600..) {
             return None;
         }
         let has_route = self.has_route(sender);
@@ -244,13 +238,17 @@ impl Outgoing {
         self.extras.headers = next.headers;
         self.limit_validity(stack);
         // A dialog's target is the peer's word, and earns no more trust than the peer has.
-        let inherited = matches!(self.owner, Owner::Fork(..)) && sender.keyring.is_foreign();
-        sender.keyring.retarget(next.foreign || inherited, has_route);
+        let inherited =
+            self.is_in_dialog() && sender.keyring.is_foreign() || sender.keyring.is_referred();
+        let is_trusted = self.redirected().is_some_and(|it| stack.own_servers.trusts_uri(it));
+        sender.keyring.retarget(next.foreign && !is_trusted || inherited, has_route);
         (self.destination, self.alternatives) = Default::default();
         (self.retries, self.size) = (0, Size::Unjudged);
         Some(match next.reason {
             RetryReason::SteppedDown => Plan::Propose(next.reason),
-            RetryReason::Redirected if stack.config.review_retries => Plan::Propose(next.reason),
+            RetryReason::Redirected if stack.config.review_retries || self.reviews_redirects => {
+                Plan::Propose(next.reason)
+            }
             reason => Plan::Retry(reason),
         })
     }
@@ -260,9 +258,21 @@ impl Outgoing {
         Some(self.targets.get_or_insert_with(|| Box::new(TargetSet::new(original, headers))))
     }
 
-    /// Only a preloaded route is ours: the peer may have recorded all of a dialog's.
-    fn passes_own_proxy(&self, sender: &Sender<'_>) -> bool {
-        !matches!(self.owner, Owner::Fork(..)) && self.has_route(sender)
+    /// Takes the challenges to the latest attempt.
+    fn answer(
+        &self,
+        stack: &Stack,
+        response: (RequestId, &Message<'_>),
+        sender: &mut Sender<'_>,
+        given: Option<&Credentials>,
+    ) -> Option<Answering> {
+        let way = Way {
+            routing: sender.dialog.routing(self.redirected())?,
+            hop: self.contact_flow.map(|flow| canonical(flow.remote())),
+            in_dialog: self.is_in_dialog(),
+            is_tied: self.destination.is_none(),
+        };
+        Some(sender.keyring.answer(stack, response, &way, given))
     }
 
     fn has_route(&self, sender: &Sender<'_>) -> bool {

@@ -9,13 +9,14 @@ use super::acks::{Ack, Sent};
 use super::outgoing::{Abandoned, Proposal, Stage};
 use super::target_set::{Target, TargetSet};
 use super::{Acks, ClientUser, Outgoing, Owner, Ticket, Uac};
-use crate::snapshot::{Loader, Saver, v1};
+use crate::snapshot::{Loader, Saver, v1, v2};
 use crate::stack::{Stack, Work};
 use crate::{CallId, Failure, RequestId, RetryReason, SnapshotError};
 
 impl Saver<'_> {
     pub(crate) fn request(&mut self, id: RequestId) -> Option<v1::Request> {
         let request = self.agent.uac.get(id)?;
+        self.additions.reviewed.extend(request.reviews_redirects.then_some(id.0));
         let stage = match &request.stage {
             Stage::Ready | Stage::Locating => v1::Stage::Unsent,
             &Stage::InFlight { transaction, proceeding, give_up, .. } => v1::Stage::InFlight {
@@ -105,6 +106,7 @@ impl Loader<'_> {
         let mut request = Outgoing {
             timer: saved.timer.map(v1::TimerRequest::restore),
             prack: saved.prack,
+            reviews_redirects: self.reviewed.contains(&id.0),
             reported: saved.reported,
             sequence: saved.sequence,
             stage,
@@ -169,21 +171,22 @@ impl TargetSet {
 }
 
 impl ClientUser {
-    pub(crate) fn save(&self, saver: &Saver<'_>) -> v1::ClientUser {
+    pub(crate) fn save(&self, saver: &mut Saver<'_>) -> v1::ClientUser {
         let acks = match self {
             Self::Request(id) => return v1::ClientUser::Request(id.0),
             Self::Cancel => return v1::ClientUser::Cancel,
             Self::Accepted(acks) => acks,
         };
+        let call = acks.call.map(CallId::to_bits);
+        let credentials = acks.credentials.as_deref().map(|(headers, keyring)| {
+            (Saver::headers(headers), saver.keyring(v2::Holder::Acks(call), keyring))
+        });
         let sent = |sent: &Sent| (sent.bytes.to_vec(), saver.flow(sent.flow));
         v1::ClientUser::Accepted(v1::Acks {
-            call: acks.call.map(CallId::to_bits),
+            call,
             offered: acks.offered,
             sequence: acks.sequence,
-            credentials: acks
-                .credentials
-                .as_ref()
-                .map(|pair| (Saver::headers(&pair.0), pair.1.save())),
+            credentials,
             acks: acks.acks.iter().map(|ack| (ack.tag, ack.sent.as_ref().map(sent))).collect(),
         })
     }
@@ -198,7 +201,8 @@ impl ClientUser {
             v1::ClientUser::Accepted(saved) => saved,
         };
         let credentials = saved.credentials.map(|(headers, keyring)| {
-            Ok(Box::new((Loader::headers(&headers)?, loader.keyring(keyring))))
+            let keyring = loader.keyring(v2::Holder::Acks(saved.call), keyring)?;
+            Ok(Box::new((Loader::headers(&headers)?, keyring)))
         });
         let acks = saved.acks.into_iter().map(|(tag, sent)| {
             let sent = sent.map(|(bytes, flow)| {

@@ -2,9 +2,10 @@
 
 use alloc::vec::Vec;
 
-use sansip_message::{Address, HeaderName, Headers, Host, Message, Method, Uri, UriBuf};
+use sansip_message::{Address, HeaderName, Headers, Message, Method, Uri, UriBuf};
 
 use super::apply_uri;
+use crate::auth::same_server;
 use crate::{Config, RetryReason};
 
 #[derive(Clone, Debug)]
@@ -84,9 +85,6 @@ impl TargetSet {
             let Ok(uri) = apply_uri(config, target.uri.clone(), method, &mut headers) else {
                 continue;
             };
-            if target.foreign && !config.trust_redirects {
-                headers.remove(HeaderName::AUTHORIZATION);
-            }
             let was_secure = self.original.as_uri().is_sips()
                 || self.current.as_ref().is_some_and(|current| current.as_uri().is_sips());
             let reason = match target.repaired {
@@ -109,15 +107,4 @@ impl TargetSet {
 
 fn q_of(contact: &Address<'_>) -> u16 {
     contact.q().unwrap_or(1000)
-}
-
-/// Another port may be another party's, as on a shared host.
-fn same_server(a: Uri<'_>, b: Uri<'_>) -> bool {
-    let same_host = match (a.host(), b.host()) {
-        (Some(Host::Name(a)), Some(Host::Name(b))) => a.eq_ignore_ascii_case(b),
-        (Some(Host::Ip(a)), Some(Host::Ip(b))) => a == b,
-        _ => false,
-    };
-    let port = |uri: Uri<'_>| uri.port().unwrap_or(if uri.is_sips() { 5061 } else { 5060 });
-    same_host && port(a) == port(b) && a.params().get("maddr") == b.params().get("maddr")
 }

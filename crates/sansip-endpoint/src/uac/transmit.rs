@@ -7,6 +7,7 @@ use sansip_transport::{Error, Flow};
 
 use super::outgoing::{Size, Stage};
 use super::{ClientUser, Outgoing, Owner, Purpose, Sender, Uac};
+use crate::auth::{Way, canonical};
 use crate::stack::{Hop, Stack, Waiter};
 use crate::{Failure, RequestId};
 
@@ -22,6 +23,8 @@ struct Attempt<'a> {
     dialog: &'a Dialog,
     routing: Routing<'a>,
     contact: Option<&'a [u8]>,
+    /// The request's own headers, if some are withheld from this attempt or are in its signature.
+    cleared: Option<Headers>,
     usual: Flow,
     branch: [u8; 23],
 }
@@ -97,19 +100,21 @@ impl Outgoing {
             Owner::Fork(_, Purpose::Ack(ticket)) => Some(ticket),
             _ => None,
         };
+        let is_first = self.sequence == 0;
         let fresh = ticket.is_none() && !core::mem::take(&mut self.keep_sequence);
         self.sequence = match ticket {
             Some(ticket) => ticket.sequence,
             None if fresh => dialog.upcoming_sequence(),
             None => self.sequence,
         };
-        if ticket.is_none() {
-            let body = self.extras.body.as_ref().map_or(&[][..], |body| body.as_bytes());
-            let uri = routing.request_uri();
-            self.signature = keyring.sign(&mut stack.random, self.method.get(), uri, body);
-        }
+        let cleared = self.has_secrets(keyring).then(|| {
+            let (hop, in_dialog) = (Some(canonical(usual.remote())), self.is_in_dialog());
+            let way = Way { routing, hop, in_dialog, is_tied: tied.is_some() };
+            self.clear(stack, keyring, &way, is_first)
+        });
 
-        let attempt = Attempt { dialog, routing, contact, usual, branch: stack.random.branch() };
+        let (cleared, branch) = (cleared.flatten(), stack.random.branch());
+        let attempt = Attempt { dialog, routing, contact, cleared, usual, branch };
         self.contact_flow = Some(usual);
         self.write(stack, &attempt, usual);
         let flow = self.move_to_tcp(stack).unwrap_or(usual);
@@ -179,7 +184,8 @@ impl Outgoing {
     fn write(&self, stack: &mut Stack, attempt: &Attempt<'_>, flow: Flow) {
         let Stack { config, capabilities, wire, scratch, .. } = stack;
         let Attempt { dialog, routing, .. } = attempt;
-        let (method, own) = (self.method.get(), &self.extras.headers);
+        let own = attempt.cleared.as_ref().unwrap_or(&self.extras.headers);
+        let method = self.method.get();
 
         scratch.clear();
         let mut request = Writer::request(scratch, method, routing.request_uri());

@@ -56,7 +56,7 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
     }
 
     // RFC 3891 §3.
-    if config.transfers
+    if config.replaces
         && request.lines(HeaderName::REPLACES).count() > usize::from(method == Method::INVITE)
     {
         return malformed("Only an INVITE may have Replaces, and only one");

@@ -16,7 +16,8 @@ pub(crate) use self::inspect::{Objection, inspect_content, inspect_method};
 pub(crate) use self::other_methods::is_about_refer;
 pub(crate) use self::received::Received;
 pub(crate) use self::response::{DialogHeaders, refuse_malformed};
-use crate::auth::Nonces;
+use crate::auth::Ledger;
+use crate::fairness::Charge;
 use crate::stack::{Alarm, Stack, Waiter};
 use crate::table::Table;
 use crate::{CallId, ForkId, InboundId, TransferId};
@@ -28,14 +29,15 @@ pub(crate) const PROGRESS_INTERVAL: Duration = Duration::from_secs(60);
 #[derive(Clone, Debug)]
 pub(crate) struct Uas {
     pending: Table<Inbound>,
-    pub(crate) nonces: Nonces,
+    pub(crate) ledger: Ledger,
 }
 
-/// What a server transaction remembers for a CANCEL (§9.2).
+/// What a server transaction remembers for a CANCEL (§9.2), and who pays for it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ServerUser {
     pub(crate) inbound: Option<InboundId>,
     pub(crate) tag: u64,
+    pub(crate) charge: Charge,
 }
 
 #[derive(Clone, Debug)]
@@ -73,7 +75,7 @@ pub(crate) enum Overdue {
 
 impl Uas {
     pub(crate) fn new(stack: &mut Stack) -> Self {
-        Self { pending: Table::default(), nonces: Nonces::new(stack.random.secret()) }
+        Self { pending: Table::default(), ledger: Ledger::new(stack.random.secret()) }
     }
 
     /// Keeps a request until it is [taken](Self::take).
@@ -97,6 +99,7 @@ impl Uas {
             .filter(|&at| at < now + patience);
         let (flow, transaction) = (received.flow, received.transaction);
         let id = InboundId(self.pending.vacant(|| stack.random.handle()));
+        stack.charge(received.source_id, received.charge().of_message());
         self.pending.insert(
             id.0,
             Inbound {
@@ -137,6 +140,7 @@ impl Uas {
         let mut inbound = self.pending.remove(id.0)?;
         stack.rearm(&mut inbound.alarm, None, Alarm::Inbound(id));
         stack.wire.transports.release(inbound.received.flow, Waiter::Inbound(id));
+        stack.refund(inbound.received.source_id, inbound.received.charge().of_message());
         Some(inbound.received)
     }
 

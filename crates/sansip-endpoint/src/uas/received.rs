@@ -6,8 +6,11 @@ use sansip_message::{Message, Status};
 use sansip_time::Instant;
 use sansip_transaction::{Key, ServerId};
 use sansip_transport::Flow;
+use sansip_transport::admission::SourceId;
 
 use super::{DialogHeaders, ServerUser};
+use crate::auth::Caller;
+use crate::fairness::{Allowance, Charge};
 use crate::stack::{Hop, Stack};
 use crate::{Error, Refusal, Reply, Source};
 
@@ -21,6 +24,10 @@ pub(crate) struct Received<'a> {
     /// The To tag of its responses, if it has none itself (§8.2.6.2).
     pub(crate) tag: Option<u64>,
     pub(crate) user: Option<String>,
+    /// Who is charged for keeping it.
+    pub(crate) source_id: SourceId,
+    /// Whether its sender may use us. Until then, a response says nothing of us.
+    pub(crate) is_let_in: bool,
     pub(super) responded: bool,
     pub(crate) progressed: bool,
     key: Key,
@@ -29,20 +36,72 @@ pub(crate) struct Received<'a> {
 impl<'a> Received<'a> {
     pub(crate) fn new(now: Instant, message: Message<'a>, flow: Flow, key: Key) -> Self {
         let (transaction, tag, user, responded, progressed) = (None, None, None, false, false);
-        Self { message, flow, at: now, transaction, tag, user, responded, progressed, key }
+        let (at, source_id, is_let_in) = (now, SourceId::NONE, false);
+        Self {
+            message,
+            flow,
+            at,
+            transaction,
+            tag,
+            user,
+            source_id,
+            is_let_in,
+            responded,
+            progressed,
+            key,
+        }
     }
 
     pub(super) fn into_owned(self) -> Received<'static> {
-        let Self { message, flow, at, transaction, tag, user, responded, progressed, key } = self;
-        let message = message.into_owned();
-        Received { message, flow, at, transaction, tag, user, responded, progressed, key }
+        let Self {
+            flow,
+            at,
+            transaction,
+            tag,
+            source_id,
+            is_let_in,
+            responded,
+            progressed,
+            key,
+            ..
+        } = self;
+        let (message, user) = (self.message.into_owned(), self.user);
+        Received {
+            message,
+            flow,
+            at,
+            transaction,
+            tag,
+            user,
+            source_id,
+            is_let_in,
+            responded,
+            progressed,
+            key,
+        }
+    }
+
+    /// Whether it can be kept. One that has a transaction has found its room before.
+    pub(crate) fn has_room(&self, stack: &Stack, allowance: Allowance) -> bool {
+        self.transaction.is_some()
+            || stack.has_room_for_request(self.source_id, self.message.as_bytes().len(), allowance)
+    }
+
+    /// What it costs to keep it whole.
+    pub(super) fn charge(&self) -> Charge {
+        Charge::new(self.source_id, self.message.as_bytes().len())
     }
 
     /// Gives it a server transaction, unless it has one.
     pub(crate) fn open(&mut self, stack: &mut Stack) {
         if self.transaction.is_none() {
+            // The transaction keeps a response, which repeats no more than the request's headers.
+            let head = self.message.as_bytes().len() - self.message.body().len();
+            let charge = Charge::new(self.source_id, head);
+            stack.charge(charge.source, charge.of_transaction());
             let user = ServerUser {
                 inbound: None,
+                charge,
                 tag: *self.tag.get_or_insert_with(|| stack.random.u64()),
             };
             let hop = Hop(stack.wire.transports.reply_flow(self.flow, self.message.via()));
@@ -70,6 +129,7 @@ impl<'a> Received<'a> {
             local: stack.wire.transports.local(self.flow),
             remote,
             user: self.user.clone(),
+            is_own_server: stack.own_servers.has_sent(Caller::of(self.flow)),
         }
     }
 
@@ -88,7 +148,7 @@ impl<'a> Received<'a> {
     pub(crate) fn respond(&mut self, stack: &mut Stack, reply: &Reply) {
         if reply.stateless && !self.responded {
             if let Some(transaction) = self.transaction.take() {
-                stack.servers.remove(transaction);
+                stack.remove_server(transaction);
             }
             self.tag = None;
         }
@@ -99,6 +159,7 @@ impl<'a> Received<'a> {
     /// transaction need not keep it. At a steady rate of calls, those to BYEs would be much of
     /// our memory.
     pub(crate) fn agree(&mut self, stack: &mut Stack) {
+        self.is_let_in = true;
         if let Some(transaction) = self.transaction.take() {
             _ = stack.servers.complete(stack.now, transaction);
         }
@@ -130,7 +191,7 @@ impl<'a> Received<'a> {
     pub(crate) fn refuse(&mut self, stack: &mut Stack, reason: Refusal, reply: impl Into<Reply>) {
         let reply = reply.into();
         self.respond(stack, &reply);
-        stack.refused(reason, reply.status, self.flow.remote(), None);
+        stack.refused(reason, reply.status, (self.flow.remote(), self.user.clone()), None);
     }
 
     pub(crate) fn refuse_as_unknown(&mut self, stack: &mut Stack) {

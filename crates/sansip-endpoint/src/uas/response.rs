@@ -11,6 +11,13 @@ use super::Received;
 use crate::stack::Stack;
 use crate::{DropReason, Refusal, Reply};
 
+/// So many Via values get a line each. The rest share one, so that a short list of many values
+/// cannot draw a response of several times its size.
+const VIA_LINES: usize = 12;
+
+/// The response to a malformed request is at most this much larger than the request.
+const MOST_GROWTH: usize = 384;
+
 /// What a response adds when it creates a dialog or refreshes its target (§12.1.1).
 pub(crate) struct DialogHeaders<'a> {
     pub(crate) dialog: &'a Dialog,
@@ -38,9 +45,7 @@ impl Received<'_> {
         response.field(HeaderName::VIA, |via| {
             wire.transports.write_reply_via(self.flow, request.via(), via)
         });
-        for via in request.values(HeaderName::VIA).skip(1) {
-            response.raw(HeaderName::VIA, via);
-        }
+        copy_vias(&mut response, request.values(HeaderName::VIA).skip(1));
         if dialog.is_some() {
             response.copy(request, HeaderName::RECORD_ROUTE);
         }
@@ -51,7 +56,8 @@ impl Received<'_> {
                 to.text(";tag=").hex(tag);
             }
         });
-        response.raw(HeaderName::CALL_ID, request.call_id()).copy(request, HeaderName::CSEQ);
+        response.raw(HeaderName::CALL_ID, request.call_id());
+        response.raw(HeaderName::CSEQ, request.header(HeaderName::CSEQ).unwrap_or_default());
 
         if let Some(DialogHeaders { dialog, contact, timer, rseq }) = dialog {
             if !own.has(HeaderName::CONTACT) {
@@ -101,11 +107,26 @@ impl Received<'_> {
             }
             _ => {}
         }
-        if let Some(product) = config.user_agent.as_ref().filter(|_| !own.has(HeaderName::SERVER)) {
+        if let Some(product) = &config.user_agent
+            && self.is_let_in
+            && !own.has(HeaderName::SERVER)
+        {
             response.raw(HeaderName::SERVER, product);
         }
         response.append(own);
         response.finish(reply.extras.body.as_ref());
+    }
+}
+
+fn copy_vias<'a>(response: &mut Writer<'_>, mut vias: impl Iterator<Item = Text<'a>>) {
+    for _ in 0..VIA_LINES {
+        let Some(via) = vias.next() else { return };
+        response.raw(HeaderName::VIA, via);
+    }
+    if let Some(first) = vias.next() {
+        response.field(HeaderName::VIA, |line| {
+            vias.fold(line.text(first), |line, via| line.text(",").text(via));
+        });
     }
 }
 
@@ -114,25 +135,40 @@ fn first_word(text: Text<'_>) -> &[u8] {
 }
 
 /// Answers a request that does not parse, statelessly, if enough of it is left. Otherwise, and if
-/// it is a response, it is dropped.
-pub(crate) fn refuse_malformed(stack: &mut Stack, flow: Flow, error: ParseError) {
+/// it is a response, it is dropped. `size` is that of the datagram, if it was one.
+pub(crate) fn refuse_malformed(
+    stack: &mut Stack,
+    flow: Flow,
+    size: Option<usize>,
+    error: ParseError,
+) {
+    let (transports, remote) = (&mut stack.wire.transports, flow.remote());
+    if !transports.allows(remote.ip()) && !transports.knows(remote.ip()) {
+        return stack.dropped(DropReason::Address, remote, None);
+    }
+    let source = transports.sources_mut().find(stack.now, remote.ip());
+    if !transports.sources_mut().within_rate(stack.now, source) {
+        return stack.dropped(DropReason::Rate, remote, None);
+    }
     let Some(reply) = error.salvage() else {
-        return stack.dropped(DropReason::Malformed, flow.remote(), Some(error));
+        return stack.dropped(DropReason::Malformed, remote, Some(error));
     };
     let (status, top): (_, Option<Via<'_>>) = (reply.status(), reply.via());
     let tag = stack.random.derive("malformed", reply.headers().as_bytes());
-    let Stack { now, wire, scratch, .. } = stack;
+    let Stack { now, config, wire, scratch, .. } = stack;
 
     scratch.clear();
     let mut response = Writer::response(scratch, status, None);
-    for (index, via) in reply.headers().values(HeaderName::VIA).enumerate() {
+    let mut vias = reply.headers().values(HeaderName::VIA);
+    if let Some(first) = vias.next() {
         // Only a Via that parses whole can be rewritten; any other goes back as it came.
-        match Via::parse(via.as_bytes()) {
-            Ok(via) if index == 0 => response
+        match Via::parse(first.as_bytes()) {
+            Ok(via) => response
                 .field(HeaderName::VIA, |value| wire.transports.write_reply_via(flow, via, value)),
-            _ => response.raw(HeaderName::VIA, via),
+            Err(_) => response.raw(HeaderName::VIA, first),
         };
     }
+    copy_vias(&mut response, vias);
     for (name, value) in reply.headers().iter().filter(|(name, _)| *name != HeaderName::VIA) {
         response.field(name, |field| {
             field.text(value);
@@ -141,10 +177,16 @@ pub(crate) fn refuse_malformed(stack: &mut Stack, flow: Flow, error: ParseError)
             }
         });
     }
-    response.typed_header(&Warning::new(399, "sansip", &format!("{error}")));
+    // Its sender cannot have authenticated, and the Warning would say what we run.
+    if config.authenticator.is_none() {
+        response.typed_header(&Warning::new(399, "sansip", &format!("{error}")));
+    }
     response.finish(None);
+    if size.is_some_and(|size| scratch.len() > size + MOST_GROWTH) {
+        return stack.dropped(DropReason::Malformed, remote, Some(error));
+    }
     wire.send(*now, top.map_or(flow, |top| wire.transports.reply_flow(flow, top)), scratch);
     let reason =
         if status == Status::MESSAGE_TOO_LARGE { Refusal::TooLarge } else { Refusal::Malformed };
-    stack.refused(reason, status, flow.remote(), Some(error));
+    stack.refused(reason, status, (remote, None), Some(error));
 }

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 use sansip_transaction::Key;
 
 use super::{Holder, Inbound, Received, ServerUser, Uas};
+use crate::fairness::Charge;
 use crate::snapshot::{Loader, Saver, v1};
 use crate::stack::Stack;
 use crate::{InboundId, SnapshotError};
@@ -80,6 +81,7 @@ impl Loader<'_> {
         (received.transaction, received.tag, received.user) =
             (Some(transaction), saved.tag, saved.user);
         (received.responded, received.progressed) = (saved.responded, saved.progressed);
+        received.is_let_in = true;
         let inbound = Inbound {
             received,
             holder,
@@ -96,6 +98,7 @@ impl Loader<'_> {
 
 impl Uas {
     pub(crate) fn adopt(&mut self, stack: &mut Stack, id: InboundId, inbound: Inbound) {
+        stack.charge(inbound.received.source_id, inbound.received.charge().of_message());
         self.pending.insert(id.0, inbound);
         self.rearm(stack, id);
     }
@@ -103,7 +106,7 @@ impl Uas {
     /// Drops a request and its transaction, without a response.
     pub(crate) fn forget(&mut self, stack: &mut Stack, id: InboundId) {
         if let Some(transaction) = self.take(stack, id).and_then(|received| received.transaction) {
-            stack.servers.remove(transaction);
+            stack.remove_server(transaction);
         }
     }
 }
@@ -114,6 +117,6 @@ impl ServerUser {
     }
 
     pub(crate) fn restore(saved: &v1::ServerUser) -> Self {
-        Self { inbound: saved.inbound.map(InboundId), tag: saved.tag }
+        Self { inbound: saved.inbound.map(InboundId), tag: saved.tag, charge: Charge::NONE }
     }
 }

@@ -5,8 +5,11 @@ mod fork;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::hash::{Hash, Hasher};
+use core::net::IpAddr;
 
 use sansip_transaction::{ClientId, ServerId};
+use sansip_transport::Flow;
+use sansip_transport::admission::SourceId;
 use siphasher::sip::SipHasher13;
 
 use super::fork::Fork;
@@ -15,7 +18,8 @@ use super::offers::Place;
 use super::provisional::Reliability;
 use super::{Call, Calls, FORK_BITS};
 use crate::agent::Agent;
-use crate::snapshot::{Loader, Saver, v1};
+use crate::auth::Keyring;
+use crate::snapshot::{Loader, Saver, v1, v2};
 use crate::stack::Stack;
 use crate::uac::Owner;
 use crate::uas::Holder;
@@ -43,10 +47,17 @@ impl Calls {
         self.calls.ids().into_iter().filter_map(|id| self.save(saver, CallId(id))).collect()
     }
 
-    pub(crate) fn adopt(&mut self, agent: &mut Agent, call: Call) {
+    pub(crate) fn adopt(&mut self, agent: &mut Agent, (call, source): (Call, Option<IpAddr>)) {
         let id = call.id;
         self.calls.insert(id.0, Box::new(call));
-        self.update(agent, id, |_, _| {});
+        self.update(agent, id, |call, Agent { stack, .. }| {
+            let sources = stack.wire.transports.sources_mut();
+            call.charge.source = source.map_or(SourceId::NONE, |ip| sources.find(stack.now, ip));
+            call.expect_peers(stack);
+            if call.is_incoming() && !stack.config.credentials.is_empty() {
+                stack.locate_proxy();
+            }
+        });
     }
 }
 
@@ -111,7 +122,7 @@ impl Call {
         let trail =
             self.links.as_mut().map(|links| core::mem::take(&mut links.trail)).unwrap_or_default();
         trail.clients.into_iter().for_each(|id| drop(stack.clients.remove(id)));
-        trail.servers.into_iter().for_each(|id| _ = stack.servers.remove(id));
+        trail.servers.into_iter().for_each(|id| stack.remove_server(id));
         if !core::mem::replace(&mut self.ended, true) {
             stack.emit(Event::Ended {
                 call: self.id,
@@ -135,6 +146,11 @@ impl Call {
             Setup::Done { early_until } => v1::Setup::Done(saver.time(early_until)),
         };
         let links = self.links.as_deref().cloned().unwrap_or_default();
+        let source = saver.agent.stack.wire.transports.sources().address(self.charge.source);
+        if source.is_some() || links.user.is_some() {
+            let user = links.user.map(|user| *user);
+            saver.additions.callers.push((self.id.0, v2::Caller { source, user }));
+        }
         Some(v1::Call {
             id: self.id.0,
             setup,
@@ -142,7 +158,7 @@ impl Call {
             forked: self.forked,
             ended: self.ended,
             keep_forks: self.keep_forks,
-            keyring: self.keyring.save(),
+            keyring: saver.keyring(v2::Holder::Call(self.id.0), &self.keyring),
             tied_to: links.flow.map(|flow| saver.flow(flow)),
             transfer: links
                 .transfer
@@ -153,7 +169,11 @@ impl Call {
         })
     }
 
-    pub(crate) fn restore(loader: &mut Loader<'_>, saved: v1::Call) -> Result<Self, SnapshotError> {
+    /// Gives the call, and the source whose share it counts against.
+    pub(crate) fn restore(
+        loader: &mut Loader<'_>,
+        saved: v1::Call,
+    ) -> Result<(Self, Option<IpAddr>), SnapshotError> {
         let id = CallId(saved.id);
         let ringing = matches!(saved.setup, v1::Setup::Ringing(..));
         let ordered = saved.forks.windows(2).all(|pair| pair[0].number < pair[1].number);
@@ -190,11 +210,14 @@ impl Call {
             .map(|fork| Fork::restore(loader, id, fork))
             .collect::<Result<_, _>>()?;
         (call.forked, call.ended, call.keep_forks) = (saved.forked, saved.ended, saved.keep_forks);
-        call.keyring = loader.keyring(saved.keyring);
+        let tied_to = loader.kept_flow(saved.tied_to.as_ref())?;
+        call.restore_keyring(loader, saved.keyring, tied_to)?;
 
+        let caller = loader.callers.remove(&id.0);
+        let (source, user) = caller.map_or((None, None), |caller| (caller.source, caller.user));
         let fork = |call, number| ForkId { call: CallId(call), number };
         let links = call.links.insert(Box::default());
-        links.flow = loader.kept_flow(saved.tied_to.as_ref())?;
+        (links.flow, links.user) = (tied_to, user.map(Box::new));
         links.transfer = saved
             .transfer
             .map(|(call, number, serial)| TransferId { fork: fork(call, number), serial });
@@ -204,6 +227,34 @@ impl Call {
             saved.clients.into_iter().map(|name| stack.clients.named(Some(name))).collect();
         links.trail.servers =
             saved.servers.into_iter().map(|name| stack.servers.named(Some(name))).collect();
-        Ok(call)
+        Ok((call, source))
+    }
+
+    fn restore_keyring(
+        &mut self,
+        loader: &mut Loader<'_>,
+        saved: v1::Keyring,
+        tied_to: Option<Flow>,
+    ) -> Result<(), SnapshotError> {
+        self.keyring = loader.keyring(v2::Holder::Call(self.id.0), saved)?;
+        let (server, flow) = match &self.setup {
+            Setup::Dialing { request, half } => {
+                let invite = loader.loaded.requests.iter().rfind(|(id, _)| id == request);
+                (half.target(), invite.and_then(|(_, invite)| invite.flow()))
+            }
+            _ => {
+                let fork = self.forks.iter().find(|fork| fork.answered).or(self.forks.first());
+                (fork.and_then(|fork| Some(fork.dialog.routing(None)?.next_hop())), tied_to)
+            }
+        };
+        let is_incoming = self.is_incoming();
+        loader.convert_scope(&mut self.keyring, server, flow, is_incoming);
+        if is_incoming
+            && self.keyring.is_empty()
+            && !loader.agent.stack.config.credentials.is_empty()
+        {
+            self.keyring = Keyring::incoming(None);
+        }
+        Ok(())
     }
 }
