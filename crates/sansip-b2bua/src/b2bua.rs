@@ -111,7 +111,11 @@ impl<L: Logic> B2bua<L> {
 
     /// Whether it holds nothing: no call, no leg and no transfer.
     pub fn is_idle(&self) -> bool {
-        self.bridges().len() == 0 && self.board.legs.is_empty() && self.board.transfers.0.is_empty()
+        let Switchboard { legs, transfers, passages, .. } = &self.board;
+        self.bridges().len() == 0
+            && legs.is_empty()
+            && transfers.0.is_empty()
+            && passages.is_empty()
     }
 
     fn open(&mut self, event: Event, cx: &mut Context<'_, Self>) {
@@ -126,8 +130,16 @@ impl<L: Logic> B2bua<L> {
         let replaced =
             replaces.and_then(|leg| board.bridge(*board.legs.get(&leg)?)?.partner_of(leg));
         let replacement = replaced.and_then(|partner| cx.endpoint().replacement_uri(partner).ok());
-        let bridge = board.add(Bridge::new(fork, &invite, &board.settings, cx.now()));
-        if board.with(bridge, cx, Bridge::has_hops_left) == Some(true) {
+        let mut bridge = Bridge::new(fork, (&invite, &source), &board.settings, cx.now());
+        if let Some(placed) = board.placed_with(&invite) {
+            bridge.continue_from(placed);
+        }
+        let passage = bridge.passage();
+        let refusal = passage.and_then(|it| bridge.check_for_loop(&board.passages, it, &invite));
+        let bridge = board.add(bridge, passage);
+        if let Some(status) = refusal {
+            board.with(bridge, cx, |bridge, scope| bridge.fail(scope, status));
+        } else {
             self.ask(cx, |logic, cx| {
                 logic.route(Incoming { bridge, invite, source, replacement }, cx)
             });
@@ -153,6 +165,12 @@ impl<L: Logic> B2bua<L> {
                             Incoming { bridge, invite: invite.clone(), source, replacement: None };
                         self.ask(cx, |logic, cx| logic.route(call, cx));
                     }
+                }
+                Task::Redirect(redirect) => self.ask(cx, |logic, cx| logic.redirect(*redirect, cx)),
+                Task::RedirectDecided(redirect, decision) => {
+                    self.board.with(redirect.bridge, cx, |bridge, scope| {
+                        bridge.redirect_decided(scope, *redirect, decision)
+                    });
                 }
                 Task::Rewrite(rewrite) => self.ask(cx, |logic, cx| logic.rewrite(rewrite, cx)),
                 Task::Release(bridge) => self.ask(cx, |logic, cx| logic.release(bridge, cx)),

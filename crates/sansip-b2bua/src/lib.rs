@@ -40,8 +40,10 @@ extern crate alloc;
 mod b2bua;
 mod bridge;
 mod logic;
+mod loops;
 mod policy;
 mod record;
+mod redirect;
 mod rewrite;
 mod route;
 #[cfg(feature = "snapshot")]
@@ -54,5 +56,6 @@ pub use b2bua::{B2bua, BridgeId, Timer, configure};
 pub use logic::{Control, Logic};
 pub use policy::HeaderPolicy;
 pub use record::{Party, Record};
+pub use redirect::{Redirect, RedirectDecision};
 pub use rewrite::{Rewrite, RewriteId};
 pub use route::{Incoming, Route, Target};

@@ -1,5 +1,6 @@
 //! The user's part of a B2BUA.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 use core::time::Duration;
@@ -9,7 +10,9 @@ use sansip_message::Status;
 
 use crate::b2bua::Alarm;
 use crate::switchboard::{Switchboard, Task};
-use crate::{B2bua, BridgeId, Incoming, Record, Rewrite, RewriteId, Route, Timer};
+use crate::{
+    B2bua, BridgeId, Incoming, Record, Redirect, RedirectDecision, Rewrite, RewriteId, Route, Timer,
+};
 
 /// What a [`B2bua`] asks its user. Each question may be answered later, from
 /// [`input`](Self::input) or [`timer`](Self::timer); one that never is fails its call cleanly.
@@ -23,6 +26,15 @@ pub trait Logic: Sized {
 
     /// Where does this call go? Answer with [`Control::route`].
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>);
+
+    /// A callee redirects a call. Answer with [`Control::decide_redirect`], within the endpoint's
+    /// [`decision_timeout`](sansip_endpoint::Limits::with_decision_timeout), or it is refused.
+    ///
+    /// By default it is followed, wherever it leads. Check its target as you would a caller's
+    /// number, if calls cost money.
+    fn redirect(&mut self, redirect: Redirect, cx: &mut Control<'_, Self>) {
+        cx.decide_redirect(redirect, RedirectDecision::Follow);
+    }
 
     /// An offer or an answer is about to cross. Answer with [`Control::rewritten`]; until then,
     /// all else in that call waits. By default it crosses as it is.
@@ -87,6 +99,11 @@ impl<L: Logic> Control<'_, L> {
     /// Says where a call goes. Only the first route for a call counts.
     pub fn route(&mut self, bridge: BridgeId, route: Route) {
         self.board.tasks.push_back(Task::Routed(bridge, route));
+    }
+
+    /// Says what becomes of a redirect.
+    pub fn decide_redirect(&mut self, redirect: Redirect, decision: RedirectDecision) {
+        self.board.tasks.push_back(Task::RedirectDecided(Box::new(redirect), decision));
     }
 
     /// Gives the SDP that crosses, or the status with which the rewrite fails.

@@ -1,9 +1,10 @@
 use core::fmt;
+use core::net::SocketAddr;
 use core::time::Duration;
 
 use alloc::string::String;
 
-use sansip_endpoint::{EndReason, Instant};
+use sansip_endpoint::{EndReason, Instant, Transport};
 use sansip_message::{Status, UriBuf};
 
 use crate::BridgeId;
@@ -44,7 +45,11 @@ pub struct Record {
     pub(crate) call_id: String,
     pub(crate) from: UriBuf,
     pub(crate) to: UriBuf,
+    /// None if the call comes from a snapshot of version 1.
+    pub(crate) source: Option<(Transport, SocketAddr)>,
+    pub(crate) user: Option<String>,
     pub(crate) target: Option<UriBuf>,
+    pub(crate) redirected_from: Option<UriBuf>,
     pub(crate) setup: Duration,
     pub(crate) duration: Option<Duration>,
     pub(crate) ended: Instant,
@@ -74,9 +79,25 @@ impl Record {
         &self.to
     }
 
-    /// The target that answered.
+    /// The transport and the address by which the caller's INVITE came. A call from a snapshot of
+    /// version 1 has none.
+    pub fn source(&self) -> Option<(Transport, SocketAddr)> {
+        self.source
+    }
+
+    /// The user who has authenticated the caller's INVITE. Unlike the From, it is proven.
+    pub fn user(&self) -> Option<&str> {
+        self.user.as_deref()
+    }
+
+    /// The target that answered, after any redirects.
     pub fn target(&self) -> Option<&UriBuf> {
         self.target.as_ref()
+    }
+
+    /// The target that the route named, if a redirect led from it to the one that answered.
+    pub fn redirected_from(&self) -> Option<&UriBuf> {
+        self.redirected_from.as_ref()
     }
 
     /// From the INVITE to its final response.
@@ -108,13 +129,17 @@ impl Record {
     pub fn reason(&self) -> EndReason {
         self.reason
     }
+
     pub(crate) fn new(bridge: BridgeId, call_id: String, from: UriBuf, to: UriBuf) -> Self {
         Self {
             bridge,
             call_id,
             from,
             to,
+            source: None,
+            user: None,
             target: None,
+            redirected_from: None,
             setup: Duration::ZERO,
             duration: None,
             ended: Instant::ZERO,

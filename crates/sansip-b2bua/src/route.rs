@@ -10,6 +10,7 @@ use sansip_endpoint::{Credentials, Invite, Reply, Source};
 use sansip_message::{AddressBuf, Message, UriBuf};
 
 use crate::BridgeId;
+use crate::policy::MAX_BREADTH;
 
 /// A call that needs a [`Route`].
 #[derive(Clone, Debug)]
@@ -51,7 +52,7 @@ impl Incoming {
 
 /// Where a call goes.
 ///
-/// A 6xx ends the search. If every target fails, the caller gets the most telling failure: one
+/// A 6xx ends the search, and so does a loop's 440, 482 or 483. If every target fails, the caller gets the most telling failure: one
 /// that a callee sent before a timeout, and a 4xx before a 5xx.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -158,6 +159,9 @@ impl Target {
     }
 
     /// Adds a header. One that cannot be sent fails this target with a 500.
+    ///
+    /// It is for this target alone: like its credentials, it does not go to another host that a
+    /// redirect names.
     pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
         self.0.headers.push((name.to_string(), value.as_ref().to_vec()));
         self
@@ -166,10 +170,16 @@ impl Target {
     /// The INVITE, and whom it is for. `from` is asked unless the target has its own.
     pub(crate) fn into_invite(self, from: impl FnOnce(&UriBuf) -> AddressBuf) -> (Invite, UriBuf) {
         let Call { uri, from: own, proxies, headers, credentials } = *self.0;
-        let invite = Invite::to(uri.clone()).identity(own.unwrap_or_else(|| from(&uri)));
+        let from = own.unwrap_or_else(|| from(&uri));
+        let invite = Invite::to(uri.clone()).identity(from).review_redirects();
         let invite = proxies.into_iter().fold(invite, Invite::proxy);
         let invite = credentials.into_iter().fold(invite, Invite::credentials);
-        (headers.into_iter().fold(invite, |invite, (name, value)| invite.header(&name, value)), uri)
+        let add =
+            |invite: Invite, (name, value): (String, Vec<u8>)| match name == MAX_BREADTH.as_str() {
+                true => invite.header(&name, value),
+                false => invite.private_header(&name, value),
+            };
+        (headers.into_iter().fold(invite, add), uri)
     }
 }
 

@@ -6,12 +6,14 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sansip_endpoint::{CallId, Commands, Context, Instant, TimerId};
-use sansip_message::Status;
+use sansip_message::{Message, Status};
 
 use crate::b2bua::Alarm;
 use crate::bridge::{Bridge, Scope};
+use crate::loops::{Passage, Passages};
 use crate::transfers::Transfers;
 use crate::{B2bua, BridgeId, HeaderPolicy, Logic, Record, Rewrite, RewriteId, Route, Timer};
+use crate::{Redirect, RedirectDecision};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Switchboard {
@@ -19,6 +21,7 @@ pub(crate) struct Switchboard {
     bridges: BTreeMap<BridgeId, Entry>,
     pub(crate) legs: Legs,
     pub(crate) transfers: Transfers,
+    pub(crate) passages: Passages,
     /// Both are empty whenever the application returns.
     pub(crate) tasks: VecDeque<Task>,
     touched: Vec<BridgeId>,
@@ -50,6 +53,8 @@ struct Entry {
     timer: Option<(Instant, TimerId)>,
     /// Whether the logic has yet to hear that it is worth saving again.
     changed: bool,
+    /// Until it is answered.
+    passage: Option<Passage>,
 }
 
 /// A question for the logic, or its answer. They take turns, so that neither is entered twice.
@@ -57,24 +62,36 @@ struct Entry {
 pub(crate) enum Task {
     #[cfg(feature = "snapshot")]
     Route(BridgeId),
+    Redirect(Box<Redirect>),
     Rewrite(Rewrite),
     Release(BridgeId),
     Record(Box<Record>),
     Routed(BridgeId, Route),
+    RedirectDecided(Box<Redirect>, RedirectDecision),
     Rewritten(RewriteId, Result<Vec<u8>, Status>),
     End(BridgeId),
 }
 
 impl Switchboard {
-    pub(crate) fn add(&mut self, bridge: Bridge) -> BridgeId {
+    pub(crate) fn add(&mut self, bridge: Bridge, passage: Option<Passage>) -> BridgeId {
         let id = bridge.id();
         self.legs.extend(bridge.legs().map(|leg| (leg, id)));
-        self.bridges.insert(id, Entry { bridge: Box::new(bridge), timer: None, changed: false });
+        passage.into_iter().for_each(|passage| self.passages.insert(passage));
+        let bridge = Box::new(bridge);
+        self.bridges.insert(id, Entry { bridge, timer: None, changed: false, passage });
+        self.touched.push(id);
         id
     }
 
     pub(crate) fn bridge(&self, id: BridgeId) -> Option<&Bridge> {
         self.bridges.get(&id).map(|entry| &*entry.bridge)
+    }
+
+    /// The call for which we have placed this very INVITE, if it has come back to us.
+    pub(crate) fn placed_with(&self, invite: &Message<'_>) -> Option<&Bridge> {
+        // Our From tag is the handle of its leg.
+        let tag = str::from_utf8(invite.from_tag()?.as_bytes()).ok().filter(|it| it.len() == 16)?;
+        self.bridge(*self.legs.get(&CallId::from_bits(u64::from_str_radix(tag, 16).ok()?))?)
     }
 
     pub(crate) fn legs_of(&self, id: BridgeId) -> Vec<CallId> {
@@ -96,7 +113,7 @@ impl Switchboard {
         commands: &mut Commands<'_>,
         step: impl FnOnce(&mut Bridge, &mut Scope<'_, '_>) -> T,
     ) -> Option<T> {
-        let Self { settings, bridges, legs, transfers, tasks, touched } = self;
+        let Self { settings, bridges, legs, transfers, tasks, touched, .. } = self;
         let bridge = &mut bridges.get_mut(&id)?.bridge;
         if touched.last() != Some(&id) {
             touched.push(id);
@@ -128,9 +145,12 @@ impl Switchboard {
     /// Rearms the timers of the bridges that have been touched, and frees those that are done.
     pub(crate) fn settle<L: Logic>(&mut self, cx: &mut Context<'_, B2bua<L>>) {
         for id in self.touched.drain(..) {
-            let Some(Entry { bridge, timer, changed }) = self.bridges.get_mut(&id) else {
+            let Some(Entry { bridge, timer, changed, passage }) = self.bridges.get_mut(&id) else {
                 continue;
             };
+            if let Some(passage) = passage.take_if(|_| !bridge.is_searching()) {
+                self.passages.remove(passage);
+            }
             let deadline =
                 if *changed && !bridge.is_over() { Some(cx.now()) } else { bridge.deadline() };
             if timer.map(|(at, _)| at) != deadline {

@@ -21,7 +21,7 @@ impl Bridge {
         if let Some((record, status)) =
             self.record.as_mut().or(self.closing.as_mut()).zip(rejection)
         {
-            (record.target, record.status) = (None, status);
+            (record.target, record.redirected_from, record.status) = (None, None, status);
         }
         self.leg_ended(scope, Party::Caller, reason, message);
         self.account(scope);
@@ -53,7 +53,7 @@ impl Bridge {
     }
 
     /// We cannot go on.
-    pub(super) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
+    pub(crate) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
         let farewell = HangUp::new()
             .reject_with(status)
             .reason(Reason::sip(status).with_text(status.phrase()));

@@ -6,6 +6,7 @@
 
 mod ending;
 mod negotiating;
+mod redirects;
 mod requests;
 mod resync;
 mod ringing;
@@ -23,7 +24,7 @@ use core::time::Duration;
 
 use sansip_endpoint::{
     CallId, Commands, Event, ForkId, InboundId, Instant, OfferId, RequestId, RetryDecision,
-    RetryReason,
+    RetryReason, Source,
 };
 use sansip_message::{Message, Status};
 use smallvec::SmallVec;
@@ -103,7 +104,7 @@ impl Pair {
 impl Bridge {
     pub(crate) fn new(
         caller: ForkId,
-        invite: &Message<'_>,
+        (invite, source): (&Message<'_>, &Source),
         settings: &Settings,
         now: Instant,
     ) -> Self {
@@ -125,12 +126,11 @@ impl Bridge {
             rewrites: 0,
             clock: (now, Duration::ZERO),
             closing: None,
-            record: Some(Box::new(Record::new(
-                id,
-                invite.call_id().to_string(),
-                from.to_buf(),
-                to.to_buf(),
-            ))),
+            record: Some(Box::new(Record {
+                source: Some((source.transport(), source.remote())),
+                user: source.user().map(Into::into),
+                ..Record::new(id, invite.call_id().to_string(), from.to_buf(), to.to_buf())
+            })),
         }
     }
 
@@ -149,9 +149,14 @@ impl Bridge {
 
     pub(crate) fn event(&mut self, scope: &mut Scope<'_, '_>, event: Event) {
         match event {
-            Event::RetryProposed { proposal, reason: RetryReason::Redirected, .. } => {
-                _ = scope.commands.decide_retry(proposal, RetryDecision::Proceed)
-            }
+            Event::RetryProposed {
+                proposal,
+                call: Some(leg),
+                reason: RetryReason::Redirected,
+                target,
+                response,
+                ..
+            } => return self.redirect_proposed(scope, (leg, proposal), target, response),
             // We have no other credentials or body, and a step down from sips: is not ours to allow.
             Event::RetryProposed { proposal, .. } => {
                 _ = scope.commands.decide_retry(proposal, RetryDecision::Skip)
@@ -214,6 +219,11 @@ impl Bridge {
             Some(waiting) => Some(waiting.until),
             None => self.search.as_ref().map_or_else(|| self.resync_deadline(), |it| it.until),
         }
+    }
+
+    /// Whether no callee has answered yet.
+    pub(crate) fn is_searching(&self) -> bool {
+        self.search.is_some()
     }
 
     pub(crate) fn is_over(&self) -> bool {

@@ -125,14 +125,11 @@ impl Bridge {
         self.drop_targets(scope, Some(callee), &farewell);
         match self.answer_caller(scope, callee, reply) {
             Ok(()) => {
-                let target = self
-                    .search
-                    .take()
-                    .and_then(|mut search| search.legs.pop())
-                    .map(|leg| leg.target);
+                let leg = self.search.take().and_then(|mut search| search.legs.pop());
                 let age = self.age(scope.commands.now());
-                if let Some(record) = &mut self.record {
-                    (record.target, record.setup, record.status) = (target, age, status);
+                if let Some((record, leg)) = self.record.as_mut().zip(leg) {
+                    (record.target, record.setup, record.status) = (Some(leg.target), age, status);
+                    record.redirected_from = leg.redirected_from;
                 }
                 // It may have ended while its events waited, and then nothing else matters.
                 let ends =

@@ -12,6 +12,7 @@ use super::negotiating::Then;
 use super::ringing::Early;
 use super::step::{Kind, Step};
 use super::{Bridge, Scope};
+use crate::loops::{History, Passage, Passages, Verdict};
 use crate::policy::MAX_BREADTH;
 use crate::route::Stage;
 use crate::{HeaderPolicy, Party, Route, Target, status};
@@ -47,7 +48,10 @@ pub(super) struct Search {
 #[derive(Clone, Debug)]
 pub(super) struct Leg {
     pub(super) call: CallId,
+    /// Whom it calls now.
     pub(super) target: UriBuf,
+    /// The route's target, if that has redirected it.
+    pub(super) redirected_from: Option<UriBuf>,
     pub(super) heard: bool,
 }
 
@@ -65,9 +69,15 @@ impl Setback {
     }
 
     /// The lowest is the most telling (RFC 3261 §16.7), and a callee's word beats its silence.
-    fn rank(&self) -> (bool, bool, u16) {
+    /// A loop's status must get back to where the loop began, to end the search there too.
+    fn rank(&self) -> (bool, bool, bool, u16) {
         let spoken = matches!(self.reason, EndReason::Failed(Failure::Status(_)));
-        (self.status.code() < 600, !spoken, self.status.code() / 100)
+        (self.status.code() < 600, !self.is_loop(), !spoken, self.status.code() / 100)
+    }
+
+    /// In a loop, each further target would multiply the work (RFC 5393 §3).
+    fn is_loop(&self) -> bool {
+        matches!(self.status.code(), 440 | 482 | 483)
     }
 }
 
@@ -146,14 +156,41 @@ fn named(uri: UriBuf, like: &AddressBuf) -> AddressBuf {
 }
 
 impl Bridge {
-    /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does.
-    pub(crate) fn has_hops_left(&mut self, scope: &mut Scope<'_, '_>) -> bool {
-        match self.search.as_deref() {
-            Some(Search { hops: 0, .. }) => self.fail(scope, Status::TOO_MANY_HOPS),
-            Some(Search { breadth: 0, .. }) => self.fail(scope, Status::MAX_BREADTH_EXCEEDED),
-            _ => return true,
+    /// Its INVITE is one that we have `placed`, so it has no more hops than that had, whatever the
+    /// elements between have made of it.
+    pub(crate) fn continue_from(&mut self, placed: &Self) {
+        if let Some((search, before)) = self.search.as_mut().zip(placed.search.as_ref()) {
+            search.hops = search.hops.min(before.hops.saturating_sub(1));
         }
-        false
+    }
+
+    /// What it is known by if it comes back, while it is unanswered.
+    pub(crate) fn passage(&self) -> Option<Passage> {
+        let (search, record) = self.search.as_ref().zip(self.record.as_ref())?;
+        let (from, to) = (record.from.as_uri(), record.to.as_uri());
+        Some(Passage::new(from, to, search.offer.as_deref(), search.hops))
+    }
+
+    /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does. Gives the status that ends it.
+    pub(crate) fn check_for_loop(
+        &mut self,
+        others: &Passages,
+        own: Passage,
+        invite: &Message<'_>,
+    ) -> Option<Status> {
+        let search = self.search.as_mut()?;
+        let history = match search.breadth {
+            _ if search.hops == 0 => return Some(Status::TOO_MANY_HOPS),
+            0 => return Some(Status::MAX_BREADTH_EXCEEDED),
+            ..WIDEST => History::Forked,
+            _ if invite.has(MAX_BREADTH) => History::Forwarded,
+            _ => History::Unknown,
+        };
+        let Verdict::Hops(hops) = others.judge(own, history) else {
+            return Some(Status::LOOP_DETECTED);
+        };
+        search.hops = hops;
+        None
     }
 
     pub(crate) fn routed(&mut self, scope: &mut Scope<'_, '_>, route: Route) {
@@ -172,8 +209,9 @@ impl Bridge {
         let waits = scope.commands.endpoint().has_call(self.id.caller());
         let Some(route) = search.route.as_mut().filter(|_| waits) else { return false };
         let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
+        let looped = search.best.as_ref().is_some_and(Setback::is_loop);
         if let Some(Stage { mut targets, ring_timeout }) =
-            route.stages.pop_front().filter(|_| !global)
+            route.stages.pop_front().filter(|_| !global && !looped)
         {
             // RFC 5393 §5.3.3: they share the breadth, and those beyond it wait their turn.
             let breadth = usize::from(search.breadth.max(1));
@@ -190,7 +228,7 @@ impl Bridge {
             search.until = ring_timeout.map(|timeout| scope.commands.now() + timeout);
             return true;
         }
-        match route.rejection.take().filter(|_| !global) {
+        match route.rejection.take().filter(|_| !global && !looped) {
             Some(reply) => self.reject(
                 scope,
                 *reply.clone(),
@@ -259,7 +297,7 @@ impl Bridge {
         match scope.commands.dial(invite) {
             Ok(call) => {
                 scope.legs.insert(call, self.id);
-                search.legs.push(Leg { call, target, heard: false });
+                search.legs.push(Leg { call, target, redirected_from: None, heard: false });
             }
             Err(Error::Limit(_) | Error::ShuttingDown) => {
                 search.note(Setback::own(Status::SERVICE_UNAVAILABLE))

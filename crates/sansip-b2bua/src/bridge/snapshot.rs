@@ -7,7 +7,7 @@ use sansip_endpoint::SnapshotError::Invalid;
 use sansip_endpoint::{
     CallId, Failure, ForkId, InboundId, Instant, OfferId, RequestId, TransferId,
 };
-use sansip_message::Status;
+use sansip_message::{Status, UriBuf};
 
 use super::negotiating::Then;
 use super::resync::Resync;
@@ -16,14 +16,14 @@ use super::search::{Leg, Search, Setback};
 use super::step::{Kind, Step};
 use super::{Bridge, Pair, Scope, Waiting};
 use crate::route::{Call, Stage};
-use crate::snapshot::v1;
 use crate::snapshot::values::{Result, address, bytes, message, parse, status, uri};
 use crate::snapshot::values::{restore_ending, restore_headers, save_ending, save_headers};
+use crate::snapshot::{v1, v2};
 use crate::{BridgeId, Party, Record, Route, Target};
 
 impl Bridge {
     /// There is nothing to save of a call that is over.
-    pub(crate) fn save(&self, now: Instant) -> Option<v1::Bridge> {
+    pub(crate) fn save(&self, now: Instant) -> Option<(v1::Bridge, v2::Addition)> {
         let record = self.record.as_ref()?;
         let open = |open: Option<(Party, OfferId)>| {
             open.map(|(by, offer)| (by == Party::Caller, offer.to_bits()))
@@ -36,7 +36,15 @@ impl Bridge {
             wanted: open(pair.wanted),
             resync: pair.resync.map(|it| (it.ask == Party::Caller, it.at - now, it.tries)),
         };
-        Some(v1::Bridge {
+        let text = |uri: &Option<UriBuf>| uri.as_ref().map(|uri| uri.as_bytes().to_vec());
+        let ringing = self.search.iter().flat_map(|search| &search.legs);
+        let addition = v2::Addition {
+            source: record.source.map(|(transport, remote)| (transport.as_str().into(), remote)),
+            user: record.user.clone(),
+            redirected_from: text(&record.redirected_from),
+            legs: ringing.map(|leg| text(&leg.redirected_from)).collect(),
+        };
+        let bridge = v1::Bridge {
             caller: self.id.0.to_bits(),
             search: self.search.as_ref().map(|search| search.save(now)),
             pairs: self.pairs.iter().map(pair).collect(),
@@ -57,10 +65,15 @@ impl Bridge {
                 .target
                 .as_ref()
                 .map(|target| (target.as_bytes().to_vec(), record.status.code(), record.setup)),
-        })
+        };
+        Some((bridge, addition))
     }
 
-    pub(crate) fn restore(saved: v1::Bridge, now: Instant, elapsed: Duration) -> Result<Self> {
+    pub(crate) fn restore(
+        (saved, addition): (v1::Bridge, v2::Addition),
+        now: Instant,
+        elapsed: Duration,
+    ) -> Result<Self> {
         let id = BridgeId(CallId::from_bits(saved.caller));
         let party = |caller| if caller { Party::Caller } else { Party::Callee };
         let open = |open: Option<(bool, u128)>| {
@@ -86,13 +99,18 @@ impl Bridge {
             (record.target, record.status, record.setup) =
                 (Some(uri(&target)?), status(code)?, setup);
         }
+        if let Some((transport, remote)) = addition.source {
+            record.source = Some((transport.parse().map_err(|_| Invalid("transport"))?, remote));
+        }
+        record.user = addition.user;
+        record.redirected_from = addition.redirected_from.as_deref().map(uri).transpose()?;
+        let mut search = saved.search.map(|it| Search::restore(it, now, elapsed)).transpose()?;
+        for (leg, from) in search.iter_mut().flat_map(|it| &mut it.legs).zip(addition.legs) {
+            leg.redirected_from = from.as_deref().map(uri).transpose()?;
+        }
         Ok(Self {
             id,
-            search: saved
-                .search
-                .map(|search| Search::restore(search, now, elapsed))
-                .transpose()?
-                .map(Box::new),
+            search: search.map(Box::new),
             pairs: saved.pairs.into_iter().map(pair).collect(),
             branches: saved.branches,
             relayed: saved
@@ -206,7 +224,8 @@ impl Search {
             })
         });
         let legs = saved.legs.into_iter().map(|(call, target, heard)| {
-            Ok(Leg { call: CallId::from_bits(call), target: uri(&target)?, heard })
+            let (call, target) = (CallId::from_bits(call), uri(&target)?);
+            Ok(Leg { call, target, redirected_from: None, heard })
         });
         let early = saved.early.into_iter().map(|(callee, answer, rewritten)| {
             Ok(Early { callee: ForkId::from_bits(callee), answer: message(answer)?, rewritten })

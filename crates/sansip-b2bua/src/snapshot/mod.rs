@@ -2,6 +2,7 @@
 //! the bridge as its attachment.
 
 pub(crate) mod v1;
+pub(crate) mod v2;
 pub(crate) mod values;
 
 use alloc::vec::Vec;
@@ -13,8 +14,9 @@ use crate::bridge::Bridge;
 use crate::switchboard::Task;
 use crate::{BridgeId, Control, Logic};
 
-/// It starts the attachment, and its last byte is the version.
-const MAGIC: &[u8] = b"b2bua\x01";
+/// It starts the attachment, and one byte for the version follows it.
+const MAGIC: &[u8] = b"b2bua";
+const VERSION: u8 = 2;
 
 /// Snapshots, which need [`Config::snapshots`](sansip_endpoint::Config::snapshots).
 ///
@@ -42,21 +44,15 @@ impl<L: Logic> Control<'_, L> {
     }
 
     /// Takes up the calls of a snapshot, `elapsed` after it was exported, under their old handles.
-    /// A route or a rewrite that was open is asked for again.
+    /// A route or a rewrite that was open is asked for again, and an open redirect is refused.
     pub fn import_bridges(
         &mut self,
         snapshot: Snapshot,
         elapsed: Duration,
     ) -> Result<Vec<BridgeId>, SnapshotError> {
-        let payload = snapshot
-            .attachment()
-            .strip_prefix(MAGIC)
-            .ok_or(SnapshotError::Invalid("attachment: it is not a B2BUA's"))?;
-        let Ok((v1::Attachment { bridges, transfers }, [])) = postcard::take_from_bytes(payload)
-        else {
-            return Err(SnapshotError::Invalid("attachment"));
-        };
-        let bridges = bridges.into_iter().map(|saved| Bridge::restore(saved, self.now(), elapsed));
+        let (v1::Attachment { bridges, transfers }, additions) = decode(snapshot.attachment())?;
+        let bridges = bridges.into_iter().zip(additions);
+        let bridges = bridges.map(|saved| Bridge::restore(saved, self.now(), elapsed));
         let bridges = bridges.collect::<Result<Vec<_>, _>>()?;
         let mut legs: Vec<_> = bridges.iter().flat_map(Bridge::legs).collect();
         legs.sort_unstable();
@@ -76,7 +72,11 @@ impl<L: Logic> Control<'_, L> {
             .transfers
             .0
             .extend(transfers.into_iter().map(|(ours, asked)| (bits(ours), bits(asked))));
-        let ids: Vec<_> = bridges.into_iter().map(|bridge| self.board.add(bridge)).collect();
+        let add = |bridge: Bridge| {
+            let passage = bridge.passage();
+            self.board.add(bridge, passage)
+        };
+        let ids: Vec<_> = bridges.into_iter().map(add).collect();
         for &id in &ids {
             if self.board.with(id, &mut self.cx, Bridge::revive) == Some(true) {
                 self.board.tasks.push_back(Task::Route(id));
@@ -93,11 +93,34 @@ impl<L: Logic> Control<'_, L> {
         self.board.with(bridge, &mut self.cx, Bridge::hand_over);
     }
 
-    fn attachment(&self, bridges: Vec<v1::Bridge>, wanted: impl Fn(TransferId) -> bool) -> Vec<u8> {
+    fn attachment(
+        &self,
+        bridges: Vec<(v1::Bridge, v2::Addition)>,
+        wanted: impl Fn(TransferId) -> bool,
+    ) -> Vec<u8> {
         let transfers = self.board.transfers.0.iter().filter(|&(&ours, _)| wanted(ours));
         let transfers = transfers.map(|(ours, asked)| (ours.to_bits(), asked.to_bits())).collect();
+        let (bridges, additions): (_, Vec<_>) = bridges.into_iter().unzip();
         // Only a sequence of unknown length could fail, and the format has none.
-        postcard::to_extend(&v1::Attachment { bridges, transfers }, MAGIC.to_vec())
-            .unwrap_or_default()
+        let content = (v1::Attachment { bridges, transfers }, additions);
+        postcard::to_extend(&content, [MAGIC, &[VERSION]].concat()).unwrap_or_default()
     }
+}
+
+/// Reads an attachment of any version, as the latest.
+fn decode(bytes: &[u8]) -> Result<(v1::Attachment, Vec<v2::Addition>), SnapshotError> {
+    const INVALID: SnapshotError = SnapshotError::Invalid("attachment");
+    let Some((&version @ 1..=VERSION, payload)) =
+        bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first)
+    else {
+        return Err(SnapshotError::Invalid("attachment: it is not a B2BUA's"));
+    };
+    let (first, rest): (v1::Attachment, _) =
+        postcard::take_from_bytes(payload).map_err(|_| INVALID)?;
+    let (additions, rest): (Vec<_>, _) = match version {
+        1 => (first.bridges.iter().map(|_| v2::Addition::default()).collect(), rest),
+        _ => postcard::take_from_bytes(rest).map_err(|_| INVALID)?,
+    };
+    let is_whole = rest.is_empty() && additions.len() == first.bridges.len();
+    is_whole.then_some((first, additions)).ok_or(INVALID)
 }
