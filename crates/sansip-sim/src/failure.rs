@@ -43,6 +43,8 @@ pub enum Invariant {
     Script,
     /// A rule of the test's own, with its name.
     Custom(&'static str),
+    /// No digest, password or private header is sent to an [`Intruder`](crate::Intruder).
+    Secrecy,
 }
 
 impl fmt::Display for Invariant {
@@ -65,6 +67,7 @@ impl fmt::Display for Invariant {
             Self::NoPanic => "nothing panics",
             Self::Script => "the run follows its script",
             Self::Custom(name) => name,
+            Self::Secrecy => "no secret reaches a stranger",
         })
     }
 }

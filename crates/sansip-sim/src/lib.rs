@@ -1,8 +1,8 @@
 //! A deterministic simulator for SIP: any number of hosts on a virtual network and clock.
 //!
 //! A [`Sim`] runs [`Host`]s, which are sansip endpoints with an application on top, beside
-//! scripted [`Peer`]s that speak literal text, and forking [`Proxy`]s. It checks each
-//! [`Invariant`] after every step, and a failure shows the seed and the ladder.
+//! scripted [`Peer`]s that speak literal text, forking [`Proxy`]s and [`Intruder`]s. It checks
+//! each [`Invariant`] after every step, and a failure shows the seed and the ladder.
 //!
 //! ```
 //! use sansip_endpoint::{Config, Invite};
@@ -51,6 +51,7 @@ mod failure;
 mod faults;
 mod host;
 mod hosted;
+mod intruder;
 mod judge;
 mod manual;
 mod nat;
@@ -72,6 +73,7 @@ pub use exploration::{Coverage, Exploration};
 pub use failure::{Failure, Invariant};
 pub use faults::Faults;
 pub use host::Host;
+pub use intruder::Intruder;
 pub use manual::{Manual, sdp};
 pub use packet::Packet;
 pub use pattern::Pattern;

@@ -205,7 +205,7 @@ impl Peer {
         self.pop()
     }
 
-    fn pop(&self) -> Option<Packet> {
+    pub(crate) fn pop(&self) -> Option<Packet> {
         match &mut self.world.borrow_mut().sites[self.index].role {
             Role::Peer(inbox) => inbox.pop_front(),
             _ => None,

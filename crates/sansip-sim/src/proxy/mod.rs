@@ -78,7 +78,8 @@ impl Proxy {
     }
 
     /// Demands this user's MD5 digest of each request outside a dialog: with a 401 for a REGISTER,
-    /// and else with a 407. The realm is the proxy's name. Call it again to add users.
+    /// and else with a 407. The realm is the proxy's name, and it does not forward a digest for
+    /// that. Call it again to add users.
     pub fn challenge(&self, user: &str, password: &str) {
         let realm = self.name();
         self.directory(|directory| {

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use sansip_message::header::Auth;
 use sansip_message::{HeaderName, Message, Status, Text, Uri};
 
 use crate::Packet;
@@ -48,15 +49,29 @@ fn vias(out: &mut Vec<u8>, request: &Packet) {
     request.values(HeaderName::VIA).skip(1).for_each(|value| line(out, HeaderName::VIA, value));
 }
 
-/// §16.6. `added` has the proxy's Via and Record-Route; `popped` Routes were its own.
-pub(super) fn forward(request: &Packet, uri: Uri<'_>, added: [&str; 2], popped: usize) -> Vec<u8> {
+/// §16.6. `added` has the proxy's Via and Record-Route; `popped` Routes were its own. It consumes
+/// the credentials for its `realm` (§22.3).
+pub(super) fn forward(
+    request: &Packet,
+    uri: Uri<'_>,
+    added: [&str; 2],
+    popped: usize,
+    realm: &str,
+) -> Vec<u8> {
     let mut out = Vec::with_capacity(request.as_bytes().len() + 256);
     _ = write!(out, "{} {uri} SIP/2.0\r\n{}", request.method(), added[0]);
     vias(&mut out, request);
     _ = write!(out, "{}Max-Forwards: {}\r\n", added[1], hops(request).saturating_sub(1));
     let routes = request.values(HeaderName::ROUTE).skip(popped);
     routes.for_each(|value| line(&mut out, HeaderName::ROUTE, value));
-    rest(out, request, &[HeaderName::VIA, HeaderName::ROUTE, HeaderName::MAX_FORWARDS])
+    let credentials = HeaderName::PROXY_AUTHORIZATION;
+    let is_consumed = |value: Text<'_>| {
+        let named = Auth::parse(value.as_bytes()).ok().and_then(|auth| auth.get("realm"));
+        named.is_some_and(|named| *named.unquoted() == *realm.as_bytes())
+    };
+    let others = request.lines(credentials).filter(|&value| !is_consumed(value));
+    others.for_each(|value| line(&mut out, credentials, value));
+    rest(out, request, &[HeaderName::VIA, HeaderName::ROUTE, HeaderName::MAX_FORWARDS, credentials])
 }
 
 pub(super) fn hops(request: &Message<'_>) -> u32 {

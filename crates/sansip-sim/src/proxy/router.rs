@@ -161,7 +161,8 @@ impl Router {
             }
         };
         let recorded = sides.iter().map(record).collect::<String>();
-        Some((id, path, rewrite::forward(request, target, [&via, &recorded], popped)))
+        let realm = &self.directory.realm;
+        Some((id, path, rewrite::forward(request, target, [&via, &recorded], popped, realm)))
     }
 
     fn response(&mut self, now: Instant, response: &Packet, out: &mut Out) {

@@ -11,7 +11,7 @@ use super::setting::PASSWORD;
 use crate::Dice;
 
 /// It names, in each INVITE that the B2BUA places, the branch of the one that it stands for.
-const PARTNER: &str = "X-Partner";
+pub(super) const PARTNER: &str = "X-Partner";
 /// The session name of each description that has been rewritten starts so.
 pub(super) const MARK: &str = "s=relay";
 

@@ -23,11 +23,17 @@ impl Middle {
         Self { host }
     }
 
-    /// A URI that leads to the B2BUA, which then has these targets to choose from.
-    pub(super) fn lead_to(&self, sim: &Sim, proxy: &Proxy, targets: [UriBuf; 2]) -> UriBuf {
+    /// A URI at the B2BUA, which then has these targets to choose from.
+    pub(super) fn add_number(&self, targets: [UriBuf; 2]) -> UriBuf {
         let number = self.host.application(|b2bua| b2bua.logic().next_number());
         self.host.input(Order::AddNumber(targets));
-        let uri = self.host.uri_of(&number);
+        self.host.uri_of(&number)
+    }
+
+    /// The same, by any way in.
+    pub(super) fn lead_to(&self, sim: &Sim, proxy: &Proxy, targets: [UriBuf; 2]) -> UriBuf {
+        let uri = self.add_number(targets);
+        let number = uri.as_uri().user().unwrap_or_default().to_string();
         match sim.dice().depart("way in", 3, 0.4) {
             0 => uri,
             1 => uri.with_param("transport", Some("tcp")),

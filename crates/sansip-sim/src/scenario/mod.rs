@@ -4,6 +4,7 @@ mod agreement;
 mod exchange;
 #[cfg(feature = "arbitrary")]
 mod fuzz;
+mod intrusion;
 mod middle;
 mod phone;
 mod races;
@@ -22,7 +23,7 @@ use crate::world::Migrations;
 use crate::{Dice, Faults, Run, Schedule, Sim};
 
 /// A random run: three phones, a proxy and a redirect server, what their users do, and the faults
-/// of their network.
+/// of their network. One in five has an [`Intruder`](crate::Intruder).
 ///
 /// ```
 /// use sansip_sim::Scenario;
@@ -37,6 +38,8 @@ pub struct Scenario {
     steps: Vec<Step>,
     choices: Choices,
     migrates: bool,
+    /// Whether it has an intruder that its seed did not give it.
+    forced_intruder: bool,
 }
 
 /// Where the choices come from that are made while it runs.
@@ -63,7 +66,30 @@ impl Scenario {
         let (setting, mut steps) = (Setting::choose(dice), vec![Step::first(dice)]);
         let more = dice.pick("steps", &[0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 6, 12]);
         steps.extend((0..more).map(|_| Step::choose(dice)));
-        Self { setting, steps, choices, migrates: false }
+        let mut scenario =
+            Self { setting, steps, choices, migrates: false, forced_intruder: false };
+        if dice.chance("intruder", 0.2) {
+            scenario.add_intruder(dice);
+        }
+        scenario
+    }
+
+    /// The same, with an intruder.
+    #[must_use]
+    pub fn with_intruder(mut self) -> Self {
+        if !self.setting.has_intruder() {
+            self.add_intruder(&self.more_dice(16));
+            self.forced_intruder = true;
+        }
+        self
+    }
+
+    /// Dice for a part that is added later. Each `turn` of the seed gives other choices.
+    fn more_dice(&self, turn: u32) -> Dice {
+        match &self.choices {
+            Choices::Seed(seed) => Dice::new(Seeded::new(seed.rotate_left(turn) ^ 1 << 63)),
+            Choices::Schedule(schedule) => Dice::new(schedule.clone()),
+        }
     }
 
     /// The same, with hosts that [migrate](crate::Host::migrate) at random steps.
@@ -76,10 +102,7 @@ impl Scenario {
     /// it. It routes in every way that it has, and rewrites soon, late, in vain or never.
     #[must_use]
     pub fn through_b2bua(self) -> Self {
-        let dice = match &self.choices {
-            Choices::Seed(seed) => Dice::new(Seeded::new(seed.rotate_left(32) ^ 1 << 63)),
-            Choices::Schedule(schedule) => Dice::new(schedule.clone()),
-        };
+        let dice = self.more_dice(32);
         Self { setting: self.setting.with_b2bua(&dice), ..self }
     }
 
@@ -99,8 +122,9 @@ impl Scenario {
         let sim = match &self.choices {
             Choices::Seed(seed) => {
                 let kind = if self.setting.middle.is_some() { "--scenario b2bua " } else { "" };
-                let again =
-                    format!("seed {seed}: run it again with `sansip sim {kind}--seed {seed}`");
+                let intruder = if self.forced_intruder { "--intruder " } else { "" };
+                let command = format!("sansip sim {kind}{intruder}--seed {seed}");
+                let again = format!("seed {seed}: run it again with `{command}`");
                 Sim::start(*seed, Dice::new(Seeded::new(*seed)), again)
             }
             Choices::Schedule(schedule) => Sim::with_schedule(schedule.clone()),

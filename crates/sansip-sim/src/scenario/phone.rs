@@ -9,7 +9,7 @@ use sansip_endpoint::{
 use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
-use super::setting::PASSWORD;
+use super::setting::{PASSWORD, with_account};
 use crate::{Dice, sdp};
 
 pub(super) struct Phone {
@@ -205,7 +205,8 @@ impl Phone {
                 self.decide(Task::Report(transfer), cx);
             }
             Task::Follow(transfer, target) => {
-                cx.follow_transfer(transfer, Invite::to(target).offer(self.describe()))?;
+                let invite = with_account(Invite::to(target));
+                cx.follow_transfer(transfer, invite.offer(self.describe()))?;
             }
             Task::Report(transfer) => cx.report_transfer(transfer, Status::OK)?,
             Task::HangUp(call) => cx.hang_up(call)?,

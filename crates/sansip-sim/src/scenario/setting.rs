@@ -3,13 +3,22 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use sansip_endpoint::{Authenticator, Config, Credentials, Listener, Secret, Transport};
+use sansip_endpoint::{Authenticator, Config, Credentials, Invite, Listener, Secret, Transport};
 use sansip_message::Method;
 
 use crate::{Dice, Faults};
 
 pub(super) const USER: &str = "user";
 pub(super) const PASSWORD: &str = "password";
+/// The value of a private header.
+pub(super) const ACCOUNT: &str = "account-4711";
+pub(super) const NAT: [u8; 4] = [203, 0, 113, 1];
+/// The networks of all stations but the intruder.
+const INSIDE: [&str; 3] = ["192.0.2.0/24", "203.0.113.0/24", "10.0.0.0/8"];
+
+pub(super) fn with_account(invite: Invite) -> Invite {
+    invite.private_header("X-Account", ACCOUNT)
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Setting {
@@ -23,6 +32,8 @@ pub(super) struct Setting {
     pub(super) middle: Option<Features>,
     /// Whether the calls stay up for more than a session interval after the last step.
     pub(super) long_calls: bool,
+    /// If there is an intruder, how a B2BUA stands to it.
+    intruder: Option<Stance>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +45,19 @@ pub(super) struct Features {
     guard: Guard,
     reviews_retries: bool,
     ties_to_flow: bool,
+    stance: Stance,
+}
+
+/// How a host stands to the networks outside.
+#[derive(Clone, Copy, Debug)]
+enum Stance {
+    /// It gives its secrets to whomever a peer names.
+    Trusting,
+    Open,
+    /// It takes few calls from one source.
+    Rationing,
+    /// It takes requests from the inside only.
+    Closed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,12 +86,27 @@ impl Setting {
             record_route: !dice.chance("no Record-Route", 0.2),
             middle: None,
             long_calls: dice.chance("long calls", 0.07),
+            intruder: None,
         }
+    }
+
+    pub(super) fn has_intruder(&self) -> bool {
+        self.intruder.is_some()
+    }
+
+    pub(super) fn add_intruder(&mut self, dice: &Dice) {
+        let wary =
+            || dice.mostly("stance", 0.4, &[Stance::Open, Stance::Rationing, Stance::Closed]);
+        self.phones.iter_mut().for_each(|phone| phone.stance = wary());
+        let stance = *self.intruder.insert(wary());
+        self.middle.iter_mut().for_each(|middle| middle.stance = stance);
     }
 
     /// Only the proxy could reach a phone behind a NAT, so there is none.
     pub(super) fn with_b2bua(self, dice: &Dice) -> Self {
-        Self { middle: Some(Features::choose(dice)), nat: false, long_calls: true, ..self }
+        let stance = self.intruder.unwrap_or(Stance::Trusting);
+        let middle = Features { stance, ..Features::choose(dice) };
+        Self { middle: Some(middle), nat: false, long_calls: true, ..self }
     }
 }
 
@@ -87,6 +126,7 @@ impl Features {
             guard: dice.mostly("guard", 0.25, &guards),
             reviews_retries: dice.chance("reviews retries", 0.15),
             ties_to_flow: dice.chance("ties to flow", 0.1),
+            stance: Stance::Trusting,
         }
     }
 
@@ -99,7 +139,6 @@ impl Features {
             .into_iter()
             .fold(Config::default(), listen)
             .credentials(Credentials::new(USER, PASSWORD))
-            .trust_redirects(true)
             .review_retries(self.reviews_retries)
             .tie_to_flow(self.ties_to_flow)
             .limits(|limits| limits.with_ring_timeout(Duration::from_secs(90)))
@@ -110,6 +149,14 @@ impl Features {
             .prack(self.prack != Prack::Off)
             .update(self.update)
             .session_timers(self.session_timer.is_some());
+        let inside = || INSIDE.iter().filter_map(|network| network.parse().ok());
+        config = inside().fold(config, Config::trust);
+        config = match self.stance {
+            Stance::Trusting => config.trust_redirects(true),
+            Stance::Open => config,
+            Stance::Rationing => config.limits(|limits| limits.with_calls_per_source(4)),
+            Stance::Closed => inside().fold(config, Config::allow_source),
+        };
         if let Some((interval, least)) = self.session_timer {
             config =
                 config.session_interval(Duration::from_secs(interval), Duration::from_secs(least));

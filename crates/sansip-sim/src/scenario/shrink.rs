@@ -45,6 +45,7 @@ impl Arbitrary for Scenario {
                 steps: [Step::first(&dice(FIRST_STEP))].into_iter().chain(more).collect(),
                 choices: Choices::Schedule(Schedule::new(&*parts[0])),
                 migrates: false,
+                forced_intruder: false,
             }
         };
         Random { lengths: &[400, 32, 8], more_steps: 12 }.prop_map(scenario).boxed()

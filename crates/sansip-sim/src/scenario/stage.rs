@@ -9,14 +9,14 @@ use sansip_endpoint::{Registration, RegistrationId, Request, Transfer};
 use sansip_message::{Host as UriHost, Method, UriBuf};
 use sansip_transport::Srv;
 
+use super::intrusion::new_intruder;
 use super::middle::Middle;
 use super::phone::Phone;
-use super::setting::{PASSWORD, Setting, USER};
+use super::setting::{NAT, PASSWORD, Setting, USER, with_account};
 use super::step::{Act, Dial, How, Step, Way};
-use crate::{Endings, Failure, Faults, Host, Proxy, Sim};
+use crate::{Endings, Failure, Faults, Host, Intruder, Proxy, Sim};
 
 const NAMES: [&str; 3] = ["alice", "bob", "carol"];
-const NAT: [u8; 4] = [203, 0, 113, 1];
 /// Longer than the latest decision of a phone, and the transaction that waits for it.
 const AFTERMATH: Duration = Duration::from_secs(200);
 
@@ -24,12 +24,13 @@ pub(super) struct Stage<'a> {
     pub(super) sim: &'a Sim,
     setting: &'a Setting,
     pub(super) phones: [Host<Phone>; 3],
-    proxy: Proxy,
+    pub(super) proxy: Proxy,
+    pub(super) intruder: Option<Intruder>,
     pub(super) middle: Option<Middle>,
     server: std::cell::OnceCell<Host<RedirectServer>>,
     registrations: RefCell<[Option<RegistrationId>; 3]>,
     /// Whether every message so far has arrived.
-    faultless: Cell<bool>,
+    pub(super) faultless: Cell<bool>,
 }
 
 fn is_hidden(setting: &Setting, phone: usize) -> bool {
@@ -64,7 +65,8 @@ impl<'a> Stage<'a> {
         let faultless = Cell::new(setting.faults == Faults::none() && !setting.nat);
         let (server, registrations) = Default::default();
         let middle = setting.middle.map(|features| Middle::new(sim, features));
-        Self { sim, setting, phones, proxy, middle, server, registrations, faultless }
+        let intruder = setting.has_intruder().then(|| new_intruder(sim));
+        Self { sim, setting, phones, proxy, intruder, middle, server, registrations, faultless }
     }
 
     pub(super) fn play(&self, steps: &[Step]) {
@@ -153,10 +155,9 @@ impl<'a> Stage<'a> {
                 }
             }
             Act::Partition(seconds) => self.isolate(who, Duration::from_secs(seconds)),
+            Act::Intrusion(intrusion) => self.intrude(who, which, intrusion),
             _ => {
-                let busy =
-                    (who..who + 3).find_map(|who| Some((who % 3, self.call_of(who % 3, which)?)));
-                if let Some((who, call)) = busy {
+                if let Some((who, call)) = self.busy_phone(who, which) {
                     self.perform_in_call(who, call, which, act);
                 }
             }
@@ -209,7 +210,7 @@ impl<'a> Stage<'a> {
         self.command(who, "transfers into that", |_, cx| cx.transfer(call, transfer).map(drop))
     }
 
-    fn command<T>(
+    pub(super) fn command<T>(
         &self,
         who: usize,
         note: &'static str,
@@ -218,6 +219,11 @@ impl<'a> Stage<'a> {
         self.phones[who].note(note);
         let result = self.phones[who].act_with_application(command);
         result.inspect_err(|error| self.phones[who].note(format!("but {error}")))
+    }
+
+    /// The next phone that has a call, with that call.
+    pub(super) fn busy_phone(&self, who: usize, which: usize) -> Option<(usize, CallId)> {
+        (who..who + 3).find_map(|who| Some((who % 3, self.call_of(who % 3, which)?)))
     }
 
     fn call_of(&self, who: usize, which: usize) -> Option<CallId> {
@@ -230,8 +236,13 @@ impl<'a> Stage<'a> {
         invite = if dial.keep_forks { invite.keep_forks() } else { invite };
         invite = if dial.without_prack { invite.without_prack() } else { invite };
         invite = if dial.expires { invite.expires(Duration::from_secs(2)) } else { invite };
+        self.place(who, invite, dial.late_offer);
+    }
+
+    pub(super) fn place(&self, who: usize, invite: Invite, late_offer: bool) {
+        let invite = with_account(invite);
         _ = self.command(who, "dials", |phone, cx| {
-            cx.dial(if dial.late_offer { invite } else { invite.offer(phone.describe()) })
+            cx.dial(if late_offer { invite } else { invite.offer(phone.describe()) })
         });
     }
 

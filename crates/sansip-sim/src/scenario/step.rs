@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::intrusion::Intrusion;
 use crate::Dice;
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +35,7 @@ pub(super) enum Act {
     /// It is cut off from all others for that many seconds.
     Partition(u64),
     ResetConnections,
+    Intrusion(Intrusion),
 }
 
 #[derive(Clone, Copy, Debug)]

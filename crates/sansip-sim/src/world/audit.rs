@@ -76,10 +76,12 @@ impl World {
         }
     }
 
-    /// The host that has a connected dialog which stands at no other.
+    /// The host that has a connected dialog which stands at no other. An intruder ends none.
     pub(crate) fn ghost(&self) -> Option<usize> {
-        let stands =
-            |name| self.sites.iter().flat_map(Site::standing).any(|(_, [own, _])| own == name);
+        let stands = |name| {
+            self.secrecy.dialogs.contains(&name)
+                || self.sites.iter().flat_map(Site::standing).any(|(_, [own, _])| own == name)
+        };
         self.sites.iter().position(|site| site.standing().any(|(_, [_, other])| !stands(other)))
     }
 }

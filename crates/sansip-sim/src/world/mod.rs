@@ -6,6 +6,7 @@ mod hosts;
 mod log;
 mod migration;
 mod network;
+mod secrecy;
 mod streams;
 
 use std::any::Any;
@@ -23,6 +24,7 @@ use self::detours::{Detours, Precedent};
 pub(crate) use self::log::{Note, Record};
 pub(crate) use self::migration::Migrations;
 pub(crate) use self::network::{Flight, Rule, Treatment};
+use self::secrecy::Secrecy;
 use self::streams::{Connection, Signal};
 use crate::dns::Zone;
 use crate::failure::Violation;
@@ -53,6 +55,7 @@ pub(crate) struct World {
     pub(crate) log: Vec<Record>,
     pub(crate) endings: Endings,
     pub(crate) checks: Vec<Check>,
+    pub(crate) secrecy: Secrecy,
     pub(crate) violation: Option<Violation>,
     /// Whether a violation waits for `try_finish`, and does not panic at once.
     pub(crate) deferred: bool,
@@ -83,6 +86,8 @@ pub(crate) struct Site {
     pub(crate) queries: Vec<Query>,
     /// The dialogs that have connected, with their names at this end and at the other.
     pub(crate) dialogs: Vec<(u32, ForkId, [u64; 2])>,
+    /// What a peer that acts by itself does when a message has come.
+    pub(crate) on_mail: Option<Rc<dyn Fn()>>,
     /// How many deadlines in a row have come at the same time.
     spins: (Instant, u32),
 }
@@ -129,6 +134,7 @@ impl World {
             log: Vec::new(),
             endings: Endings::default(),
             checks: Vec::new(),
+            secrecy: Secrecy::default(),
             violation: None,
             deferred: false,
             again,
@@ -167,6 +173,7 @@ impl World {
             received: Vec::new(),
             queries: Vec::new(),
             dialogs: Vec::new(),
+            on_mail: None,
             spins: (Instant::ZERO, 0),
         });
         self.sites.len() - 1
@@ -190,8 +197,9 @@ impl World {
             _ => None,
         });
         let outsides = roles.collect::<Vec<_>>();
+        let reactions = self.sites.iter_mut().map(|site| site.on_mail.take()).collect::<Vec<_>>();
         self.in_flight = 0;
-        (std::mem::take(&mut self.agenda), std::mem::take(&mut self.checks), outsides)
+        (std::mem::take(&mut self.agenda), std::mem::take(&mut self.checks), outsides, reactions)
     }
 
     /// When the next step is, and the site whose deadline it is. Deadlines win a tie.

@@ -81,6 +81,7 @@ impl World {
         self.log.push(Record::Sent { site, wire: wire.clone(), fate: Fate::Delivered });
         let verdict = self.sites[site].judge.as_mut().map_or(Ok(()), |judge| judge.sent(&wire));
         self.blame(site, verdict);
+        self.check_secrecy(site, &wire);
         Flight { wire, sender: site, stream: None, record: self.log.len() - 1, treated: false }
     }
 
@@ -186,7 +187,12 @@ impl World {
             judge.received(self.now, message);
         }
         match &mut place.role {
-            Role::Peer(inbox) => inbox.extend(wire.packet()),
+            Role::Peer(inbox) => {
+                inbox.extend(wire.packet());
+                if let Some(react) = place.on_mail.clone() {
+                    self.schedule(self.now, Happening::Task(Box::new(move || react())));
+                }
+            }
             Role::Proxy(_) if wire.message.is_some() => self.route(site, wire.packet()),
             // RFC 5626 §4.4.1.
             Role::Proxy(_) if wire.path.transport.is_reliable() && wire.bytes() == b"\r\n\r\n" => {
