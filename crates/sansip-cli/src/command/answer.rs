@@ -7,7 +7,7 @@ use sansip_message::{Status, UriBuf};
 
 use crate::error::Verdict;
 use crate::options::{AccessOptions, CommonOptions, ScriptOptions, value};
-use crate::role::{Account, Answerer, Ending, Guarded, Manner, MediaAddress};
+use crate::role::{Account, Answerer, Ending, Manner, MediaAddress};
 use crate::run::{Echo, Part, Runner};
 
 const EXAMPLES: &str = "\
@@ -47,9 +47,12 @@ impl Answer {
     pub(super) fn run(self) -> Verdict {
         let Self { ring_for, reject, echo, register, expires, script, access, mut common } = self;
         if access.check {
-            return access.describe(&mut common.output.console()).map(|()| true);
+            return common.describe(&access, &mut common.output.console());
         }
         register.iter().for_each(|address| common.identity.default_to(address));
+        if register.is_none() && common.network.proxy.is_none() {
+            common.identity.answer_callers();
+        }
         let config = access.configure(common.config(register.as_ref())?)?;
         match script.accept_transfers {
             true => access.refuse_exposure(&config)?,
@@ -62,11 +65,10 @@ impl Answer {
             phone.media = MediaAddress::new(common.network.advertised_host(), Some(echo.port()));
             phone.report_streams = true;
         }
+        phone.headers_are_private = register.is_some();
         let account = register.map(|address| Account::new(address, expires, &phone.headers));
         let answerer = Answerer::new(phone, Manner { ring_for, reject }, account);
         Runner::bind(&common, answerer.configure(config), Part::Server)?
-            .run(Guarded(access.allow_list(), answerer), |report| {
-                echo.iter().for_each(|echo| echo.watch(report))
-            })
+            .run(answerer, |report| echo.iter().for_each(|echo| echo.watch(report)))
     }
 }

@@ -11,7 +11,7 @@ use sansip_redis::Store;
 
 use crate::error::{Error, Verdict};
 use crate::options::{AccessOptions, CommonOptions, value};
-use crate::role::{Gateway, Trunk};
+use crate::role::{Gateway, RedirectPolicy, Trunk};
 use crate::run::{Part, Runner, Services};
 
 const EXAMPLES: &str = "\
@@ -33,6 +33,9 @@ pub(crate) struct B2bua {
     /// Give a next hop up when it has not answered after this long
     #[arg(long, value_name = "D", value_parser = value::positive_duration)]
     ring_timeout: Option<Duration>,
+    /// What to do when a next hop redirects a call
+    #[arg(long, value_name = "POLICY", default_value = "follow")]
+    redirects: RedirectPolicy,
     /// Let this header cross, or with a * at the end all that start so; repeatable
     #[arg(long, value_name = "PATTERN", value_parser = pattern)]
     pass_header: Vec<String>,
@@ -66,9 +69,9 @@ fn pattern(text: &str) -> Result<String, String> {
 impl B2bua {
     pub(super) fn run(mut self) -> Verdict {
         if self.access.check {
-            return self.access.describe(&mut self.common.output.console()).map(|()| true);
+            return self.common.describe(&self.access, &mut self.common.output.console());
         }
-        let gateway = self.gateway();
+        let gateway = self.gateway()?;
         let legs = gateway.trunk.most_legs();
         let config =
             gateway.configure(self.access.configure_for_legs(self.common.config(None)?, legs)?);
@@ -92,23 +95,24 @@ impl B2bua {
         services.finish().and(verdict)
     }
 
-    fn gateway(&mut self) -> Gateway {
+    fn gateway(&mut self) -> Result<Gateway, Error> {
         let identity = &mut self.common.identity;
-        Gateway {
+        Ok(Gateway {
             trunk: Trunk {
                 next_hops: self.next_hop.clone(),
                 parallel: self.parallel,
                 ring_timeout: self.ring_timeout,
                 from: identity.from.clone(),
                 headers: identity.headers.clone(),
-                credentials: identity.take_credentials(),
+                credentials: identity.take_credentials()?,
+                redirects: self.redirects,
             },
-            allowed: self.access.allow_list(),
+            proxy: self.common.network.proxy.clone(),
             max_calls: self.access.max_calls,
             anchors_media: self.rtpengine.is_some(),
             saves_calls: self.store.is_some(),
             ..Gateway::default()
-        }
+        })
     }
 
     /// The URL is read here, since the option parser would quote it with its password.

@@ -9,7 +9,7 @@ use crate::error::Verdict;
 use crate::file::read_directory;
 use crate::options::{AccessOptions, CommonOptions};
 use crate::report::{Console, Tone};
-use crate::role::{Directory, Guarded, Redirector};
+use crate::role::{Directory, Redirector};
 use crate::run::{Part, Runner};
 
 const EXAMPLES: &str = "\
@@ -41,13 +41,13 @@ impl Redirect {
         if access.check {
             let mut console = common.output.console();
             describe(&directory, &mut console);
-            return access.describe(&mut console).map(|()| true);
+            return common.describe(&access, &mut console);
         }
         let redirector = Redirector(directory);
         let config = redirector.configure(access.configure(common.config(None)?)?);
         access.warn_of_exposure(&config);
         let runner = Runner::bind(&common, config, Part::Server)?;
-        runner.run(Guarded(access.allow_list(), redirector), |_| {})
+        runner.run(redirector, |_| {})
     }
 }
 

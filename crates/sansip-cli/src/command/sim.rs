@@ -35,9 +35,12 @@ pub(crate) struct Sim {
     /// Export the hosts and import them into fresh endpoints, at random steps
     #[arg(long)]
     migrate: bool,
+    /// Give every run an intruder, which otherwise one in five has
+    #[arg(long)]
+    intruder: bool,
     /// In place of random runs, try every schedule of these races, or of all
     #[arg(long, value_name = "RACE", num_args = 0.., value_parser = race)]
-    #[arg(conflicts_with_all = ["scenario", "migrate", "seed", "seeds", "pcap"])]
+    #[arg(conflicts_with_all = ["scenario", "migrate", "intruder", "seed", "seeds", "pcap"])]
     explore: Option<Vec<String>>,
     /// The most departures from the smooth schedule; each takes some 30 times as long
     #[arg(long, value_name = "K", default_value_t = 2, requires = "explore")]
@@ -95,13 +98,15 @@ impl Sim {
             Kind::Phones => Scenario::from_seed(seed),
             Kind::B2bua => Scenario::from_seed(seed).through_b2bua(),
         };
+        let scenario = if self.intruder { scenario.with_intruder() } else { scenario };
         if self.migrate { scenario.migrating() } else { scenario }
     }
 
     /// What chooses the scenario, as it would be typed.
     fn options(&self) -> String {
         let kind = if matches!(self.scenario, Kind::B2bua) { "--scenario b2bua " } else { "" };
-        [kind, if self.migrate { "--migrate " } else { "" }].concat()
+        let intruder = if self.intruder { "--intruder " } else { "" };
+        [kind, intruder, if self.migrate { "--migrate " } else { "" }].concat()
     }
 
     fn one(&self, seed: u64, console: &mut Console) -> Verdict {

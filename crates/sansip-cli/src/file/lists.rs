@@ -1,4 +1,4 @@
-//! `--table` and `--users`.
+//! `--table`, `--users` and `--credentials`.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -14,18 +14,83 @@ use crate::role::Directory;
 /// More would make a 302 that few peers follow to its end, or can receive at all.
 const MOST_TARGETS: usize = 32;
 
-/// Each user's password.
-pub(crate) fn read_users(path: &Path) -> Result<BTreeMap<String, String>, Error> {
-    let mut users = BTreeMap::new();
-    for row in table::read(path, ["user", "password"], 2)? {
-        let [user, password] = row.cells.clone();
-        check_intact("user", &user).map_err(|cause| row.error(cause))?;
-        let (line, known) = users.entry(user).or_insert((row.line, password.clone()));
-        if *known != password {
+/// One of `--users`.
+pub(crate) struct User {
+    pub(crate) password: String,
+    /// What they may give as their From. Without any, they may give what they like.
+    pub(crate) identities: Vec<String>,
+}
+
+/// One row of `--credentials`.
+pub(crate) struct Login {
+    pub(crate) user: String,
+    pub(crate) password: String,
+}
+
+/// The users by name. One who has several identities has a row for each.
+pub(crate) fn read_users(path: &Path) -> Result<BTreeMap<String, User>, Error> {
+    let mut users = BTreeMap::<String, (usize, User)>::new();
+    for row in table::read(path, ["user", "password", "from"], 2)? {
+        let [name, password, from] = row.cells.clone();
+        check_intact("user", &name).map_err(|cause| row.error(cause))?;
+        let from = (!from.trim().is_empty()).then(|| identity(from.trim())).transpose();
+        let from = from.map_err(|cause| row.error(cause))?;
+        let first = User { password: password.clone(), identities: from.iter().cloned().collect() };
+        let (line, user) = users.entry(name).or_insert((row.line, first));
+        if user.password != password {
             return Err(row.error(format_args!("line {line} gives this user another password")));
+        } else if user.identities.is_empty() != from.is_none() {
+            return Err(row.error(format_args!(
+                "of this row and line {line}, only one limits this user's From; fill both or neither"
+            )));
+        }
+        user.identities.extend(from.filter(|from| !user.identities.contains(from)));
+    }
+    Ok(users.into_iter().map(|(name, (_, user))| (name, user)).collect())
+}
+
+/// A cell of the column `from`, as `Authenticator::allow_identity` takes it.
+///
+/// A password with a bare delimiter in it spills into this column, so no error quotes the cell.
+fn identity(cell: &str) -> Result<String, &'static str> {
+    const FORMS: &str = "the from is not like ann, +1555010*, *@example.com or sip:ann@example.com; \
+        give a user with several a row for each";
+    if check_intact("from", cell).is_err() {
+        return Err("the from is a rounded number; format the column as text");
+    }
+    let (user, host) = match value::has_scheme(cell) || cell.contains(['@', '<']) {
+        true => {
+            let address = value::address(cell).map_err(|_| FORMS)?;
+            let uri = address.as_address().uri();
+            let user = String::from_utf8(uri.unescaped_user().ok_or(FORMS)?.into_owned());
+            (user.map_err(|_| FORMS)?, uri.host().map(|host| format!("@{host}")))
+        }
+        false => (cell.to_owned(), None),
+    };
+    // A star code such as *67 is a user, but a star at any other place was meant as a wildcard.
+    let inner =
+        user.strip_prefix('*').filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+    let inner = inner.unwrap_or(&user);
+    let is_list = user.contains(|c: char| c.is_whitespace() || ",;|@".contains(c));
+    match is_list || inner.strip_suffix('*').unwrap_or(inner).contains('*') {
+        true => Err(FORMS),
+        false => Ok(user + &host.unwrap_or_default()),
+    }
+}
+
+/// The user and the password for each realm.
+pub(crate) fn read_logins(path: &Path) -> Result<BTreeMap<String, Login>, Error> {
+    let mut logins = BTreeMap::<String, (usize, Login)>::new();
+    for row in table::read(path, ["realm", "user", "password"], 3)? {
+        let [realm, user, password] = row.cells.clone();
+        check_intact("user", &user).map_err(|cause| row.error(cause))?;
+        let first = Login { user: user.clone(), password: password.clone() };
+        let (line, known) = logins.entry(realm).or_insert((row.line, first));
+        if (&known.user, &known.password) != (&user, &password) {
+            return Err(row.error(format_args!("line {line} gives this realm other credentials")));
         }
     }
-    Ok(users.into_iter().map(|(user, (_, password))| (user, password)).collect())
+    Ok(logins.into_iter().map(|(realm, (_, login))| (realm, login)).collect())
 }
 
 /// Each user's targets, the preferred ones first.

@@ -10,7 +10,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use encoding::Decoded;
-pub(crate) use lists::{read_directory, read_users};
+pub(crate) use lists::{Login, User, read_directory, read_logins, read_users};
 pub(crate) use saved::{Saved, messages};
 
 use crate::error::Error;

@@ -18,7 +18,7 @@ use sansip_endpoint::{Config, Timing};
 use sansip_message::UriBuf;
 pub(crate) use script::ScriptOptions;
 
-use crate::error::Error;
+use crate::error::{Error, Verdict};
 use crate::report::Console;
 
 /// What every command with a socket takes.
@@ -40,7 +40,13 @@ impl CommonOptions {
         let config = Config::default().user_agent(concat!("sansip/", env!("CARGO_PKG_VERSION")));
         let config = self.network.configure(self.timers.configure(config)?, peer)?;
         let local = self.network.media_ip(&config, peer);
-        Ok(self.identity.configure(config, peer.into_iter().chain(&self.network.proxy), local))
+        self.identity.configure(config, peer.into_iter().chain(&self.network.proxy), local)
+    }
+
+    /// What a server's `--check` prints of the files that these and `access` name.
+    pub(crate) fn describe(&self, access: &AccessOptions, console: &mut Console) -> Verdict {
+        access.describe(console)?;
+        self.identity.describe(console).map(|()| true)
     }
 }
 

@@ -1,9 +1,8 @@
 //! Readers of single values. Each error says what is expected.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
-use ipnet::IpNet;
 use sansip_endpoint::{Config, Endpoint, Error, Instant, Outbox, Request};
 use sansip_message::{AddressBuf, Method, Status, Uri, UriBuf};
 
@@ -101,11 +100,6 @@ pub(crate) fn header(text: &str) -> Result<ExtraHeader, String> {
         Err(error @ (Error::ReservedHeader(_) | Error::Invalid(_))) => Err(error.to_string()),
         _ => Ok((name.into(), value.into())),
     }
-}
-
-pub(crate) fn network(text: &str) -> Result<IpNet, String> {
-    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-    network.map_err(|_| "expected an address or a network, such as 192.0.2.0/24".into())
 }
 
 /// An IP address, with `port` unless it has its own.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use sansip_endpoint::{EndReason, Failure};
+use sansip_endpoint::{EndReason, Failure, Refusal};
 use sansip_sdp::NegotiationError;
 use sansip_transport::Error as Undelivered;
 
@@ -26,6 +26,20 @@ impl fmt::Display for Cause {
             Undelivered::CertificateUnknownIssuer => write!(f, "{error} with --ca"),
             Undelivered::NoListener => write!(f, "{error} with --listen"),
             _ => error.fmt(f),
+        }
+    }
+}
+
+/// A refusal in the program's terms.
+pub(super) struct Refused(pub(super) Refusal);
+
+impl fmt::Display for Refused {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Refusal::Address => f.write_str("a request from outside --allow"),
+            Refusal::Rate => f.write_str("a request beyond --max-rate-per-source"),
+            Refusal::Identity => f.write_str("a From that --users does not allow its user"),
+            reason => reason.fmt(f),
         }
     }
 }
@@ -118,8 +132,8 @@ fn on_failure(failure: Failure, has_credentials: bool) -> Option<&'static str> {
     Some(match code {
         300..=399 => "the redirect named no target that could be tried",
         401 | 407 if has_credentials => {
-            "check --user and --password; a host that a redirect named gets them only with \
-             --trust-redirects"
+            "check --user and --password; a host that a peer has named, as in a redirect, gets \
+             them only with --trust or --trust-redirects"
         }
         401 | 407 => "give --user and --password",
         403 => "check the account and --from, and that the peer allows our address",

@@ -7,7 +7,7 @@ use sansip_endpoint::{Counters, EndReason, Failure, Gauges, Source};
 use sansip_message::{Message, Status};
 use serde_json::{Value, json};
 
-use super::advice::Cause;
+use super::advice::{Cause, Refused};
 use super::{Audio, CallReport, Content, Report, text};
 use crate::role::Summary;
 
@@ -72,13 +72,9 @@ pub(super) fn of(report: &Report) -> Option<Value> {
             });
             merge(received("redirected", request, source), outcome)
         }
-        Report::Forbidden { remote } => json!({
-            "event": "refused", "remote": remote.to_string(), "status": 403,
-            "reason": "a request from outside --allow", "error": null,
-        }),
-        Report::Refused { reason, status, remote, error } => json!({
-            "event": "refused", "remote": remote.to_string(), "status": status.code(),
-            "reason": reason.to_string(), "error": shown(error.as_ref()),
+        Report::Refused { reason, status, remote, user, error } => json!({
+            "event": "refused", "remote": remote.to_string(), "user": user, "status": status.code(),
+            "reason": Refused(*reason).to_string(), "error": shown(error.as_ref()),
         }),
         Report::Dropped { reason, remote, error } => json!({
             "event": "dropped", "remote": remote.to_string(),
@@ -205,7 +201,7 @@ pub(super) fn counter_values(counters: &Counters) -> [(&'static str, u64); 10] {
     ]
 }
 
-pub(super) fn gauge_values(gauges: &Gauges) -> [(&'static str, u64); 9] {
+pub(super) fn gauge_values(gauges: &Gauges) -> [(&'static str, u64); 10] {
     [
         ("calls", gauges.calls),
         ("closing_calls", gauges.closing_calls),
@@ -216,6 +212,7 @@ pub(super) fn gauge_values(gauges: &Gauges) -> [(&'static str, u64); 9] {
         ("registrations", gauges.registrations),
         ("connections", gauges.connections),
         ("timers", gauges.timers),
+        ("kept_bytes", gauges.kept_bytes.try_into().unwrap_or(usize::MAX)),
     ]
     .map(|(name, value)| (name, value as u64))
 }

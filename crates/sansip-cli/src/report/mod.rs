@@ -59,10 +59,14 @@ pub(crate) enum Report {
     Unregistered { address: UriBuf, result: Result<(), Failure> },
     /// A request got a 302 with these targets, or a 404 if there are none.
     Redirected { request: Message<'static>, source: Source, targets: Vec<AddressBuf> },
-    /// A request came from outside `--allow`.
-    Forbidden { remote: SocketAddr },
     /// The endpoint has refused a request by itself.
-    Refused { reason: Refusal, status: Status, remote: SocketAddr, error: Option<ParseError> },
+    Refused {
+        reason: Refusal,
+        status: Status,
+        remote: SocketAddr,
+        user: Option<String>,
+        error: Option<ParseError>,
+    },
     /// The endpoint has dropped something.
     Dropped { reason: DropReason, remote: SocketAddr, error: Option<ParseError> },
     /// What the user asked for cannot be sent.

@@ -7,7 +7,7 @@ use sansip_endpoint::{Counters, Gauges, Listener, RetryReason, Source};
 use sansip_message::{HeaderName, Message};
 
 use super::Tone::{Bad, Doubtful, Good, Plain};
-use super::advice::Cause;
+use super::advice::{Cause, Refused};
 use super::json::{counter_values, gauge_values};
 use super::{Audio, CallReport, Console, Content, Report};
 use crate::role::Summary;
@@ -69,12 +69,14 @@ pub(super) fn write(report: &Report, out: &mut Console) {
                 targets => log!(out, Plain, "{method}{uri} ({peer}): 302 to {targets}"),
             }
         }
-        Report::Forbidden { remote } => {
-            log!(out, Doubtful, "refused {remote} with 403: it is outside --allow");
-        }
-        Report::Refused { reason, status, remote, error } => {
-            let error = After(": ", error.as_ref());
-            log!(out, Doubtful, "refused {remote} with {status}: {reason}{error}");
+        Report::Refused { reason, status, remote, user, error } => {
+            let (user, error) = (After(", user ", user.as_ref()), After(": ", error.as_ref()));
+            log!(
+                out,
+                Doubtful,
+                "refused {remote}{user} with {status}: {}{error}",
+                Refused(*reason)
+            );
         }
         Report::Dropped { reason, remote, error } => {
             log!(out, Doubtful, "dropped from {remote}: {reason}{}", After(": ", error.as_ref()));
@@ -197,7 +199,7 @@ pub(super) fn remark(message: &Message<'_>) -> Option<String> {
 }
 
 /// A value with a text before it, or nothing.
-struct After<T>(&'static str, Option<T>);
+pub(super) struct After<T>(pub(super) &'static str, pub(super) Option<T>);
 
 impl<T: fmt::Display> fmt::Display for After<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

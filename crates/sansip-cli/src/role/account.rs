@@ -23,8 +23,9 @@ impl Account {
     /// It asks for `expires`, and sends `headers` in each REGISTER.
     pub(crate) fn new(address: UriBuf, expires: Duration, headers: &[ExtraHeader]) -> Self {
         let registration = Registration::new(address.clone()).expires(expires);
-        let registration = (headers.iter())
-            .fold(registration, |registration, (name, value)| registration.header(name, value));
+        let registration = (headers.iter()).fold(registration, |registration, (name, value)| {
+            registration.private_header(name, value)
+        });
         Self { address, registration, once: false, has_registered: false, failed: false }
     }
 

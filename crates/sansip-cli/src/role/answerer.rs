@@ -59,7 +59,7 @@ impl Application for Answerer {
             (Event::Incoming { call, invite, source, .. }, reject) => {
                 match (phone.receive(call, invite, source, cx), reject) {
                     (_, Some(status)) => phone.reject(call, *ring_for, status, cx),
-                    (Err(refusal), None) => _ = cx.reject(call, phone.reply(refusal)),
+                    (Err(refusal), None) => _ = cx.reject(call, phone.reply(call, refusal)),
                     (Ok(()), None) => phone.ring(call, *ring_for, cx),
                 }
             }
@@ -67,7 +67,7 @@ impl Application for Answerer {
             (Event::Request { inbound, fork: None, request, source, .. }, Some(status))
                 if request.method() == Method::OPTIONS =>
             {
-                _ = cx.respond(inbound, phone.reply(status));
+                _ = cx.respond(inbound, phone.reply_to(source.is_own_server(), status));
                 cx.emit(Report::Request { number: None, request, source, status, content: None });
             }
             (event, _) => match account {

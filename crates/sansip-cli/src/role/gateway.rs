@@ -4,43 +4,26 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::time::Duration;
 
-use sansip_b2bua::{BridgeId, Control, Incoming, Logic, Record, Rewrite, RewriteId, Route, Target};
-use sansip_endpoint::{
-    CallId, Config, Credentials, Event, InboundId, Refusal, Reply, Snapshot, SnapshotError,
+use sansip_b2bua::{
+    BridgeId, Control, Incoming, Logic, Record, Redirect, Rewrite, RewriteId, Route,
 };
-use sansip_message::{AddressBuf, Method, Status, UriBuf};
+use sansip_endpoint::{CallId, Config, Event, InboundId, Refusal, Reply, Snapshot, SnapshotError};
+use sansip_message::{Method, Status, UriBuf};
 use sansip_redis::Notice;
 
-use super::{AllowList, ExtraHeader, passing_report};
+use super::{Trunk, passing_report};
 use crate::report::{BridgeReport, Report};
 
 /// What a 503 beyond `--max-calls` asks for.
 const RETRY_AFTER: Duration = Duration::from_secs(5);
-
-/// Where calls go, and as whom.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Trunk {
-    /// One without a user part keeps the called user.
-    pub(crate) next_hops: Vec<UriBuf>,
-    /// Whether they ring at once, and not in turn.
-    pub(crate) parallel: bool,
-    /// How long each may ring.
-    pub(crate) ring_timeout: Option<Duration>,
-    /// The From, in place of the caller's.
-    pub(crate) from: Option<AddressBuf>,
-    /// Added to each INVITE.
-    pub(crate) headers: Vec<ExtraHeader>,
-    /// For the next hops' challenges, and never for a caller's.
-    pub(crate) credentials: Option<Credentials>,
-}
 
 /// The logic of a B2BUA that sends every call down one [`Trunk`].
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Gateway {
     /// Where calls go.
     pub(crate) trunk: Trunk,
-    /// Who may call.
-    pub(crate) allowed: AllowList,
+    /// The outbound proxy, if calls go through one.
+    pub(crate) proxy: Option<UriBuf>,
     /// How many bridged calls there may be. The endpoint's limit counts legs, so it holds a flood
     /// off, but lets more calls in when some have fewer legs than they might.
     pub(crate) max_calls: Option<usize>,
@@ -102,36 +85,6 @@ pub(crate) enum News {
     },
 }
 
-impl Trunk {
-    /// How many legs a call may have at once, with its caller's.
-    pub(crate) fn most_legs(&self) -> usize {
-        1 + if self.parallel { self.next_hops.len() } else { 1 }
-    }
-
-    fn route(&self, call: &Incoming) -> Route {
-        if let Some(replacement) = call.replacement() {
-            return Route::to(self.target(replacement.clone()));
-        }
-        let user = call.invite().uri().and_then(|uri| uri.unescaped_user());
-        let targets = self.next_hops.iter().map(|hop| match &user {
-            Some(user) if hop.as_uri().user().is_none() => self.target(hop.clone().with_user(user)),
-            _ => self.target(hop.clone()),
-        });
-        let limit = |route: Route| self.ring_timeout.into_iter().fold(route, Route::ring_timeout);
-        match self.parallel {
-            true => limit(Route::at_once(targets)),
-            false => (targets.map(|target| limit(Route::to(target))).reduce(Route::then))
-                .unwrap_or_else(|| Route::reject(Status::NOT_FOUND)),
-        }
-    }
-
-    fn target(&self, uri: UriBuf) -> Target {
-        let target = self.from.iter().cloned().fold(Target::new(uri), Target::identity);
-        let target = self.credentials.iter().cloned().fold(target, Target::credentials);
-        self.headers.iter().fold(target, |target, (name, value)| target.header(name, value))
-    }
-}
-
 impl Gateway {
     /// Switches on what it needs.
     pub(crate) fn configure(&self, config: Config) -> Config {
@@ -151,16 +104,17 @@ impl Gateway {
     /// §11.2: an OPTIONS gets what an INVITE would, so a load balancer learns that we are full.
     fn screen(&self, event: &Event, cx: &mut Control<'_, Self>) -> Option<Report> {
         let calls = cx.bridges().len();
-        if let Event::Screen { inbound, request, source, .. } = event
-            && matches!(request.method(), Method::INVITE | Method::OPTIONS)
-            && self.allowed.allows(source.remote().ip())
+        let Event::Screen { inbound, request, source, .. } = event else { return None };
+        if matches!(request.method(), Method::INVITE | Method::OPTIONS)
             && let Some(reply) = self.refusal(calls + 1)
         {
             _ = cx.respond(*inbound, reply.stateless());
             let (reason, status) = (Refusal::Overloaded, Status::SERVICE_UNAVAILABLE);
-            return Some(Report::Refused { reason, status, remote: source.remote(), error: None });
+            let (remote, user) = (source.remote(), source.user().map(Into::into));
+            return Some(Report::Refused { reason, status, remote, user, error: None });
         }
-        self.allowed.screen(event, cx)
+        _ = cx.admit(*inbound);
+        None
     }
 
     fn notice(&mut self, notice: Notice, cx: &mut Control<'_, Self>) {
@@ -218,6 +172,21 @@ impl Logic for Gateway {
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
         let refusal = self.refusal(cx.bridges().len());
         cx.route(call.bridge(), refusal.map_or_else(|| self.trunk.route(&call), Route::reject));
+    }
+
+    fn redirect(&mut self, redirect: Redirect, cx: &mut Control<'_, Self>) {
+        let (bridge, target) = (redirect.bridge(), redirect.target().clone());
+        let decision = self.trunk.decide(&redirect);
+        tell(BridgeReport::Redirect { bridge, target, decision }, cx);
+        cx.decide_redirect(redirect, decision);
+    }
+
+    fn start(&mut self, cx: &mut Control<'_, Self>) {
+        // Their requests for a stored call may come before that call is back.
+        if self.saves_calls {
+            let hops = self.proxy.as_ref().map_or(&self.trunk.next_hops[..], std::slice::from_ref);
+            hops.iter().for_each(|hop| cx.expect_peer(hop));
+        }
     }
 
     fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {

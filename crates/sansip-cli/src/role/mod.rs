@@ -6,7 +6,6 @@ mod account;
 mod answerer;
 mod caller;
 mod gateway;
-mod guard;
 mod media;
 mod phone;
 mod pinger;
@@ -14,18 +13,19 @@ mod redirector;
 mod requests;
 mod script;
 mod tally;
+mod trunk;
 
 pub(crate) use account::{Account, Registrant};
 pub(crate) use answerer::{Answerer, Manner};
 pub(crate) use caller::{Caller, Campaign};
-pub(crate) use gateway::{Errand, Gateway, News, Saved, Trunk};
-pub(crate) use guard::{AllowList, Guarded};
+pub(crate) use gateway::{Errand, Gateway, News, Saved};
 pub(crate) use media::MediaAddress;
 pub(crate) use phone::{Phone, Timer};
 pub(crate) use pinger::Pinger;
 pub(crate) use redirector::{Directory, Redirector};
 pub(crate) use script::{Ending, Script};
 pub(crate) use tally::Summary;
+pub(crate) use trunk::{RedirectPolicy, Trunk};
 
 use sansip_endpoint::{Application, Event};
 
@@ -45,8 +45,8 @@ pub(crate) type ExtraHeader = (String, String);
 /// The report of an event that means the same to every role.
 fn passing_report(event: Event) -> Option<Report> {
     match event {
-        Event::Refused { reason, status, remote, error, .. } => {
-            Some(Report::Refused { reason, status, remote, error })
+        Event::Refused { reason, status, remote, user, error, .. } => {
+            Some(Report::Refused { reason, status, remote, user, error })
         }
         Event::Dropped { reason, remote, error, .. } => {
             Some(Report::Dropped { reason, remote, error })

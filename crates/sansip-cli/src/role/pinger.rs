@@ -41,8 +41,9 @@ impl Pinger {
     /// One request, with those headers.
     pub(crate) fn new(target: UriBuf, headers: &[ExtraHeader]) -> Self {
         let request = Request::new(Method::OPTIONS).to(target.clone());
-        let request =
-            headers.iter().fold(request, |request, (name, value)| request.header(name, value));
+        let request = headers
+            .iter()
+            .fold(request, |request, (name, value)| request.private_header(name, value));
         let interval = Duration::ZERO;
         Self { target, request, left: 1, interval, patience: None, open: None, clean: None }
     }

@@ -51,7 +51,7 @@ impl Runner {
         let recorder = Recorder::new(&options.output)?;
         let bound = recorder.attach(builder).bind()?;
         let mut console = options.output.console();
-        console.has_credentials = options.identity.credentials().is_some();
+        console.has_credentials = options.identity.has_credentials();
         let (termination, stats_every) = (Termination::default(), options.output.stats_every);
         Ok(Self { console, termination, sockets: bound, part, recorder, stats_every })
     }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 use sansip_endpoint::{Application, CallId, Context, EndReason, Error, Event, Instant, Invite};
 use sansip_endpoint::{Config, Reply, Source, TimerId, TransferId};
-use sansip_message::{Message, Method, Status, UriBuf};
+use sansip_message::{HeaderName, Message, Method, Status, UriBuf};
 use sansip_sdp::Session;
 
 use super::requests::{self, DTMF, TEXT};
@@ -30,6 +30,8 @@ pub(crate) struct Phone {
     pub(crate) script: Script,
     /// Headers for our INVITEs, and for our responses to those of others.
     pub(crate) headers: Vec<ExtraHeader>,
+    /// Whether those are a registrar's too. Callers then get them only if they call from there.
+    pub(crate) headers_are_private: bool,
     /// Whether a peer may transfer us, or replace a call.
     pub(crate) accept_transfers: bool,
     /// Whether to emit [`Report::Stream`] for whoever carries the media.
@@ -48,6 +50,8 @@ struct Leg {
     local: IpAddr,
     /// Where its INVITE came from, if it is an incoming call.
     caller: Option<IpAddr>,
+    /// Whether that was our registrar or our outbound proxy.
+    is_from_own_server: bool,
     /// Whether it stems from a transfer, and so is not held or transferred in its turn.
     inherited: bool,
     started: Instant,
@@ -86,8 +90,10 @@ impl Phone {
         let config = [Method::OPTIONS, Method::INFO, Method::MESSAGE]
             .into_iter()
             .fold(config, |config, method| config.allow(method));
+        // A transferor takes a REFER too, to tell the user that it has declined one.
         let transfers = self.accept_transfers || self.script.transfer.is_some();
-        config.accept(DTMF).accept(TEXT).accept_scheme("tel").transfers(transfers)
+        let config = config.transfers(transfers).accept_replaces(self.accept_transfers);
+        config.accept(DTMF).accept(TEXT).accept_scheme("tel")
     }
 
     /// How many calls and transfers it remembers.
@@ -102,6 +108,7 @@ impl Phone {
             session: self.media.session(local, cx.random()),
             local,
             caller: None,
+            is_from_own_server: false,
             inherited: false,
             started: cx.now(),
             answered: None,
@@ -121,7 +128,9 @@ impl Phone {
     ) -> Result<(), Error> {
         let mut leg = self.new_leg(local, cx);
         let invite = (self.headers.iter())
-            .fold(Invite::to(target.clone()), |invite, (name, value)| invite.header(name, value));
+            .fold(Invite::to(target.clone()), |invite, (name, value)| {
+                invite.private_header(name, value)
+            });
         let call = cx.dial(match late_offer {
             true => invite,
             false => invite.offer(self.media.publish(leg.session.offer())),
@@ -144,7 +153,7 @@ impl Phone {
         cx: &mut Cx<'_>,
     ) -> Result<(), Reply> {
         let mut leg = self.new_leg(source.local().ip(), cx);
-        leg.caller = Some(source.remote().ip());
+        (leg.caller, leg.is_from_own_server) = (Some(source.remote().ip()), source.is_own_server());
         let refusal = match invite.session_description() {
             Some(offer) => leg.session.answer(offer).err(),
             None => {
@@ -160,7 +169,7 @@ impl Phone {
 
     /// Sends the 180, and the 200 after `delay`.
     pub(super) fn ring(&mut self, call: CallId, delay: Duration, cx: &mut Cx<'_>) {
-        _ = cx.progress(call, self.reply(Status::RINGING));
+        _ = cx.progress(call, self.reply(call, Status::RINGING));
         self.after(delay, call, steps::Step::Answer, cx);
     }
 
@@ -177,14 +186,23 @@ impl Phone {
             leg.fault = None;
         }
         if !delay.is_zero() {
-            _ = cx.progress(call, self.reply(Status::RINGING));
+            _ = cx.progress(call, self.reply(call, Status::RINGING));
         }
         self.after(delay, call, steps::Step::Reject(status), cx);
     }
 
     /// A response to an INVITE, with the user's headers.
-    pub(super) fn reply(&self, reply: impl Into<Reply>) -> Reply {
-        self.headers.iter().fold(reply.into(), |reply, (name, value)| reply.header(name, value))
+    pub(super) fn reply(&self, call: CallId, reply: impl Into<Reply>) -> Reply {
+        self.reply_to(self.legs.get(&call).is_some_and(|leg| leg.is_from_own_server), reply)
+    }
+
+    /// A response with those of the user's headers that are meant for its receiver. A Contact is
+    /// for anybody: a redirect needs it.
+    pub(super) fn reply_to(&self, is_own_server: bool, reply: impl Into<Reply>) -> Reply {
+        let is_public = |name: &str| HeaderName::new(name) == Ok(HeaderName::CONTACT);
+        (self.headers.iter())
+            .filter(|(name, _)| !self.headers_are_private || is_own_server || is_public(name))
+            .fold(reply.into(), |reply, (name, value)| reply.header(name, value))
     }
 
     fn answer(&mut self, call: CallId, cx: &mut Cx<'_>) {
@@ -192,7 +210,7 @@ impl Phone {
             return;
         };
         // It fails only if the caller has just given up, and then `Ended` is on its way.
-        if cx.answer(call, self.reply(self.media.publish(sdp))).is_ok() {
+        if cx.answer(call, self.reply(call, self.media.publish(sdp))).is_ok() {
             self.answered(call, None, cx);
         }
     }

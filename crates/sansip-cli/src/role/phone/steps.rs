@@ -75,7 +75,7 @@ impl Phone {
     pub(super) fn step(&mut self, call: CallId, step: Step, cx: &mut Cx<'_>) {
         match step {
             Step::Answer => self.answer(call, cx),
-            Step::Reject(status) => _ = cx.reject(call, self.reply(status)),
+            Step::Reject(status) => _ = cx.reject(call, self.reply(call, status)),
             Step::GiveUp => self.abandon(call, Fault::GaveUp, cx),
             Step::HangUp => _ = cx.hang_up(call),
             Step::Hold => self.change(call, true, cx),

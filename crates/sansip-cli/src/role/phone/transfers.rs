@@ -80,7 +80,6 @@ impl Phone {
             leg.inherited = true;
         }
         match offer {
-            _ if !self.accept_transfers => _ = cx.reject(call, Status::FORBIDDEN),
             Err(refusal) => _ = cx.reject(call, refusal),
             Ok(()) => {
                 if let Some(number) = self.legs.get(&replaces).map(|leg| leg.number) {
