@@ -12,6 +12,7 @@ mod overload;
 mod peer;
 mod program;
 mod registering;
+mod released;
 #[cfg(unix)]
 mod signals;
 mod simulating;
