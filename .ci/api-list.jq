@@ -36,17 +36,21 @@ def written($doc):
     | if $form | IN("primitive", "generic", "outlives") then .
       elif $form == "resolved_path" then path
       elif $form == "borrowed_ref" then
-          "&\(.lifetime // "'_" | if . == "'_" then "" else . + " " end)\(mutable)\(.type | written($doc))"
+          "&\([.lifetime // empty] - ["'_"] | listed(""; " "))\(mutable)\(.type | written($doc))"
       elif $form == "raw_pointer" then "*\(mutable)\(.type | written($doc))"
       elif $form == "tuple" then "(\(each | join(", ")))"
       elif $form == "slice" then "[\(written($doc))]"
       elif $form == "array" then "[\(.type | written($doc)); \(.len)]"
       elif $form == "impl_trait" then "impl \(each | sort | join(" + "))"
-      elif $form == "dyn_trait" then "dyn \([(.traits[].trait | path), .lifetime // empty] | sort | join(" + "))"
-      elif $form == "trait_bound" then (if .modifier == "maybe" then "?" else "" end) + (.trait | path)
+      elif $form == "dyn_trait" then
+          "dyn \([(.traits[].trait | path), .lifetime // empty] | sort | join(" + "))"
+      elif $form == "trait_bound" then
+          (if .modifier == "maybe" then "?" else "" end) + (.trait | path)
       elif $form == "use" then "use<\(map(.[]) | join(", "))>"
-      elif $form == "qualified_path" then "\(.self_type | written($doc))::\(.name)\(.args | arguments)"
-      elif $form == "function_pointer" then .sig | "fn(\(.inputs | map(.[1]) | each | join(", ")))\(returns)"
+      elif $form == "qualified_path" then
+          "\(.self_type | written($doc))::\(.name)\(.args | arguments)"
+      elif $form == "function_pointer" then
+          .sig | "fn(\(.inputs | map(.[1]) | each | join(", ")))\(returns)"
       else error("teach .ci/api-list.jq the form of type `\($form)`")
       end;
 
@@ -123,7 +127,8 @@ def summary:
     . as $doc | .index[.root | tostring] | exports($doc) as $exports
     | [$exports | .. | .id? // empty] as $ids
     | ($ids | map({ key: tostring, value: true }) | from_entries) as $public
-    | { key: .name, value: { exports: $exports, facts: [$ids | items($doc) | facts($doc; $public)] } };
+    | [$ids | items($doc) | facts($doc; $public)] as $facts
+    | { key: .name, value: { exports: $exports, facts: $facts } };
 
 def paths_in($crates):
     def inside: .inside // $crates[.crate].exports // [];

@@ -203,7 +203,8 @@ fn a_bridged_call_keeps_its_record() {
 
 #[test]
 fn check_keeps_its_fields() {
-    let headers = "Via: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK1\r\nFrom: <sip:ann@127.0.0.1>;tag=a\r\n\
+    let headers = "Via: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK1\r\n\
+                   From: <sip:ann@127.0.0.1>;tag=a\r\n\
                    To: <sip:bob@127.0.0.1>\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\n\
                    Contact: <sip:ann@127.0.0.1>\r\n";
     let offer = sdp(9, "0");
