@@ -6,7 +6,7 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use sansip::b2bua::{B2bua, BridgeId, Control, Incoming, Logic, Party, Record, Rewrite};
-use sansip::b2bua::{RewriteId, Route, configure};
+use sansip::b2bua::{Redirect, RedirectDecision, RewriteId, Route, configure};
 use sansip::{Config, EndReason, Status};
 use sansip_sim::{Host, Packet, Pattern, Peer, Sim};
 
@@ -57,7 +57,10 @@ pub(crate) struct Desk {
     routes: VecDeque<Route>,
     /// What the next rewrites give in place of their SDP. `None` is never given.
     mishaps: VecDeque<Option<Result<Vec<u8>, Status>>>,
+    /// What becomes of the next redirects. One for which there is none is never decided.
+    decisions: VecDeque<RedirectDecision>,
     pub(crate) calls: Vec<Incoming>,
+    pub(crate) redirects: Vec<Redirect>,
     pub(crate) rewrites: Vec<Rewrite>,
     pub(crate) releases: Vec<BridgeId>,
     pub(crate) records: Vec<Record>,
@@ -66,12 +69,14 @@ pub(crate) struct Desk {
 pub(crate) enum Order {
     Route(Route),
     Mishap(Option<Result<Vec<u8>, Status>>),
+    Decision(RedirectDecision),
     Now(Answer),
 }
 
 pub(crate) enum Answer {
     Routed(BridgeId, Route),
     Rewritten(RewriteId, Result<Vec<u8>, Status>),
+    Decided(Box<Redirect>, RedirectDecision),
     End(BridgeId),
 }
 
@@ -97,6 +102,13 @@ impl Logic for Desk {
         self.calls.push(call);
     }
 
+    fn redirect(&mut self, redirect: Redirect, cx: &mut Control<'_, Self>) {
+        if let Some(decision) = self.decisions.pop_front() {
+            self.answer(Answer::Decided(Box::new(redirect.clone()), decision), cx);
+        }
+        self.redirects.push(redirect);
+    }
+
     fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {
         assert!(!self.releases.contains(&rewrite.id().bridge()), "a rewrite after the release");
         let usual = Some(Ok(anchored(rewrite.sdp()).into()));
@@ -118,6 +130,7 @@ impl Logic for Desk {
         match answer {
             Answer::Routed(bridge, route) => cx.route(bridge, route),
             Answer::Rewritten(rewrite, result) => cx.rewritten(rewrite, result),
+            Answer::Decided(redirect, decision) => cx.decide_redirect(*redirect, decision),
             Answer::End(bridge) => cx.end(bridge),
         }
     }
@@ -126,6 +139,7 @@ impl Logic for Desk {
         match order {
             Order::Route(route) => self.routes.push_back(route),
             Order::Mishap(mishap) => self.mishaps.push_back(mishap),
+            Order::Decision(decision) => self.decisions.push_back(decision),
             Order::Now(answer) => self.timer(answer, cx),
         }
     }
@@ -186,6 +200,10 @@ impl Flow {
 
     pub(crate) fn route_to_both(&self) {
         self.route(Route::at_once([self.bob.uri(), self.carol.uri()]));
+    }
+
+    pub(crate) fn decide(&self, decision: RedirectDecision) {
+        self.b2bua.input(Order::Decision(decision));
     }
 
     pub(crate) fn never_route(&self) {

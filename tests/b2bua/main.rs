@@ -5,9 +5,11 @@
 mod ending;
 mod example;
 mod flow;
+mod loops;
 mod offers;
 mod privacy;
 mod races;
+mod redirects;
 mod requests;
 mod rewriting;
 mod ringing;

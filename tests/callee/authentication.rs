@@ -13,8 +13,8 @@ pub(crate) const REALM: &str = "example.com";
 /// What Alice answers a challenge with.
 #[derive(Clone)]
 pub(crate) struct Login {
-    user: &'static str,
-    password: &'static str,
+    pub(crate) user: &'static str,
+    pub(crate) password: &'static str,
     realm: &'static str,
     uri: &'static str,
     algorithm: &'static str,
@@ -85,13 +85,13 @@ fn challenged(authenticator: Authenticator) -> (Sim, Peer, Bob, Login) {
 }
 
 #[derive(Debug, PartialEq)]
-enum Verdict {
+pub(crate) enum Verdict {
     Accepted,
     Stale,
     Wrong,
 }
 
-fn verdict(alice: &Peer, bob: &Bob, credentials: &str) -> Verdict {
+pub(crate) fn verdict(alice: &Peer, bob: &Bob, credentials: &str) -> Verdict {
     alice.request(bob, "OPTIONS", credentials, "");
     match alice.expect("xxx OPTIONS") {
         response if response.status() == Some(Status::OK) => Verdict::Accepted,

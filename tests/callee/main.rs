@@ -13,13 +13,17 @@ mod cancel;
 mod checks;
 mod dialog;
 mod ending;
+mod fairness;
 mod glare;
+mod guessing;
+mod identity;
 mod limits;
 mod races;
 mod redirect;
 mod reinvite;
 mod responses;
 mod ringing;
+mod strangers;
 mod transport;
 
 use std::time::Duration;
@@ -34,6 +38,11 @@ fn scene(config: Config) -> (Sim, Peer, Bob) {
     let sim = Sim::new(4);
     let (alice, bob) = (sim.peer("alice"), sim.manual("bob", config));
     (sim, alice, bob)
+}
+
+/// A peer outside the network of Alice and Bob.
+fn stranger(sim: &Sim, host: u8) -> Peer {
+    sim.peer_at(&format!("stranger{host}"), ([198, 51, 100, host], 5060).into())
 }
 
 fn plain() -> (Sim, Peer, Bob) {

@@ -17,6 +17,7 @@ mod forks;
 mod redirects;
 mod repairs;
 mod requests;
+mod secrets;
 
 use std::fmt::Display;
 use std::time::Duration;

@@ -21,8 +21,8 @@ const FORWARDINGS: usize = 3;
 pub(crate) struct Passage {
     /// A digest of the calling and the called user.
     users: u64,
-    /// A digest of the calling user and the session's origin, if it has an offer.
-    session: Option<u64>,
+    /// A digest of the calling user and the session's origin, if it has one.
+    session: u64,
     hops: u8,
 }
 
@@ -51,12 +51,12 @@ impl Passage {
     pub(crate) fn new(from: Uri<'_>, to: Uri<'_>, offer: Option<&[u8]>, hops: u8) -> Self {
         let [from, to] = [from, to].map(|uri| uri.user().unwrap_or_default().as_bytes());
         let caller = digest(0xcbf2_9ce4_8422_2325, from);
-        let session = offer.and_then(session_id).map(|id| digest(!caller, id));
+        let session = digest(!caller, offer.and_then(session_id).unwrap_or_default());
         Self { users: digest(caller, to), session, hops }
     }
 
     fn keys(self) -> impl Iterator<Item = (u64, u8)> {
-        [self.users].into_iter().chain(self.session).map(move |digest| (digest, self.hops))
+        [self.users, self.session].into_iter().map(move |digest| (digest, self.hops))
     }
 }
 
@@ -84,8 +84,8 @@ impl Passages {
             let higher = self.0.range((digest, passage.hops.saturating_add(1))..);
             higher.take_while(|(key, _)| key.0 == digest).nth(rounds - 1).is_some()
         };
-        let is_suspect = has_passed(passage.users, rounds)
-            || passage.session.is_some_and(|session| has_passed(session, rounds + FORWARDINGS));
+        let is_suspect =
+            has_passed(passage.users, rounds) || has_passed(passage.session, rounds + FORWARDINGS);
         match is_suspect {
             true if passage.hops <= FEW_HOPS => Verdict::Loop,
             true => Verdict::Hops(FEW_HOPS + 1),

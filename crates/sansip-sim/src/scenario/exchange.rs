@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sansip_b2bua::{BridgeId, Control, Incoming, Logic, Record, Rewrite, RewriteId, Route, Target};
 use sansip_endpoint::{Event, Secret};
-use sansip_message::{Message, Status, UriBuf};
+use sansip_message::{HeaderName, Message, Status, UriBuf};
 
 use super::setting::PASSWORD;
 use crate::Dice;
@@ -58,9 +58,11 @@ pub(super) fn target_for(call: &Incoming, uri: &UriBuf) -> Target {
 }
 
 pub(super) fn is_placed_for(incoming: &Message<'_>, placed: &Message<'_>) -> bool {
-    placed
-        .headers()
-        .any(|(name, value)| name.as_str() == PARTNER && Some(value) == incoming.via().branch())
+    match placed.headers().find(|(name, _)| name.as_str() == PARTNER) {
+        Some((_, value)) => Some(value) == incoming.via().branch(),
+        // The header is private, so an intruder whose dialog is replaced does not get it.
+        None => [incoming, placed].iter().all(|invite| invite.has(HeaderName::REPLACES)),
+    }
 }
 
 impl Exchange {
