@@ -157,8 +157,9 @@ impl Links {
     ///
     /// # Errors
     ///
-    /// As for [`accept`](Self::accept), but a client needs no certificate; and
-    /// [`Error::InvalidHost`] if TLS cannot verify such a name.
+    /// As for [`accept`](Self::accept), but a client needs no certificate;
+    /// [`Error::InvalidHost`] if TLS cannot verify such a name; and [`Error::System`] if the
+    /// system's roots cannot be read now.
     pub fn connect(&self, transport: Transport, name: &str, port: u16) -> Result<Link, Error> {
         self.link(transport, Some((name, port)))
     }

@@ -51,8 +51,8 @@ impl Configs {
                 .map_err(|error| SetupError::Certificate { reason: error.to_string() })?;
             let builder = if options.require_client_certificate {
                 let provider = configs.provider.clone();
-                let verifier =
-                    WebPkiClientVerifier::builder_with_provider(configs.roots(), provider).build();
+                let roots = configs.roots().map_err(|reason| SetupError::Roots { reason })?;
+                let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider).build();
                 let verifier =
                     verifier.map_err(|error| SetupError::Roots { reason: error.to_string() })?;
                 builder.with_client_cert_verifier(verifier)
@@ -75,15 +75,20 @@ impl Configs {
             Transport::Wss => (&self.web_client, Naming::Web),
             _ => (&self.sip_client, Naming::Sip { wildcards: self.wildcards }),
         };
-        let config = config.get_or_init(|| self.client_config(naming)).clone().ok_or(Error::Tls)?;
+        let roots = self.roots().map_err(|_| Error::System)?;
+        let config = config.get_or_init(|| self.client_config(roots, naming));
+        let config = config.clone().ok_or(Error::Tls)?;
         let name = ServerName::try_from(name.to_owned()).map_err(|_| Error::InvalidHost)?;
         ClientConnection::new(config, name).map(Tls::new).map_err(|_| Error::Tls)
     }
 
-    fn client_config(&self, naming: Naming) -> Option<Arc<ClientConfig>> {
+    fn client_config(
+        &self,
+        roots: Arc<RootCertStore>,
+        naming: Naming,
+    ) -> Option<Arc<ClientConfig>> {
         let algorithms = self.provider.signature_verification_algorithms;
-        let verifier =
-            Verifier { roots: self.roots(), given: self.given.clone(), algorithms, naming };
+        let verifier = Verifier { roots, given: self.given.clone(), algorithms, naming };
         let builder = ClientConfig::builder_with_provider(self.provider.clone())
             .with_safe_default_protocol_versions()
             .ok()?
@@ -95,17 +100,32 @@ impl Configs {
         }))
     }
 
-    fn roots(&self) -> Arc<RootCertStore> {
-        let roots = self.roots.get_or_init(|| {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(match self.given.as_slice() {
-                [] => rustls_native_certs::load_native_certs().certs,
-                given => given.to_vec(),
-            });
-            Arc::new(roots)
+    fn roots(&self) -> Result<Arc<RootCertStore>, String> {
+        if let Some(roots) = self.roots.get() {
+            return Ok(roots.clone());
+        }
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(match self.given.as_slice() {
+            [] => system_roots()?,
+            given => given.to_vec(),
         });
-        roots.clone()
+        Ok(self.roots.get_or_init(|| Arc::new(roots)).clone())
     }
+}
+
+/// A file that is missing, forbidden or malformed is passed over. An error that may pass fails
+/// the whole read, or the roots that it hid would stay unknown for as long as the process runs.
+fn system_roots() -> Result<Vec<CertificateDer<'static>>, String> {
+    /// EIO, ENOMEM, ENFILE and EMFILE, whose numbers all Unix systems share.
+    const TRANSIENT: [i32; 4] = [5, 12, 23, 24];
+    let found = rustls_native_certs::load_native_certs();
+    let transient = found.errors.iter().find(|error| match &error.kind {
+        rustls_native_certs::ErrorKind::Io { inner, .. } => {
+            cfg!(unix) && inner.raw_os_error().is_some_and(|code| TRANSIENT.contains(&code))
+        }
+        _ => false,
+    });
+    transient.map_or(Ok(found.certs), |error| Err(error.to_string()))
 }
 
 fn own(
