@@ -21,8 +21,12 @@ mod calls;
 mod certificates;
 mod connections;
 mod datagrams;
+#[cfg(target_os = "linux")]
+mod descriptors;
 mod examples;
 mod names;
+#[cfg(target_os = "linux")]
+mod open_files;
 mod peer;
 mod setup;
 mod threads;

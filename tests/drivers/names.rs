@@ -26,7 +26,7 @@ on_both_drivers! {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Manner {
+pub(crate) enum Manner {
     Honest,
     Truncating,
     Failing,
@@ -46,7 +46,7 @@ fn srv(owner: &str, priority: u16, port: u16, target: &str) -> Record {
     record(owner, RData::SRV(SRV::new(priority, 0, port, name(target))))
 }
 
-fn host() -> Record {
+pub(crate) fn host() -> Record {
     record("host.test", RData::A(A::new(127, 0, 0, 1)))
 }
 
@@ -72,7 +72,7 @@ fn respond(zone: &[Record], request: &[u8], manner: Manner) -> Vec<u8> {
     message.to_vec().unwrap()
 }
 
-fn server(zone: Vec<Record>, mut manner: Manner) -> SocketAddr {
+pub(crate) fn server(zone: Vec<Record>, mut manner: Manner) -> SocketAddr {
     let both = std::iter::repeat_with(|| {
         let tcp = TcpListener::bind("127.0.0.1:0").unwrap();
         Some((UdpSocket::bind(tcp.local_addr().unwrap()).ok()?, tcp))

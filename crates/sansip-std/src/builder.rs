@@ -8,6 +8,7 @@ use mio::Waker;
 use sansip_endpoint::{Application, Config, Endpoint, Listener};
 use sansip_link::{Options, SetupError};
 
+use crate::descriptors::Descriptors;
 use crate::names::Names;
 use crate::network::Network;
 use crate::streams::Streams;
@@ -91,6 +92,9 @@ impl Builder {
     /// Binds every listener. A UDP and a TCP listener that have the same IP address and port 0
     /// get the same port, as RFC 3261 §18.2.1 asks.
     ///
+    /// It lowers `max_connections` to what the process's soft limit on open files has room for:
+    /// 768 at a limit of 1,024. It never changes that limit, so raise it first if you need more.
+    ///
     /// # Errors
     ///
     /// [`Error::Listen`] if an address cannot be bound, or its transport lacks a certificate or a
@@ -113,11 +117,15 @@ impl Builder {
                 error: io::Error::other(why),
             })?;
         }
+        let mut descriptors = Descriptors::new();
+        let names = Names::new(self.dns_servers, &mut descriptors);
         let sockets = listen::bind_all(self.config.listeners_mut())?;
-        let (streams, names) = (Streams::new(links, limits), Names::new(self.dns_servers));
-        let network = Network::new(sockets, streams, names, Tap::new(self.observer));
+        let streams = Streams::new(links, limits);
+        let fitted = descriptors.fit(self.config.get_transport().get_max_connections());
+        let config = self.config.transport(|transport| transport.max_connections(fitted));
+        let network = Network::new(sockets, streams, names, Tap::new(self.observer), descriptors);
         let (network, waker) = network.map_err(Error::System)?;
-        let endpoint = Endpoint::new(self.config, seed);
+        let endpoint = Endpoint::new(config, seed);
         Ok(Bound { endpoint, network, waker, stop_timeout: self.stop_timeout })
     }
 }

@@ -101,6 +101,13 @@ impl<A: Application> Driver<A> {
         &self.node
     }
 
+    /// The process's limit on open files, once it has caused a connection to be refused.
+    ///
+    /// The remedy is to raise that limit before [`bind`](crate::Builder::bind), or to close files.
+    pub fn open_file_limit_reached(&self) -> Option<usize> {
+        self.network.system.descriptors.limit_reached()
+    }
+
     /// Closes the sockets, and leaves the endpoint and the application.
     pub fn into_node(self) -> Node<A> {
         self.node

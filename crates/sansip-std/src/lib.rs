@@ -25,6 +25,8 @@
 //! The features `tls`, `websocket` and `dns` are on by default.
 
 mod builder;
+mod descriptors;
+mod dial;
 mod driver;
 mod error;
 mod handle;

@@ -4,22 +4,24 @@ use std::collections::{BTreeSet, VecDeque};
 use std::io;
 use std::time::Duration;
 
-use mio::net::TcpListener;
+use mio::net::{TcpListener, TcpStream};
 use mio::{Events, Interest, Poll, Waker};
 use sansip_endpoint::{Action, Application, Input, Instant, Node, Transport};
+use sansip_transport::Error;
 
+use crate::descriptors::{Descriptors, Purpose, is_exhaustion};
 use crate::listen::Sockets;
 use crate::names::Names;
 use crate::source::{Source, System, WAKER, must_wait};
 use crate::streams::Streams;
-use crate::tap::Tap;
+use crate::tap::{Path, Tap};
 use crate::udp::Udp;
 
 /// Sockets served between two looks at the timers.
 const SOCKETS_AT_ONCE: usize = 64;
 /// Datagrams or connections taken from one listener before the next socket has its turn.
 const BATCH: usize = 64;
-/// How long a listener rests when the process is out of file descriptors.
+/// How long a listener rests when it cannot even accept a connection in order to close it.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Network {
@@ -42,11 +44,12 @@ impl Network {
         streams: Streams,
         names: Names,
         tap: Tap,
+        descriptors: Descriptors,
     ) -> io::Result<(Self, Waker)> {
         let (reports, alarms, ready, queued, undeliverable) = Default::default();
         let (poll, buffer) = (Poll::new()?, vec![0; 1 << 16].into());
         let waker = Waker::new(poll.registry(), WAKER)?;
-        let system = System { poll, now: Instant::ZERO, buffer, tap, reports, alarms };
+        let system = System { poll, now: Instant::ZERO, buffer, tap, descriptors, reports, alarms };
         for (index, udp) in udp.iter_mut().enumerate() {
             system.watch(&mut udp.socket, Source::Udp(index), Interest::READABLE)?;
         }
@@ -115,7 +118,7 @@ impl Network {
             let report = &mut |input: Input<'_>| node.handle(now, input);
             let has_more = match source {
                 Source::Udp(index) => self.udp[index].serve(BATCH, &mut self.system, report),
-                Source::Listener(index) => self.accept(index, report),
+                Source::Listener(index) => self.accept(index, node),
                 Source::Stream(number) => self.streams.serve(number, &mut self.system, report),
                 Source::Lookup(number) => self.names.serve(number, &mut self.system),
             };
@@ -173,13 +176,28 @@ impl Network {
     }
 
     /// Gives whether more connections may wait.
-    fn accept(&mut self, index: usize, report: &mut impl FnMut(Input<'_>)) -> bool {
-        let (transport, listener, alarm) = &mut self.listeners[index];
+    fn accept<A: Application>(&mut self, index: usize, node: &mut Node<A>) -> bool {
+        self.system.descriptors.restore_spare();
         for _ in 0..BATCH {
-            match listener.accept() {
-                Ok((socket, remote)) => {
-                    self.streams.accept(socket, *transport, remote, &mut self.system, report);
+            let (transport, listener, alarm) = &mut self.listeners[index];
+            let next = || {
+                let (socket, remote) = listener.accept()?;
+                // A connection that has been reset already may have no address.
+                let local = socket.local_addr().map_err(|_| io::ErrorKind::ConnectionAborted)?;
+                io::Result::Ok((socket, (*transport, local, remote)))
+            };
+            let descriptors = &mut self.system.descriptors;
+            let accepted = match next() {
+                // Left in the backlog, the peer would wait for an answer that never comes.
+                Err(error) if is_exhaustion(&error) => {
+                    descriptors.with_spare(|| next().map(|(_, path)| (None, path)))
                 }
+                accepted => accepted.map(|(socket, path)| {
+                    (descriptors.allows(&socket, Purpose::Incoming).then_some(socket), path)
+                }),
+            };
+            match accepted {
+                Ok((socket, path)) => self.offer(socket, path, node),
                 Err(error) if must_wait(&error) => return false,
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(_) => {
@@ -190,5 +208,24 @@ impl Network {
             }
         }
         true
+    }
+
+    /// Lets the node decide on a new connection before the next is accepted, so that one that it
+    /// refuses costs no TLS state and frees its descriptor at once. Without a socket, the
+    /// connection has been closed for want of a descriptor, and the node only counts it.
+    fn offer<A: Application>(&mut self, socket: Option<TcpStream>, path: Path, node: &mut Node<A>) {
+        let (transport, local, remote) = path;
+        let (open, now, is_closed) = (self.streams.open(), self.system.now, socket.is_none());
+        let connection = self.streams.hold(socket, path);
+        node.handle(now, Input::Accepted { connection, transport, local, remote });
+        if is_closed {
+            self.system.descriptors.note_exhaustion();
+            node.handle(now, Input::Closed { connection, error: Some(Error::System) });
+        }
+        self.send(node);
+        self.streams.admit(&mut self.system);
+        if self.streams.open() <= open {
+            self.system.descriptors.note_refusal(open);
+        }
     }
 }

@@ -6,6 +6,7 @@ use std::io;
 use mio::{Interest, Poll, Token};
 use sansip_endpoint::{Input, Instant};
 
+use crate::descriptors::Descriptors;
 use crate::tap::Tap;
 
 /// A socket, by its kind and its number among that kind.
@@ -49,6 +50,7 @@ pub(crate) struct System {
     /// Holds the largest datagram.
     pub(crate) buffer: Box<[u8]>,
     pub(crate) tap: Tap,
+    pub(crate) descriptors: Descriptors,
     /// Outcomes of actions, which the node cannot take while it hands actions out.
     pub(crate) reports: VecDeque<Input<'static>>,
     /// When to look at a socket even if it has no event.

@@ -1,27 +1,23 @@
 //! The connections, from connect or accept to the last byte written.
 
 use std::collections::BTreeMap;
-use std::io;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use mio::net::TcpStream;
-use sansip_endpoint::{Input, Transport};
+use sansip_endpoint::Input;
 use sansip_link::Links;
 use sansip_message::Limits;
 use sansip_transport::{ConnectionId, Error};
-use socket2::Type;
 
-use crate::listen;
+use crate::dial::dial;
 use crate::source::{BOTH_WAYS, Source, System, next_number};
 use crate::stream::{Stage, Stream, classify};
 use crate::tap::Path;
 
 /// How long a peer that has connected may take over its handshakes, which the node cannot see.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long a connection that is over may take to write what is left, and how many may at once.
+/// How long a connection that is over may take to write what is left.
 const LINGER: Duration = Duration::from_secs(5);
-const MAX_LINGERING: usize = 1024;
 
 pub(crate) struct Streams {
     links: Links,
@@ -29,6 +25,8 @@ pub(crate) struct Streams {
     all: BTreeMap<usize, Box<Stream>>,
     /// Those that are not closing.
     numbers: BTreeMap<ConnectionId, usize>,
+    /// A connection that has just been accepted, while the node decides on it.
+    held: Option<(ConnectionId, TcpStream, Path)>,
     dirty: Vec<usize>,
     last_number: usize,
     accepted: u64,
@@ -37,7 +35,12 @@ pub(crate) struct Streams {
 impl Streams {
     pub(crate) fn new(links: Links, limits: Limits) -> Self {
         let (all, numbers, dirty) = Default::default();
-        Self { links, limits, all, numbers, dirty, last_number: 0, accepted: 0 }
+        Self { links, limits, all, numbers, held: None, dirty, last_number: 0, accepted: 0 }
+    }
+
+    /// How many connections are not closing.
+    pub(crate) fn open(&self) -> usize {
+        self.numbers.len()
     }
 
     pub(crate) fn is_flushed(&self) -> bool {
@@ -57,7 +60,7 @@ impl Streams {
     ) {
         let (transport, local, remote) = path;
         let opened = self.links.connect(transport, name, remote.port()).and_then(|link| {
-            let socket = dial(local, remote).map_err(classify)?;
+            let socket = dial(local, remote, &mut system.descriptors)?;
             self.insert(Stream::new(socket, link, id, path, self.limits), system)
         });
         if let Err(error) = opened {
@@ -65,22 +68,21 @@ impl Streams {
         }
     }
 
-    pub(crate) fn accept(
-        &mut self,
-        socket: TcpStream,
-        transport: Transport,
-        remote: SocketAddr,
-        system: &mut System,
-        report: &mut impl FnMut(Input<'_>),
-    ) {
-        let (Ok(local), Ok(link)) = (socket.local_addr(), self.links.accept(transport)) else {
-            return;
-        };
+    /// Names a connection that has been accepted, and keeps it until it is closed or admitted.
+    pub(crate) fn hold(&mut self, socket: Option<TcpStream>, path: Path) -> ConnectionId {
         self.accepted += 1;
-        let connection = ConnectionId::accepted(self.accepted);
-        let stream = Stream::new(socket, link, connection, (transport, local, remote), self.limits);
-        if self.insert(stream, system).is_ok() {
-            report(Input::Accepted { connection, transport, local, remote });
+        let id = ConnectionId::accepted(self.accepted);
+        self.held = socket.map(|socket| (id, socket, path));
+        id
+    }
+
+    /// Begins to serve the connection that is held, unless the node has closed it.
+    pub(crate) fn admit(&mut self, system: &mut System) {
+        let Some((id, socket, path)) = self.held.take() else { return };
+        let link = self.links.accept(path.0);
+        let stream = link.map(|link| Stream::new(socket, link, id, path, self.limits));
+        if let Err(error) = stream.and_then(|stream| self.insert(stream, system)) {
+            system.reports.push_back(Input::Closed { connection: id, error: Some(error) });
         }
     }
 
@@ -125,6 +127,9 @@ impl Streams {
     }
 
     pub(crate) fn send(&mut self, id: ConnectionId, bytes: &[u8], system: &mut System) {
+        if self.held.as_ref().is_some_and(|held| held.0 == id) {
+            self.admit(system);
+        }
         let Some(&number) = self.numbers.get(&id) else { return };
         let Some(stream) = touch(&mut self.all, &mut self.dirty, number) else { return };
         match stream.send(bytes, system) {
@@ -134,6 +139,7 @@ impl Streams {
     }
 
     pub(crate) fn close(&mut self, id: ConnectionId, system: &mut System) {
+        self.held.take_if(|held| held.0 == id);
         let Some(&number) = self.numbers.get(&id) else { return };
         let Some(stream) = touch(&mut self.all, &mut self.dirty, number) else { return };
         if std::mem::replace(&mut stream.stage, Stage::Ended) < Stage::Open {
@@ -144,7 +150,7 @@ impl Streams {
     /// Writes what has been queued since the last time, with one system call for each connection.
     pub(crate) fn flush(&mut self, system: &mut System) {
         while let Some(number) = self.dirty.pop() {
-            let crowded = self.all.len() - self.numbers.len() >= MAX_LINGERING;
+            let crowded = self.all.len() - self.numbers.len() >= system.descriptors.max_lingering();
             let Some(stream) = self.all.get_mut(&number) else { continue };
             stream.dirty = false;
             let ends_now = stream.stage == Stage::Ended;
@@ -196,23 +202,4 @@ fn touch<'a>(
         dirty.push(number);
     }
     Some(stream)
-}
-
-fn dial(local: SocketAddr, remote: SocketAddr) -> io::Result<TcpStream> {
-    if local.ip().is_unspecified() {
-        return TcpStream::connect(remote);
-    }
-    let socket = listen::socket(remote, Type::STREAM)?;
-    socket.bind(&local.into())?;
-    match socket.connect(&remote.into()) {
-        Err(error) if !is_in_progress(&error) => Err(error),
-        _ => Ok(TcpStream::from_std(socket.into())),
-    }
-}
-
-fn is_in_progress(error: &io::Error) -> bool {
-    #[cfg(unix)]
-    return error.raw_os_error() == Some(nix::libc::EINPROGRESS);
-    #[cfg(not(unix))]
-    return crate::source::must_wait(error);
 }

@@ -11,6 +11,8 @@ use sansip_endpoint::{Input, Instant};
 use sansip_transport::{Answer, Query};
 
 use super::resolver::{Lookup, Outcome, Resolver};
+use super::system_file::SystemFile;
+use crate::descriptors::{Descriptors, Purpose, is_exhaustion};
 use crate::source::{BOTH_WAYS, Source, System, has_connected, must_wait, next_number};
 use crate::udp::wildcard;
 
@@ -18,11 +20,17 @@ use crate::udp::wildcard;
 const ATTEMPTS: usize = 8;
 const INTERVAL: Duration = Duration::from_secs(1);
 const READS_AT_ONCE: usize = 8;
+/// A look-up that can have no socket waits this long, this often, and then fails.
+const PAUSE: Duration = Duration::from_millis(50);
+const MAX_PAUSES: usize = 80;
 
 pub(super) struct Lookups {
     resolver: Resolver,
-    follows_system: bool,
+    /// `None` if the servers were given.
+    resolv_conf: Option<SystemFile>,
     flights: BTreeMap<usize, Flight>,
+    /// How many sockets the flights have between them.
+    sockets: usize,
     last_number: usize,
 }
 
@@ -34,6 +42,7 @@ struct Flight {
     /// that a forger must guess the port too (RFC 5452 §9.2).
     servers: Vec<Server>,
     attempts: usize,
+    pauses: usize,
     alarm: Option<Instant>,
 }
 
@@ -47,20 +56,28 @@ enum Channel {
     Tcp { socket: TcpStream, unsent: Vec<u8>, received: Vec<u8> },
 }
 
-impl Lookups {
-    pub(super) fn new(servers: Vec<SocketAddr>) -> Self {
-        let (follows_system, resolver) = (servers.is_empty(), Resolver::new(servers));
-        Self { resolver, follows_system, flights: BTreeMap::new(), last_number: 0 }
-    }
+enum Asked {
+    Sent,
+    /// No descriptor can be had now, which is no fault of the server.
+    NoSocket,
+}
 
-    pub(super) fn reload(&mut self) {
-        if self.follows_system {
-            let text = std::fs::read("/etc/resolv.conf").unwrap_or_default();
-            self.resolver = Resolver::from_resolv_conf(&text);
-        }
+impl Lookups {
+    pub(super) fn new(servers: Vec<SocketAddr>, descriptors: &mut Descriptors) -> Self {
+        let resolv_conf = servers.is_empty().then(|| SystemFile::new("/etc/resolv.conf"));
+        let resolver = match &resolv_conf {
+            Some(file) => Resolver::from_resolv_conf(&file.read(descriptors).unwrap_or_default()),
+            None => Resolver::new(servers),
+        };
+        Self { resolver, resolv_conf, flights: BTreeMap::new(), sockets: 0, last_number: 0 }
     }
 
     pub(super) fn start(&mut self, query: Query, system: &mut System) {
+        if let Some(file) = &mut self.resolv_conf
+            && let Some(text) = file.refresh(system.now, &mut system.descriptors)
+        {
+            self.resolver = Resolver::from_resolv_conf(&text);
+        }
         let Some(lookup) = self.resolver.lookup(&query) else {
             let answer = Answer::None { ttl: Duration::ZERO };
             return system.reports.push_back(Input::Resolved { query, answer });
@@ -69,15 +86,20 @@ impl Lookups {
         let servers = self.resolver.servers().iter();
         let servers = servers.map(|&address| Server { address, channel: None }).collect();
         let source = Source::Lookup(number);
-        let flight = Flight { query, lookup, source, servers, attempts: 0, alarm: None };
+        let flight = Flight { query, lookup, source, servers, attempts: 0, pauses: 0, alarm: None };
         self.flights.insert(number, flight);
         self.serve(number, system);
     }
 
     pub(super) fn serve(&mut self, number: usize, system: &mut System) -> bool {
         let Some(flight) = self.flights.get_mut(&number) else { return false };
-        let answer = match flight.advance(system) {
-            Ok(has_more) => return has_more,
+        self.sockets -= flight.sockets();
+        let room = system.descriptors.max_lookup_sockets().saturating_sub(self.sockets);
+        let answer = match flight.advance(room, system) {
+            Ok(has_more) => {
+                self.sockets += flight.sockets();
+                return has_more;
+            }
             Err(answer) => answer,
         };
         system.set_alarm(flight.source, &mut flight.alarm, None);
@@ -88,8 +110,12 @@ impl Lookups {
 }
 
 impl Flight {
-    /// Gives whether there may be more to read, or ends with the answer.
-    fn advance(&mut self, system: &mut System) -> Result<bool, Answer> {
+    fn sockets(&self) -> usize {
+        self.servers.iter().filter(|server| server.channel.is_some()).count()
+    }
+
+    /// Gives whether there may be more to read, or ends with the answer. It keeps to `room` sockets.
+    fn advance(&mut self, room: usize, system: &mut System) -> Result<bool, Answer> {
         let mut is_due = self.alarm.is_none_or(|at| at <= system.now);
         let (mut index, mut reads) = (0, 0);
         while let Some(server) = self.servers.get_mut(index).filter(|_| reads < READS_AT_ONCE) {
@@ -117,41 +143,70 @@ impl Flight {
             }
         }
         if is_due {
-            self.ask_next_server(system)?;
+            self.ask_next_server(room, system)?;
         }
         Ok(reads == READS_AT_ONCE)
     }
 
-    fn ask_next_server(&mut self, system: &mut System) -> Result<(), Answer> {
-        self.attempts += 1;
-        while let Some(server) = self.servers.first_mut().filter(|_| self.attempts <= ATTEMPTS) {
-            if server.ask(&self.lookup, self.source, system).is_ok() {
-                self.servers.rotate_left(1);
-                system.set_alarm(self.source, &mut self.alarm, Some(system.now + INTERVAL));
-                return Ok(());
+    fn ask_next_server(&mut self, room: usize, system: &mut System) -> Result<(), Answer> {
+        let wait = loop {
+            let sockets = self.sockets();
+            let server = self.servers.first_mut().filter(|_| self.attempts < ATTEMPTS);
+            let server = server.ok_or(Answer::Failed)?;
+            match server.ask(&self.lookup, self.source, sockets < room, system) {
+                Ok(Asked::Sent) => {
+                    self.attempts += 1;
+                    self.servers.rotate_left(1);
+                    break INTERVAL;
+                }
+                // The next server is a better hope than a late answer from an earlier one.
+                Ok(Asked::NoSocket) if sockets > 0 => {
+                    self.servers.iter_mut().for_each(|server| server.channel = None);
+                }
+                Ok(Asked::NoSocket) if self.pauses < MAX_PAUSES => {
+                    self.pauses += 1;
+                    break PAUSE;
+                }
+                Ok(Asked::NoSocket) => return Err(Answer::Failed),
+                Err(_) => _ = self.servers.remove(0),
             }
-            self.servers.remove(0);
-        }
-        Err(Answer::Failed)
+        };
+        system.set_alarm(self.source, &mut self.alarm, Some(system.now + wait));
+        Ok(())
     }
 }
 
 impl Server {
-    fn ask(&mut self, lookup: &Lookup, source: Source, system: &System) -> io::Result<()> {
+    fn ask(
+        &mut self,
+        lookup: &Lookup,
+        source: Source,
+        may_open: bool,
+        system: &System,
+    ) -> io::Result<Asked> {
         if self.channel.is_none() {
-            let mut socket = UdpSocket::bind((wildcard(self.address.ip()), 0).into())?;
+            if !may_open {
+                return Ok(Asked::NoSocket);
+            }
+            let mut socket = match UdpSocket::bind((wildcard(self.address.ip()), 0).into()) {
+                Ok(socket) if system.descriptors.allows(&socket, Purpose::Lookup) => socket,
+                Err(error) if !is_exhaustion(&error) => return Err(error),
+                _ => return Ok(Asked::NoSocket),
+            };
             socket.connect(self.address)?;
             system.watch(&mut socket, source, Interest::READABLE)?;
             self.channel = Some(Channel::Udp(socket));
         }
-        match &self.channel {
-            Some(Channel::Udp(socket)) => socket.send(lookup.request()).map(drop),
-            _ => Ok(()),
+        if let Some(Channel::Udp(socket)) = &self.channel {
+            socket.send(lookup.request())?;
         }
+        Ok(Asked::Sent)
     }
 
     fn move_to_tcp(&mut self, lookup: &Lookup, source: Source, system: &System) -> bool {
         let Some(Channel::Udp(_)) = self.channel else { return false };
+        // Closed first, the UDP socket leaves its descriptor to the connection.
+        self.channel = None;
         let Ok(mut socket) = TcpStream::connect(self.address) else { return false };
         let watched = system.watch(&mut socket, source, BOTH_WAYS).is_ok();
         let unsent = [&(lookup.request().len() as u16).to_be_bytes(), lookup.request()].concat();

@@ -5,18 +5,21 @@ mod hosts;
 mod lookups;
 #[cfg(feature = "dns")]
 mod resolver;
+mod route;
+mod system_file;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use sansip_endpoint::{Input, Instant};
-use sansip_transport::{Answer, Query};
+use sansip_endpoint::Input;
+use sansip_transport::Query;
 
 use self::hosts::Hosts;
 #[cfg(feature = "dns")]
 use self::lookups::Lookups;
+use self::system_file::SystemFile;
+use crate::descriptors::Descriptors;
 use crate::source::System;
-use crate::udp;
 
 /// How long to trust what the system said of its routes and in its files.
 const FRESH: Duration = Duration::from_secs(30);
@@ -26,27 +29,25 @@ const HOSTS: &str =
 
 pub(crate) struct Names {
     hosts: Hosts,
-    stale_at: Instant,
+    hosts_file: SystemFile,
     lookups: Lookups,
 }
 
 impl Names {
-    pub(crate) fn new(servers: Vec<SocketAddr>) -> Self {
-        Self { hosts: Hosts::default(), stale_at: Instant::ZERO, lookups: Lookups::new(servers) }
+    /// It reads the files at once, so that a later read that fails has something to keep.
+    pub(crate) fn new(servers: Vec<SocketAddr>, descriptors: &mut Descriptors) -> Self {
+        let hosts_file = SystemFile::new(HOSTS);
+        let text = hosts_file.read(descriptors).unwrap_or_default();
+        let hosts = Hosts::parse(&String::from_utf8_lossy(&text));
+        Self { hosts, hosts_file, lookups: Lookups::new(servers, descriptors) }
     }
 
     pub(crate) fn resolve(&mut self, query: Query, system: &mut System) {
         let answer = if let Query::Source(remote) = query {
-            match udp::source_for(remote) {
-                Ok(local) => Answer::Addresses { records: vec![local], ttl: FRESH },
-                Err(_) => Answer::None { ttl: Duration::ZERO },
-            }
+            route::answer(remote, &mut system.descriptors)
         } else {
-            if self.stale_at <= system.now {
-                self.stale_at = system.now + FRESH;
-                let text = std::fs::read(HOSTS).unwrap_or_default();
+            if let Some(text) = self.hosts_file.refresh(system.now, &mut system.descriptors) {
                 self.hosts = Hosts::parse(&String::from_utf8_lossy(&text));
-                self.lookups.reload();
             }
             let Some(answer) = self.hosts.answer(&query) else {
                 return self.lookups.start(query, system);
@@ -68,14 +69,13 @@ struct Lookups;
 
 #[cfg(not(feature = "dns"))]
 impl Lookups {
-    fn new(_: Vec<SocketAddr>) -> Self {
+    fn new(_: Vec<SocketAddr>, _: &mut Descriptors) -> Self {
         Self
     }
 
-    fn reload(&mut self) {}
-
     fn start(&mut self, query: Query, system: &mut System) {
-        system.reports.push_back(Input::Resolved { query, answer: Answer::Failed });
+        let answer = sansip_transport::Answer::Failed;
+        system.reports.push_back(Input::Resolved { query, answer });
     }
 
     fn serve(&mut self, _: usize, _: &mut System) -> bool {

@@ -96,13 +96,6 @@ impl Udp {
     }
 }
 
-/// The local address from which the system reaches `remote`. It sends nothing.
-pub(crate) fn source_for(remote: IpAddr) -> io::Result<IpAddr> {
-    let socket = std::net::UdpSocket::bind((wildcard(remote), 0))?;
-    socket.connect((remote, 5060))?;
-    Ok(socket.local_addr()?.ip())
-}
-
 /// The unspecified address of the same family.
 pub(crate) fn wildcard(ip: IpAddr) -> IpAddr {
     if ip.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() }
