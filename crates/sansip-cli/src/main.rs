@@ -3,6 +3,7 @@
 mod command;
 mod error;
 mod file;
+mod open_files;
 mod options;
 mod report;
 mod role;
@@ -38,6 +39,7 @@ fn main() -> ExitCode {
         Ok(arguments) => arguments.command,
         Err(error) => return explain_usage(&error),
     };
+    open_files::raise_limit();
     match command.run() {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,

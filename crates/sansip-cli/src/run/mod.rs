@@ -16,6 +16,7 @@ pub(crate) use services::Services;
 use signals::{Signals, Termination};
 
 use crate::error::{Error, Verdict};
+use crate::open_files;
 use crate::options::CommonOptions;
 use crate::report::{Console, Report};
 use crate::role::Role;
@@ -103,13 +104,17 @@ impl<A: Application<Input: Send + 'static>> Runner<Driver<A>> {
             console.report(&Report::Listening { listeners });
         }
         let mut ticker = stats_every.map(|every| Ticker { every, next: Instant::now() + every });
-        let mut done = false;
+        let (mut done, mut has_warned) = (false, false);
         let result = loop {
             while let Some(output) = driver.next_output() {
                 if let Some(report) = take(output, &mut driver) {
                     done |= matches!(report, Report::Done);
                     console.report(&report);
                 }
+            }
+            if let Some(limit) = driver.open_file_limit_reached().filter(|_| !has_warned) {
+                has_warned = true;
+                console.report(&open_files::warning(limit));
             }
             if done || driver.is_finished() {
                 break Ok(());

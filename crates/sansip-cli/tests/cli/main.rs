@@ -8,6 +8,8 @@ mod bridging;
 mod calling;
 mod checking;
 #[cfg(target_os = "linux")]
+mod descriptors;
+#[cfg(target_os = "linux")]
 mod overload;
 mod peer;
 mod program;

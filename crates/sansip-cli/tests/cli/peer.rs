@@ -43,6 +43,14 @@ impl Peer {
         Self { socket, address, uri, other: None, to, cseq: 0, seen: Vec::new() }
     }
 
+    /// One that waits for a request at another loopback address.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn at(ip: std::net::IpAddr) -> Self {
+        let socket = UdpSocket::bind((ip, 0)).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        Self { address: socket.local_addr().unwrap(), socket, ..Self::new() }
+    }
+
     /// One that sends requests to a server.
     pub(crate) fn of(server: SocketAddr) -> Self {
         Self { other: Some(server), ..Self::new() }
@@ -96,6 +104,13 @@ impl Peer {
         let ok = self.ask("INVITE", SDP, &sdp(rtp_port, "0"), 200);
         self.send("ACK", "", "");
         ok
+    }
+
+    /// Waits for the 200 to the INVITE that it has sent, and acknowledges it.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn confirm(&mut self) {
+        self.to = header(&self.expect("SIP/2.0 200"), "To").into();
+        self.send("ACK", "", "");
     }
 
     pub(crate) fn respond(&self, request: &str, status: &str, headers: &str, body: &str) {
