@@ -17,6 +17,12 @@ pub(crate) trait Layer: Send {
     fn close(&mut self, out: &mut Vec<u8>);
 
     fn stage(&self) -> Stage;
+
+    /// Whether the peer has begun a record or a message, and not finished it.
+    fn is_receiving(&self) -> bool;
+
+    /// About how much memory the peer's unfinished input takes.
+    fn buffered(&self) -> usize;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

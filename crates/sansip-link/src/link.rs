@@ -135,9 +135,23 @@ impl Link {
         if self.written >= self.outgoing().len() {
             self.queue.drain(..std::mem::take(&mut self.written));
         }
-        if self.queue.is_empty() {
-            self.queue.shrink_to(SPARE);
+        if self.queue.len() <= self.queue.capacity() / 4 {
+            self.queue.shrink_to(SPARE.max(2 * self.queue.len()));
         }
+    }
+
+    /// About how much memory its unfinished input and its unsent output take. What every idle link
+    /// has is left out.
+    #[doc(hidden)]
+    pub fn buffered(&self) -> usize {
+        let queue = if self.queue.is_empty() { 0 } else { self.queue.capacity() };
+        queue + self.early.1 + self.layers().map(Layer::buffered).sum::<usize>()
+    }
+
+    /// Whether the peer has begun a TLS record or a WebSocket message, and not finished it.
+    #[doc(hidden)]
+    pub fn is_receiving(&self) -> bool {
+        self.layers().any(Layer::is_receiving)
     }
 
     /// What it means if the stream ends now: the failure of a handshake, if one is under way.
@@ -148,8 +162,12 @@ impl Link {
             .map(|(_, error)| error)
     }
 
+    fn layers(&self) -> impl Iterator<Item = &(dyn Layer + 'static)> {
+        self.tls.iter().chain(&self.websocket).map(|layer| &**layer)
+    }
+
     fn has(&self, stage: Stage) -> bool {
-        self.tls.iter().chain(&self.websocket).any(|layer| layer.stage() == stage)
+        self.layers().any(|layer| layer.stage() == stage)
     }
 
     fn pass_frames_down(&mut self) -> Result<(), Error> {

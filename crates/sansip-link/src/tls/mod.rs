@@ -2,17 +2,27 @@
 
 mod configs;
 mod identity;
+mod records;
 
-use std::io::{BufRead, Write};
+use std::io::{self, BufRead, Read, Write};
 
 pub(crate) use configs::Configs;
 use rustls::{CertificateError, Connection};
 use sansip_transport::Error;
 
+use self::records::Records;
 use crate::layer::{Layer, Stage};
+
+/// The most that rustls keeps of a handshake message that spans records.
+const MAX_HELD: usize = 64 << 10;
+/// The read buffer that rustls always keeps.
+const READ_BUFFER: usize = 4096;
 
 pub(crate) struct Tls {
     connection: Connection,
+    records: Records,
+    /// The bytes since the handshake ended or a record gave plaintext. rustls may hold them all.
+    held: usize,
     closed: bool,
 }
 
@@ -21,7 +31,32 @@ impl Tls {
         let mut connection = connection.into();
         // The link has the one limit.
         connection.set_buffer_limit(None);
-        Self { connection, closed: false }
+        Self { connection, records: Records::default(), held: 0, closed: false }
+    }
+
+    /// Reads one record or a part of one, and gives whether that has finished the handshake or
+    /// given plaintext.
+    fn read(
+        &mut self,
+        mut bytes: &[u8],
+        out: &mut Vec<u8>,
+        up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
+    ) -> Result<bool, Error> {
+        let (was_handshaking, mut has_delivered) = (self.connection.is_handshaking(), false);
+        while !bytes.is_empty() && !self.closed {
+            self.connection.read_tls(&mut bytes).map_err(|_| Error::Tls)?;
+            let state = self.connection.process_new_packets();
+            self.flush(out);
+            self.closed = state.map_err(classify)?.peer_has_closed();
+            let mut reader = self.connection.reader();
+            while let Ok(plaintext @ [_, ..]) = reader.fill_buf() {
+                let length = plaintext.len();
+                up(plaintext)?;
+                reader.consume(length);
+                has_delivered = true;
+            }
+        }
+        Ok(has_delivered || was_handshaking && !self.connection.is_handshaking())
     }
 
     fn flush(&mut self, out: &mut Vec<u8>) {
@@ -38,15 +73,11 @@ impl Layer for Tls {
     ) -> Result<(), Error> {
         self.flush(out);
         while !bytes.is_empty() && !self.closed {
-            self.connection.read_tls(&mut bytes).map_err(|_| Error::Tls)?;
-            let state = self.connection.process_new_packets();
-            self.flush(out);
-            self.closed = state.map_err(classify)?.peer_has_closed();
-            let mut reader = self.connection.reader();
-            while let Ok(plaintext @ [_, ..]) = reader.fill_buf() {
-                let length = plaintext.len();
-                up(plaintext)?;
-                reader.consume(length);
+            let piece = self.records.take(&mut bytes);
+            self.held = (self.held + piece.len()).min(MAX_HELD);
+            if self.read(piece, out, up)? && std::mem::take(&mut self.held) > READ_BUFFER {
+                // rustls shrinks its buffer only when it is asked to read with nothing in it.
+                _ = self.connection.read_tls(&mut NoInput);
             }
         }
         Ok(())
@@ -69,6 +100,23 @@ impl Layer for Tls {
             (false, false) => Stage::Open,
             (false, true) => Stage::Closed,
         }
+    }
+
+    fn is_receiving(&self) -> bool {
+        !self.records.is_between()
+    }
+
+    fn buffered(&self) -> usize {
+        self.held
+    }
+}
+
+/// Unlike an empty slice, it does not mean that the stream has ended.
+struct NoInput;
+
+impl Read for NoInput {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(io::ErrorKind::WouldBlock.into())
     }
 }
 

@@ -3,3 +3,5 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod layers;
+#[cfg(all(feature = "tls", feature = "websocket"))]
+mod memory;

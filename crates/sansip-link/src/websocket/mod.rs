@@ -1,6 +1,6 @@
 //! WebSocket with the subprotocol `sip` (RFC 7118 §4), on tungstenite.
 
-use std::io::{self, Read, Write};
+mod frames;
 
 use sansip_transport::Error;
 use tungstenite::client::IntoClientRequest;
@@ -9,9 +9,9 @@ use tungstenite::handshake::{client, derive_accept_key, server};
 use tungstenite::http::header::{SEC_WEBSOCKET_ACCEPT, SEC_WEBSOCKET_EXTENSIONS};
 use tungstenite::http::header::{SEC_WEBSOCKET_PROTOCOL, UPGRADE};
 use tungstenite::http::{HeaderMap, HeaderValue, StatusCode};
-use tungstenite::protocol::{Role, WebSocketConfig, WebSocketContext};
-use tungstenite::{Bytes, Message};
+use tungstenite::protocol::Role;
 
+use self::frames::Frames;
 use crate::layer::{Layer, Stage};
 
 /// The longest HTTP header to wait for. Browsers send their cookies in it.
@@ -23,24 +23,18 @@ const REFUSAL: &[u8] = b"HTTP/1.1 400 Bad Request\r\nSec-WebSocket-Version: 13\r
 
 pub(crate) struct WebSocket {
     /// `None` during the handshake.
-    context: Option<WebSocketContext>,
-    config: WebSocketConfig,
+    frames: Option<Frames>,
+    message_size: usize,
     /// A client's request until it is sent, and the key in it.
     request: Option<(Vec<u8>, String)>,
     header: Vec<u8>,
-    closed: bool,
 }
 
 impl WebSocket {
     pub(crate) fn new(peer: Option<(&str, u16)>, message_size: usize) -> Result<Self, Error> {
-        let config = WebSocketConfig::default()
-            .read_buffer_size(2048)
-            .write_buffer_size(0)
-            .max_message_size(Some(message_size))
-            .max_frame_size(Some(message_size));
         let request = peer.map(|(name, port)| request(name, port).ok_or(Error::InvalidHost));
         let request = request.transpose()?;
-        Ok(Self { context: None, config, request, header: Vec::new(), closed: false })
+        Ok(Self { frames: None, message_size, request, header: Vec::new() })
     }
 
     /// Gives the bytes that follow the header.
@@ -67,8 +61,7 @@ impl WebSocket {
                 None
             }
         };
-        self.context =
-            Some(WebSocketContext::new(role.ok_or(Error::WebSocket)?, Some(self.config)));
+        self.frames = Some(Frames::new(role.ok_or(Error::WebSocket)?, self.message_size));
         Ok(rest)
     }
 }
@@ -80,47 +73,34 @@ impl Layer for WebSocket {
         out: &mut Vec<u8>,
         up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let input = if self.context.is_some() { bytes } else { self.shake_hands(bytes, out)? };
-        let Some(context) = &mut self.context else { return Ok(()) };
-        let mut pipe = Pipe { input, out };
-        while !self.closed {
-            match context.read(&mut pipe) {
-                Ok(Message::Text(text)) => up(text.as_bytes())?,
-                Ok(Message::Binary(bytes)) => up(&bytes)?,
-                Ok(Message::Close(_)) => self.closed = true,
-                // The next read answers a ping.
-                Ok(_) => {}
-                Err(tungstenite::Error::Io(_)) => break,
-                Err(_) => return Err(Error::WebSocket),
-            }
-        }
-        Ok(())
+        let input = if self.frames.is_some() { bytes } else { self.shake_hands(bytes, out)? };
+        self.frames.as_mut().map_or(Ok(()), |frames| frames.receive(input, out, up))
     }
 
     fn send(&mut self, bytes: &[u8], out: &mut Vec<u8>) -> Result<(), Error> {
-        let context = self.context.as_mut().ok_or(Error::WebSocket)?;
-        // RFC 7118 §4.2: text, unless it is not UTF-8.
-        let message = match str::from_utf8(bytes) {
-            Ok(text) => Message::text(text),
-            Err(_) => Message::Binary(Bytes::copy_from_slice(bytes)),
-        };
-        let mut pipe = Pipe { input: &[], out };
-        let sent = context.write(&mut pipe, message).and_then(|()| context.flush(&mut pipe));
-        sent.map_err(|_| Error::Closed)
+        self.frames.as_mut().ok_or(Error::WebSocket)?.send(bytes, out)
     }
 
     fn close(&mut self, out: &mut Vec<u8>) {
-        if let Some(context) = &mut self.context {
-            _ = context.close(&mut Pipe { input: &[], out }, None);
+        if let Some(frames) = &mut self.frames {
+            frames.close(out);
         }
     }
 
     fn stage(&self) -> Stage {
-        match self.context {
+        match &self.frames {
             None => Stage::Handshake,
-            Some(_) if self.closed => Stage::Closed,
+            Some(frames) if frames.is_closed() => Stage::Closed,
             Some(_) => Stage::Open,
         }
+    }
+
+    fn is_receiving(&self) -> bool {
+        self.frames.as_ref().is_some_and(Frames::is_receiving)
+    }
+
+    fn buffered(&self) -> usize {
+        self.frames.as_ref().map_or(self.header.capacity(), Frames::buffered)
     }
 }
 
@@ -153,29 +133,4 @@ fn respond(header: &[u8], out: &mut Vec<u8>) -> Option<()> {
 fn names_sip(headers: &HeaderMap) -> bool {
     let lists = headers.get_all(SEC_WEBSOCKET_PROTOCOL).iter().filter_map(|it| it.to_str().ok());
     lists.flat_map(|list| list.split(',')).any(|name| name.trim().eq_ignore_ascii_case("sip"))
-}
-
-/// The stream that tungstenite sees. Its only error is to have no more input.
-struct Pipe<'a> {
-    input: &'a [u8],
-    out: &'a mut Vec<u8>,
-}
-
-impl Read for Pipe<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.input.is_empty() {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        self.input.read(buffer)
-    }
-}
-
-impl Write for Pipe<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.out.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }
