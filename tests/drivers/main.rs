@@ -17,6 +17,7 @@ macro_rules! on_both_drivers {
 
 mod agent;
 mod authority;
+mod buffers;
 mod calls;
 mod certificates;
 mod connections;

@@ -8,6 +8,7 @@ use mio::Waker;
 use sansip_endpoint::{Application, Config, Endpoint, Listener};
 use sansip_link::{Options, SetupError};
 
+use crate::budget::Budget;
 use crate::descriptors::Descriptors;
 use crate::names::Names;
 use crate::network::Network;
@@ -15,11 +16,15 @@ use crate::streams::Streams;
 use crate::tap::{Observer, Tap};
 use crate::{Driver, Error, Packet, listen};
 
+const DEFAULT_BUFFER_BUDGET: usize = 64 << 20;
+
 /// The options of a [`Driver`].
 #[must_use]
 pub struct Builder {
     config: Config,
     links: Options,
+    write_queue: Option<usize>,
+    buffer_budget: Option<usize>,
     dns_servers: Vec<SocketAddr>,
     observer: Option<Observer>,
     seed: Option<[u8; 32]>,
@@ -32,6 +37,8 @@ impl Builder {
         Self {
             config,
             links: Options::default(),
+            write_queue: None,
+            buffer_budget: None,
             dns_servers: Vec::new(),
             observer: None,
             seed: None,
@@ -70,7 +77,16 @@ impl Builder {
     /// How many bytes may wait for a peer that does not read, beyond what the system buffers,
     /// before it loses its connection. The default is 1 MiB.
     pub fn write_queue(self, bytes: usize) -> Self {
-        Self { links: self.links.write_queue(bytes), ..self }
+        Self { links: self.links.write_queue(bytes), write_queue: Some(bytes), ..self }
+    }
+
+    /// How much memory all connections together may take for their write queues, and for
+    /// half-received TLS records, WebSocket messages and handshakes. Past it, the connections that
+    /// hold most are closed.
+    ///
+    /// The default is 64 MiB, or four times the [`write_queue`](Self::write_queue) if that is more.
+    pub fn buffer_budget(self, bytes: usize) -> Self {
+        Self { buffer_budget: Some(bytes), ..self }
     }
 
     /// Shows `tap` every message sent or received. It runs on the driver's thread: keep it quick.
@@ -120,7 +136,12 @@ impl Builder {
         let mut descriptors = Descriptors::new();
         let names = Names::new(self.dns_servers, &mut descriptors);
         let sockets = listen::bind_all(self.config.listeners_mut())?;
-        let streams = Streams::new(links, limits);
+        // A full queue may take four times its length in memory, and must fit on its own.
+        let one_queue = self.write_queue.unwrap_or(0).saturating_mul(4);
+        let budget = self.buffer_budget.unwrap_or(DEFAULT_BUFFER_BUDGET.max(one_queue));
+        // 64 × T1, after which the message's transaction has timed out.
+        let message_timeout = self.config.get_timing().timeout();
+        let streams = Streams::new(links, limits, message_timeout, Budget::new(budget));
         let fitted = descriptors.fit(self.config.get_transport().get_max_connections());
         let config = self.config.transport(|transport| transport.max_connections(fitted));
         let network = Network::new(sockets, streams, names, Tap::new(self.observer), descriptors);

@@ -24,6 +24,7 @@
 //!
 //! The features `tls`, `websocket` and `dns` are on by default.
 
+mod budget;
 mod builder;
 mod descriptors;
 mod dial;

@@ -22,6 +22,10 @@ pub(crate) struct Stream {
     pub(crate) id: ConnectionId,
     pub(crate) stage: Stage,
     pub(crate) alarm: Option<Instant>,
+    /// When the first byte came of an unfinished TLS record or WebSocket message.
+    pub(crate) receiving_since: Option<Instant>,
+    /// Its entry in the budget.
+    pub(crate) charged: usize,
     path: Path,
     /// It is on the list of those to flush.
     pub(crate) dirty: bool,
@@ -31,6 +35,7 @@ pub(crate) struct Stream {
     /// For the tap only: the messages in the stream, and those that wait for it to open.
     framer: Framer,
     unseen: Vec<Vec<u8>>,
+    unseen_bytes: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,6 +65,8 @@ impl Stream {
             id,
             stage: Stage::Connecting,
             alarm: None,
+            receiving_since: None,
+            charged: 0,
             path,
             dirty: false,
             has_written: false,
@@ -67,6 +74,7 @@ impl Stream {
             peer_is_done: false,
             framer: Framer::new(limits),
             unseen: Vec::new(),
+            unseen_bytes: 0,
         }
     }
 
@@ -108,13 +116,14 @@ impl Stream {
         let (connection, path, mut closed) = (self.id, self.path, false);
         self.link.receive(&buffer[..length], |event| match event {
             Event::Opened { .. } => {
-                self.stage = Stage::Open;
+                (self.stage, self.unseen_bytes) = (Stage::Open, 0);
                 std::mem::take(&mut self.unseen).iter().for_each(|it| tap.sent(*now, path, it));
                 if !connection.is_accepted() {
                     report(Input::Connected { connection, local: path.1 });
                 }
             }
             Event::Plaintext(bytes) => {
+                self.receiving_since = None;
                 if path.0.is_websocket() {
                     tap.received(*now, path, bytes);
                 } else {
@@ -124,6 +133,8 @@ impl Stream {
             }
             Event::Closed => closed = true,
         })?;
+        let since = self.receiving_since.unwrap_or(*now);
+        self.receiving_since = self.link.is_receiving().then_some(since);
         if closed { Err(self.link.unfinished_handshake()) } else { Ok(()) }
     }
 
@@ -137,6 +148,7 @@ impl Stream {
             system.tap.sent(system.now, self.path, bytes);
         } else if system.tap.is_set() {
             self.unseen.push(bytes.to_vec());
+            self.unseen_bytes += bytes.len();
         }
         Ok(())
     }
@@ -153,6 +165,20 @@ impl Stream {
             self.has_written = true;
         }
         Ok(())
+    }
+
+    /// About how much memory it takes beyond that of an idle connection.
+    pub(crate) fn buffered(&self) -> usize {
+        self.link.buffered() + self.framer.buffered() + self.unseen_bytes
+    }
+
+    /// Whose fault it is that it buffers so much.
+    pub(crate) fn cause_of_backlog(&self) -> Error {
+        let is_dialling = self.stage < Stage::Open && !self.id.is_accepted();
+        match is_dialling || !self.link.outgoing().is_empty() {
+            true => Error::PeerNotReading,
+            false => Error::IncompleteMessage,
+        }
     }
 
     /// Ends our half once all is written, and gives whether the socket can go.

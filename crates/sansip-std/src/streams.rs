@@ -9,6 +9,7 @@ use sansip_link::Links;
 use sansip_message::Limits;
 use sansip_transport::{ConnectionId, Error};
 
+use crate::budget::Budget;
 use crate::dial::dial;
 use crate::source::{BOTH_WAYS, Source, System, next_number};
 use crate::stream::{Stage, Stream, classify};
@@ -22,6 +23,9 @@ const LINGER: Duration = Duration::from_secs(5);
 pub(crate) struct Streams {
     links: Links,
     limits: Limits,
+    /// How long a TLS record or a WebSocket message may take. The node sees neither until it ends.
+    message_timeout: Duration,
+    budget: Budget,
     all: BTreeMap<usize, Box<Stream>>,
     /// Those that are not closing.
     numbers: BTreeMap<ConnectionId, usize>,
@@ -33,9 +37,25 @@ pub(crate) struct Streams {
 }
 
 impl Streams {
-    pub(crate) fn new(links: Links, limits: Limits) -> Self {
+    pub(crate) fn new(
+        links: Links,
+        limits: Limits,
+        message_timeout: Duration,
+        budget: Budget,
+    ) -> Self {
         let (all, numbers, dirty) = Default::default();
-        Self { links, limits, all, numbers, held: None, dirty, last_number: 0, accepted: 0 }
+        Self {
+            links,
+            limits,
+            message_timeout,
+            budget,
+            all,
+            numbers,
+            held: None,
+            dirty,
+            last_number: 0,
+            accepted: 0,
+        }
     }
 
     /// How many connections are not closing.
@@ -108,10 +128,13 @@ impl Streams {
         let Some(stream) = touch(&mut self.all, &mut self.dirty, number) else { return false };
         let read = stream.read(system, report);
         if stream.stage == Stage::Open {
-            system.set_alarm(Source::Stream(number), &mut stream.alarm, None);
+            let at = stream.receiving_since.map(|since| since + self.message_timeout);
+            system.set_alarm(Source::Stream(number), &mut stream.alarm, at);
         }
+        let is_late = stream.alarm.is_some_and(|at| at <= system.now);
         let fatal = match (read, stream.stage) {
-            _ if stream.alarm.is_some_and(|at| at <= system.now) => Error::TimedOut,
+            (_, Stage::Open) if is_late => Error::IncompleteMessage,
+            _ if is_late => Error::TimedOut,
             (Ok(has_more), _) => return has_more,
             (Err(_), Stage::Ended | Stage::Closing) => return false,
             (Err(Some(error)), Stage::Connecting)
@@ -148,6 +171,7 @@ impl Streams {
     }
 
     /// Writes what has been queued since the last time, with one system call for each connection.
+    /// Only what is left after that counts against the budget.
     pub(crate) fn flush(&mut self, system: &mut System) {
         while let Some(number) = self.dirty.pop() {
             let crowded = self.all.len() - self.numbers.len() >= system.descriptors.max_lingering();
@@ -165,7 +189,15 @@ impl Streams {
                 self.abort(number, error, system);
             } else if stream.stage == Stage::Closing && (stream.hang_up() || ends_now && crowded) {
                 self.abort(number, Error::Closed, system);
+            } else {
+                let bytes = stream.buffered();
+                self.budget.charge(number, &mut stream.charged, bytes);
             }
+        }
+        while let Some(number) = self.budget.next_to_close()
+            && let Some(stream) = self.all.get(&number)
+        {
+            self.abort(number, stream.cause_of_backlog(), system);
         }
     }
 
@@ -173,6 +205,7 @@ impl Streams {
     fn abort(&mut self, number: usize, error: Error, system: &mut System) {
         let Some(mut stream) = self.all.remove(&number) else { return };
         self.numbers.remove(&stream.id);
+        self.budget.charge(number, &mut stream.charged, 0);
         system.set_alarm(Source::Stream(number), &mut stream.alarm, None);
         _ = system.poll.registry().deregister(&mut stream.socket);
         if stream.stage < Stage::Ended {

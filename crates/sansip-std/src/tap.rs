@@ -90,10 +90,16 @@ impl Tap {
             return;
         }
         framer.push(bytes);
+        let pushed = framer.buffered();
         while let Ok(Some(frame)) = framer.next_frame() {
             if let Frame::Message(message) = frame {
                 self.received(at, path, message);
             }
+        }
+        // The start of the next message would otherwise keep the memory of a large one, uncounted.
+        if (1..pushed).contains(&framer.buffered()) {
+            framer.push(&[]);
+            *framer = framer.clone();
         }
     }
 
