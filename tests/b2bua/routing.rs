@@ -104,6 +104,7 @@ fn redirect_is_followed_out_of_the_callers_sight() {
             |config| config.review_retries(review),
             |b2bua| b2bua,
             |flow| {
+                flow.decide(sansip::b2bua::RedirectDecision::Follow);
                 flow.dial("");
                 let contact = format!("Contact: <{}>", flow.carol.uri());
                 flow.bob.respond(&flow.bob.expect("INVITE"), "302", &contact, "");

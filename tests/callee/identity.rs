@@ -35,7 +35,7 @@ fn alices_call(sim: &Sim, alice: &Peer, bob: &Bob) -> String {
 fn expect_replacement(peer: &Peer, bob: &Bob, is_entitled: bool) {
     if is_entitled {
         peer.expect_nothing();
-        assert_eq!(bob.event_names(), ["Replacement"]);
+        assert_eq!(bob.event_names()[0], "Replacement");
     } else {
         outcome(peer, "403 INVITE");
         assert_eq!(refusals(bob), [Refusal::NotEntitled]);

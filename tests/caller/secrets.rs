@@ -47,15 +47,12 @@ fn register(alice: &Alice, registrar: &Peer) {
 }
 
 #[test]
-fn stranger_who_calls_and_provokes_a_bye_gets_no_digest() {
+fn stranger_who_calls_and_challenges_our_bye_gets_no_digest() {
     let (sim, alice, registrar) = stage(config());
     let mallory = mallory(&sim);
     register(&alice, &registrar);
-    mallory.request(&alice, "INVITE", "", "");
-    sim.settle();
-    alice.answer(sdp("alice", 1));
-    mallory.ack(&mallory.wait_for("200"), "", "");
-    mallory.respond(&mallory.expect("BYE"), "401", OF_SERVER, "");
+    call_in(&sim, &alice, &mallory, "");
+    challenge_bye(&alice, &mallory);
     mallory.expect_nothing();
     sim.finish();
 }

@@ -3,14 +3,21 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
-use sansip_b2bua::{B2bua, Control, Incoming, Logic, Route};
+use sansip_b2bua::{B2bua, Control, Incoming, Logic, Record, Route};
 use sansip_endpoint::{Change, Config, Invite, Snapshot};
 use sansip_message::UriBuf;
 use sansip_sim::{Host, Manual, Sim, sdp};
 
 use crate::config;
 
-pub(crate) struct Trunk(pub(crate) UriBuf);
+pub(crate) struct Trunk {
+    next_hop: UriBuf,
+    pub(crate) records: Vec<Record>,
+}
+
+fn trunk(next_hop: UriBuf) -> B2bua<Trunk> {
+    B2bua::new(Trunk { next_hop, records: Vec::new() })
+}
 
 pub(crate) enum Order {
     Save,
@@ -23,7 +30,11 @@ impl Logic for Trunk {
     type Input = Order;
 
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
-        cx.route(call.bridge(), Route::to(self.0.clone()));
+        cx.route(call.bridge(), Route::to(self.next_hop.clone()));
+    }
+
+    fn record(&mut self, record: Record, _: &mut Control<'_, Self>) {
+        self.records.push(record);
     }
 
     fn input(&mut self, order: Order, cx: &mut Control<'_, Self>) {
@@ -44,8 +55,8 @@ impl Logic for Trunk {
 
 /// Alice has dialled Bob through the B2BUA, which is the first station.
 pub(crate) fn dialled(sim: &Sim) -> (Host<B2bua<Trunk>>, [Host<Manual>; 2]) {
-    let trunk = Trunk("sip:bob@192.0.2.3".parse().unwrap());
-    let middle = sim.host("b2bua", sansip_b2bua::configure(config()), B2bua::new(trunk));
+    let trunk = trunk("sip:bob@192.0.2.3".parse().unwrap());
+    let middle = sim.host("b2bua", sansip_b2bua::configure(config()), trunk);
     let [alice, bob] = ["alice", "bob"].map(|name| sim.manual(name, Config::default()));
     alice.dial(Invite::to(middle.uri()).offer(sdp("alice", 1)));
     (middle, [alice, bob])
@@ -63,7 +74,7 @@ fn call_goes_on_whichever_step_the_b2bua_is_replaced_at() {
                 if hops.next() == Some(replaced_at) {
                     middle.input(Order::Save);
                     let saved = middle.outputs();
-                    middle.restart(B2bua::new(Trunk(bob.uri())));
+                    middle.restart(trunk(bob.uri()));
                     saved.into_iter().for_each(|bytes| middle.input(Order::Load(bytes)));
                 }
             }

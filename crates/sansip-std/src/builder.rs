@@ -139,8 +139,7 @@ impl Builder {
         // A full queue may take four times its length in memory, and must fit on its own.
         let one_queue = self.write_queue.unwrap_or(0).saturating_mul(4);
         let budget = self.buffer_budget.unwrap_or(DEFAULT_BUFFER_BUDGET.max(one_queue));
-        // 64 × T1, after which the message's transaction has timed out.
-        let message_timeout = self.config.get_timing().timeout();
+        let message_timeout = self.config.get_transport().get_message_timeout();
         let streams = Streams::new(links, limits, message_timeout, Budget::new(budget));
         let fitted = descriptors.fit(self.config.get_transport().get_max_connections());
         let config = self.config.transport(|transport| transport.max_connections(fitted));

@@ -127,6 +127,11 @@ impl Config {
         Self { message_timeout, ..self }
     }
 
+    /// What [`message_timeout`](Self::message_timeout) set.
+    pub fn get_message_timeout(&self) -> Duration {
+        self.message_timeout
+    }
+
     /// How long the driver may take to answer one query. The default is 5 s.
     pub fn lookup_timeout(self, lookup_timeout: Duration) -> Self {
         Self { lookup_timeout, ..self }

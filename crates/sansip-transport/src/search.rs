@@ -212,7 +212,9 @@ impl<'a> Search<'a> {
             Some(Answer::Addresses { records, .. }) => {
                 locals.leaving(transport, *records.first().ok_or(Error::Unreachable)?)
             }
-            _ => Err(Error::Unreachable),
+            Some(_) => Err(Error::Unreachable),
+            // The system could not say, which is no sign that there is no route.
+            None => Err(Error::System),
         }
     }
 

@@ -15,6 +15,8 @@ mod peer;
 mod program;
 mod registering;
 mod released;
+mod routing;
+mod secrets;
 #[cfg(unix)]
 mod signals;
 mod simulating;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::Signal;
 
 use crate::peer::{Peer, SDP, header, sdp, socket};
-use crate::program::{PATIENCE, Program};
+use crate::program::{PATIENCE, Program, run};
 use crate::signals::signal;
 
 /// `sansip answer`, whose allocations fail once its heap and stacks take 32 MB.
@@ -138,4 +138,50 @@ fn calls_go_through_while_a_thousand_connections_trickle_bytes() {
         let still_open = stream.read(&mut [0]).is_err_and(|it| it.kind() == ErrorKind::WouldBlock);
         assert!(still_open, "the calls did not have a thousand connections beside them");
     }
+}
+
+/// Sends each request once the one before has been answered.
+fn send_in_turn(server: SocketAddr, requests: impl Iterator<Item = String>) {
+    let (socket, address) = socket();
+    socket.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
+    for request in requests {
+        let (request, since) = (request.replace("HERE", &address.to_string()), Instant::now());
+        while socket.send_to(request.as_bytes(), server).and(socket.recv(&mut [0; 64])).is_err() {
+            assert!(since.elapsed() < PATIENCE, "no response");
+        }
+    }
+}
+
+fn register(number: usize, user: &str) -> String {
+    format!(
+        "REGISTER sip:127.0.0.1 SIP/2.0\r\nVia: SIP/2.0/UDP HERE;branch=z9hG4bK{number}\r\n\
+         From: <sip:{user}@127.0.0.1>;tag=a\r\nTo: <sip:ann@127.0.0.1>\r\nCall-ID: {number}\r\n\
+         CSeq: 1 REGISTER\r\n\r\n"
+    )
+}
+
+#[test]
+#[ignore = "needs prlimit, and is slow"]
+fn floods_from_outside_fit_in_32_mb_and_a_thousand_allowed_calls_succeed() {
+    let (server, address) = capped("--allow 127.0.0.2 --max-calls 1000");
+    let idle = peak(&server);
+    let half_sent = (0..900).filter_map(|number| {
+        let mut connection = TcpStream::connect(address).ok()?;
+        _ = connection.write_all(&register(number, &"x".repeat(61_000)).as_bytes()[..60_000]);
+        Some(connection)
+    });
+    let half_sent = half_sent.collect::<Vec<_>>();
+    send_in_turn(address, (0..2000).map(|number| register(number, &"x".repeat(58_000))));
+    send_in_turn(address, (2000..70_000).map(|number| register(number, "ann")));
+    println!("{} connections; {idle} bytes before, {} after", half_sent.len(), peak(&server));
+    let calls = "--listen 127.0.0.2:0 --calls 1000 --rate 250 --hangup-after 1ms";
+    run(&format!("call bob@{address} {calls}")).succeeds();
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn large_requests_of_an_allowed_source_fit_in_32_mb() {
+    let (_server, address) = capped("--max-calls 1000");
+    send_in_turn(address, (0..2000).map(|number| register(number, &"x".repeat(58_000))));
+    Peer::of(address).call(9);
 }

@@ -73,6 +73,16 @@ impl Peer {
         }
     }
 
+    /// All that comes until the response to an OPTIONS, which shows that nothing else is on its way.
+    pub(crate) fn rest(&mut self, server: SocketAddr) -> Vec<String> {
+        let (before, to) = (self.seen.len(), std::mem::replace(&mut self.to, "<sip:a@b>".into()));
+        self.other = Some(server);
+        self.send("OPTIONS", "", "");
+        while !header(&self.expect("SIP/2.0"), "CSeq").ends_with("OPTIONS") {}
+        self.to = to;
+        self.seen[before..self.seen.len() - 1].to_vec()
+    }
+
     pub(crate) fn send(&mut self, method: &str, headers: &str, body: &str) {
         self.cseq += u32::from(method != "ACK");
         let Self { address, uri, to, cseq, .. } = &self;
@@ -109,6 +119,12 @@ impl Peer {
     /// Waits for the 200 to the INVITE that it has sent, and acknowledges it.
     #[cfg(target_os = "linux")]
     pub(crate) fn confirm(&mut self) {
+        self.to = header(&self.expect("SIP/2.0 200"), "To").into();
+        self.send("ACK", "", "");
+    }
+
+    /// Waits for the 200 to its INVITE, and acknowledges it.
+    pub(crate) fn acknowledge(&mut self) {
         self.to = header(&self.expect("SIP/2.0 200"), "To").into();
         self.send("ACK", "", "");
     }

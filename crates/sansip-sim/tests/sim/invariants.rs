@@ -201,3 +201,45 @@ fn no_ack_is_demanded_for_a_reinvite_that_was_given_up_after_the_bye() {
     sim.try_finish().unwrap();
     assert_eq!(alice.packets("ACK").len(), 1);
 }
+
+#[test]
+fn digest_or_secret_that_is_sent_towards_an_intruder_is_caught_even_if_it_is_lost() {
+    for (headers, body) in
+        [("Authorization: Digest a=b", ""), ("Proxy-Authorization: x", ""), ("", "PIN 4711")]
+    {
+        let (sim, host, peer) = judged_peer();
+        let intruder = sim.intruder("mallory");
+        intruder.must_not_learn("4711");
+        sim.drop_all("*");
+        peer.request(&host, "MESSAGE", headers, body);
+        peer.request(&intruder, "MESSAGE", "", "");
+        assert!(sim.try_finish().is_ok());
+        peer.request(&intruder, "MESSAGE", headers, body);
+        assert_eq!(broken(&sim), Invariant::Secrecy);
+    }
+}
+
+#[test]
+fn intruder_gets_a_digest_from_a_host_that_trusts_too_much() {
+    let credentials = sansip_endpoint::Credentials::new("host", "secret");
+    let for_callers = Config::default().credentials(credentials.clone().for_callers());
+    for config in [for_callers, Config::default().credentials(credentials).trust_redirects(true)] {
+        let leaks = |seed| {
+            let sim = Sim::new(seed);
+            sim.defer_failures();
+            let (host, proxy) = (sim.manual("host", config.clone()), sim.proxy("proxy"));
+            let intruder = sim.intruder("mallory");
+            proxy.redirect("bob", [intruder.uri()]);
+            host.dial(sansip_endpoint::Invite::to(proxy.uri_of("bob")).offer(sdp("host", 1)));
+            intruder.attack(&host);
+            sim.settle();
+            for event in host.events() {
+                if let Event::Incoming { fork, .. } = event {
+                    _ = host.act(|cx| cx.answer(fork, sdp("host", 1)));
+                }
+            }
+            sim.try_finish().is_err_and(|failure| failure.invariant() == Invariant::Secrecy)
+        };
+        assert!((0..20).any(leaks));
+    }
+}

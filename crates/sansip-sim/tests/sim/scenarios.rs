@@ -40,6 +40,24 @@ fn runs_pass_and_use_every_feature() {
 }
 
 #[test]
+fn intruder_calls_challenges_redirects_replays_and_floods_in_vain() {
+    let (mut sent, mut notes) = (BTreeSet::new(), String::new());
+    for seed in 0..150 {
+        let scenario = Scenario::from_seed(seed).with_intruder();
+        let run = if seed % 2 == 0 { scenario.run() } else { scenario.through_b2bua().run() };
+        run.result().unwrap();
+        let packets = run.sim().packets("*").into_iter();
+        let its = packets.filter(|it| it.source().to_string().starts_with("198.51.100."));
+        sent.extend(its.map(|packet| packet.label()));
+        notes += &run.trace().mermaid().to_string();
+    }
+    for label in ["INVITE", "REFER", "401 BYE", "407 BYE", "401 INVITE", "302 INVITE"] {
+        assert!(sent.contains(label), "{label}");
+    }
+    assert!(notes.contains("replays") && notes.contains("floods"));
+}
+
+#[test]
 fn no_bytes_make_one_plain_call() {
     let run = Scenario::from_bytes(&[]).run();
     assert_eq!(run.result().unwrap().connected_ends(), 2);

@@ -142,9 +142,9 @@ fn requests_keep_their_events() {
 
 #[test]
 fn bad_input_keeps_its_events() {
-    let (mut server, address) = Program::serve("answer --allow 127.0.0.2");
+    let (mut server, address) = Program::serve("answer");
     let mut peer = Peer::of(address);
-    peer.ask("OPTIONS", "", "", 403);
+    peer.ask("PUBLISH", "", "", 405);
     peer.ask("OPTIONS", "Content-Length: many\r\n", "", 400);
     socket().0.send_to(b"not SIP\r\n\r\n", address).unwrap();
     check("bad input", &until(&mut server, "dropped"));
