@@ -27,3 +27,7 @@ struct Limits;
 #[cfg(doctest)]
 #[doc = include_str!("../docs/testing.md")]
 struct Testing;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/security.md")]
+struct Security;

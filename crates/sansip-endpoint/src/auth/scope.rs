@@ -35,6 +35,7 @@ pub(super) enum Origin {
     /// With `None`, it counts as a stranger.
     Caller(Option<Caller>),
     /// A caller from a snapshot of version 1, which does not say from where.
+    #[cfg(feature = "snapshot")]
     Unrecorded,
 }
 
@@ -65,6 +66,7 @@ impl Scope {
             Origin::Application => true,
             Origin::Caller(caller) if caller.is_some_and(|it| servers.has_sent(it)) => false,
             Origin::Caller(_) => return Clearance::Nothing,
+            #[cfg(feature = "snapshot")]
             Origin::Unrecorded => false,
         };
         if stack.config.trust_redirects && (is_ours || self.foreign) {
