@@ -95,6 +95,7 @@ impl Sim {
         let mut world = self.world.borrow_mut();
         world.faults = Faults::none();
         world.detours.are_open = false;
+        world.migrations.iter_mut().for_each(|migrations| migrations.spare_connections = true);
         world.partitions.clear();
         world.rules.clear();
         while let Some((&id, _)) = world.held.first_key_value() {

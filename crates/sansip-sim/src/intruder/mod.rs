@@ -89,17 +89,17 @@ impl Intruder {
         }
     }
 
-    /// The addresses of the other stations.
-    fn others(&self) -> Vec<SocketAddr> {
+    /// The addresses of the stations, but for those behind a NAT. A proxy learns its way to such a
+    /// one from any Contact, and would be the one at fault for what it then sent the intruder.
+    fn pawns(&self) -> Vec<SocketAddr> {
         let world = self.world.borrow();
-        let others = world.sites.iter().enumerate().filter(|&(index, _)| index != self.index);
-        others.map(|(_, site)| site.addresses[0]).collect()
+        world.sites.iter().filter(|site| site.nat.is_none()).map(|site| site.addresses[0]).collect()
     }
 
     /// A Contact or a Record-Route that leads elsewhere than to itself, or neither.
     fn forged_route(&self) -> String {
         let (accomplice, other) =
-            (self.accomplice.address(), self.dice.pick("pawn", &self.others()));
+            (self.accomplice.address(), self.dice.pick("pawn", &self.pawns()));
         match self.dice.depart("forged route", 5, 0.6) {
             0 => String::new(),
             1 => format!("Contact: <sip:{accomplice}>"),
