@@ -111,9 +111,65 @@ fn user_cannot_give_away_anothers_place_by_a_refer() {
         _ => None,
     });
     bob.must(|cx| cx.answer(fork, sdp("bob", 1)));
-    let escaped = replaces.replace(';', "%3B").replace('=', "%3D").replace(": ", "=");
-    let refer_to = format!("Refer-To: <sip:bob@192.0.2.2?{escaped}>");
-    carol.request_in(&outcome(&carol, "200 INVITE"), "REFER", &refer_to, "");
+    carol.request_in(&outcome(&carol, "200 INVITE"), "REFER", &refer_to(&replaces), "");
     carol.expect("403 REFER");
+    sim.finish();
+}
+
+fn refer_to(replaces: &str) -> String {
+    let escaped = replaces.replace(';', "%3B").replace('=', "%3D").replace(": ", "=");
+    format!("Refer-To: <sip:bob@192.0.2.2?{escaped}>")
+}
+
+#[test]
+fn peer_that_we_called_gives_away_only_a_dialog_that_reaches_its_own_address() {
+    for (has_called_us, is_alice) in [(true, true), (true, false), (false, true), (false, false)] {
+        let (sim, alice, bob) = scene(Config::default().transfers(true).authenticate(two_users()));
+        let named = match has_called_us {
+            true => alices_call(&sim, &alice, &bob),
+            false => {
+                let invite = connect_out(&alice, &bob);
+                replaces(invite.call_id(), invite.from_tag().unwrap())
+            }
+        };
+        let asker = if is_alice { alice.clone() } else { stranger(&sim, 1) };
+        bob.dial(Invite::to(asker.uri_of("1001")).offer(sdp("bob", 1)));
+        let invite = asker.expect("INVITE");
+        let forged = "To: <sip:alice@192.0.2.1>;tag=x\nContact: <sip:alice@192.0.2.1>";
+        asker.tagged("x").respond(&invite, "200", forged, &sdp("alice", 1));
+        alice.expect("ACK");
+        asker.tagged("x").request_in(&invite, "REFER", &refer_to(&named), "");
+        assert_eq!(asker.take().map(|it| it.label()), (!is_alice).then(|| "403 REFER".into()));
+        sim.finish();
+    }
+}
+
+#[test]
+fn users_call_is_moved_from_a_new_address_only_with_that_users_password() {
+    for (user, status) in [("carol", "403"), ("alice", "200")] {
+        let (sim, alice, bob) = scene(Config::default().authenticate(two_users()));
+        alices_call(&sim, &alice, &bob);
+        let (ok, elsewhere) = (bob.last("200 INVITE"), stranger(&sim, 1));
+        alice.request_in(&ok, "UPDATE", "", "");
+        alice.expect("200 UPDATE");
+        elsewhere.request_in(&ok, "UPDATE", "CSeq: 8 UPDATE", "");
+        let mut login = Login::to(&elsewhere.expect("401"));
+        login.user = user;
+        elsewhere.request_in(&ok, "UPDATE", &login.next("UPDATE", ""), "");
+        elsewhere.expect(status);
+        sim.finish();
+    }
+}
+
+#[test]
+fn user_asserts_no_other_identity_inside_the_call_either() {
+    let users = two_users().allow_identity("alice", "alice");
+    let (sim, alice, bob) = scene(Config::default().authenticate(users));
+    alices_call(&sim, &alice, &bob);
+    for (asserted, status) in [("boss", "403"), ("alice", "200")] {
+        let header = format!("P-Asserted-Identity: <sip:{asserted}@x.org>");
+        alice.request_in(&bob.last("200 INVITE"), "UPDATE", &header, "");
+        alice.expect(status);
+    }
     sim.finish();
 }

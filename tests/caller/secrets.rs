@@ -40,6 +40,14 @@ fn call_in(sim: &Sim, alice: &Alice, peer: &Peer, headers: &str) -> Packet {
     ok
 }
 
+fn follow_transfer(alice: &Alice) {
+    let (transfer, target) = alice.take(|event| match event {
+        Event::TransferRequested { transfer, target, .. } => Some((transfer, target)),
+        _ => None,
+    });
+    alice.must(|cx| cx.follow_transfer(transfer, with_account(offer_to(target))));
+}
+
 fn register(alice: &Alice, registrar: &Peer) {
     alice.must(|cx| cx.register(Registration::new(registrar.uri_of("alice"))));
     registrar.respond(&registrar.expect("REGISTER"), "401", OF_SERVER, "");
@@ -205,11 +213,7 @@ fn host_that_a_refer_names_gets_no_secret() {
     let invite = connect(&alice, &bob, "");
     bob.request_in(&invite, "REFER", "Refer-To: <sip:premium@198.51.100.66>", "");
     sim.settle();
-    let (transfer, target) = alice.take(|event| match event {
-        Event::TransferRequested { transfer, target, .. } => Some((transfer, target)),
-        _ => None,
-    });
-    alice.must(|cx| cx.follow_transfer(transfer, with_account(offer_to(target))));
+    follow_transfer(&alice);
     fail(&mallory, &mallory.expect("INVITE"), "401", OF_SERVER);
     assert_eq!(learned(&sim, &mallory), [""; 0]);
     sim.finish();
@@ -255,5 +259,34 @@ fn where_secrets_may_go_outlives_a_migration() {
     alice.migrate();
     challenge_bye(&alice, &mallory);
     assert_eq!((learned(&sim, &bob).len(), learned(&sim, &mallory)), (2, vec![]));
+    sim.finish();
+}
+
+#[test]
+fn stranger_cannot_transfer_us_to_a_number_on_our_account() {
+    for is_stranger in [true, false] {
+        let (sim, alice, registrar) = stage(config().accept_refer(true));
+        let caller = if is_stranger { mallory(&sim) } else { registrar.clone() };
+        register(&alice, &registrar);
+        let ok = call_in(&sim, &alice, &caller, "");
+        caller.request_in(&ok, "REFER", "Refer-To: <sip:premium@192.0.2.2>", "");
+        sim.settle();
+        follow_transfer(&alice);
+        registrar.respond(&registrar.wait_for("INVITE"), "407", OF_PROXY, "");
+        assert_eq!(learned(&sim, &registrar).contains(&"Proxy-Authorization"), !is_stranger);
+        sim.finish();
+    }
+}
+
+#[test]
+fn call_that_is_tied_to_our_registrars_connection_has_its_challenge_answered() {
+    let listener = |transport| Listener::new(transport, at(1));
+    let config = config().listen(listener(Transport::Udp)).listen(listener(Transport::Tcp));
+    let (sim, alice, registrar) = stage(config.tie_to_flow(true));
+    register(&alice, &registrar);
+    let connected = registrar.at("192.0.2.2:40000".parse().unwrap()).over(Transport::Tcp);
+    call_in(&sim, &alice, &connected, "");
+    challenge_bye(&alice, &connected);
+    assert!(accept(&connected, "BYE").field("Authorization").is_some());
     sim.finish();
 }

@@ -131,12 +131,9 @@ impl<L: Logic> B2bua<L> {
             replaces.and_then(|leg| board.bridge(*board.legs.get(&leg)?)?.partner_of(leg));
         let replacement = replaced.and_then(|partner| cx.endpoint().replacement_uri(partner).ok());
         let mut bridge = Bridge::new(fork, (&invite, &source), &board.settings, cx.now());
-        if let Some(placed) = board.placed_with(&invite) {
-            bridge.continue_from(placed);
-        }
-        let passage = bridge.passage();
-        let refusal = passage.and_then(|it| bridge.check_for_loop(&board.passages, it, &invite));
-        let bridge = board.add(bridge, passage);
+        let is_own = board.placed_with(&invite).map(|it| bridge.continue_from(it)).is_some();
+        let refusal = bridge.check_for_loop(&mut board.passages, cx.now(), (&invite, is_own));
+        let bridge = board.add(bridge);
         if let Some(status) = refusal {
             board.with(bridge, cx, |bridge, scope| bridge.fail(scope, status));
         } else {

@@ -73,8 +73,8 @@ pub(crate) enum Task {
 }
 
 impl Switchboard {
-    pub(crate) fn add(&mut self, bridge: Bridge, passage: Option<Passage>) -> BridgeId {
-        let id = bridge.id();
+    pub(crate) fn add(&mut self, bridge: Bridge) -> BridgeId {
+        let (id, passage) = (bridge.id(), bridge.passage());
         self.legs.extend(bridge.legs().map(|leg| (leg, id)));
         passage.into_iter().for_each(|passage| self.passages.insert(passage));
         let bridge = Box::new(bridge);
@@ -113,12 +113,12 @@ impl Switchboard {
         commands: &mut Commands<'_>,
         step: impl FnOnce(&mut Bridge, &mut Scope<'_, '_>) -> T,
     ) -> Option<T> {
-        let Self { settings, bridges, legs, transfers, tasks, touched, .. } = self;
+        let Self { settings, bridges, legs, transfers, passages, tasks, touched } = self;
         let bridge = &mut bridges.get_mut(&id)?.bridge;
         if touched.last() != Some(&id) {
             touched.push(id);
         }
-        Some(step(bridge, &mut Scope { commands, settings, legs, transfers, tasks }))
+        Some(step(bridge, &mut Scope { commands, settings, legs, transfers, passages, tasks }))
     }
 
     /// Notes that a leg has changed. Its timer, which is due at once, fires only when all events

@@ -7,6 +7,8 @@
 //! It can wait three times on the way: for a user's secret, for its dialog, and for the
 //! application's screening.
 
+use alloc::boxed::Box;
+
 use sansip_message::{Message, Method, Status};
 use sansip_transaction::{Key, Match};
 use sansip_transport::Flow;
@@ -49,7 +51,7 @@ impl Endpoint {
         let has_tag = received.message.to_tag().is_some();
         // Only the peer of a dialog knows our tag, so it needs no other introduction.
         let in_dialog = has_tag && self.calls.find(&received.message).is_some();
-        if !is_allowed && !in_dialog && !(has_tag && stack.wire.transports.knows(ip)) {
+        if !(is_allowed || in_dialog || has_tag && stack.wire.transports.knows(ip)) {
             return received.refuse(stack, Refusal::Address, Status::FORBIDDEN);
         }
         received.source_id = stack.wire.transports.sources_mut().find(stack.now, ip);
@@ -91,7 +93,9 @@ impl Endpoint {
         let remote = received.flow.remote();
         let authenticator = stack.config.authenticator.as_ref().filter(|it| match place {
             Place::Outside => true,
-            Place::InDialog => it.in_dialogs && received.user.is_none(),
+            Place::InDialog => {
+                received.user.is_none() && (it.in_dialogs || self.calls.needs_password(&received))
+            }
             // A peer that we have called has no password, and nobody else gets a free look-up.
             Place::UnknownDialog => !stack.wire.transports.knows(remote.ip()),
         });
@@ -289,12 +293,15 @@ impl Endpoint {
             }
             (None, _) => _ = agent.pass_on(received, None),
             (Some(_), _) => match calls.find(&received.message) {
-                Some(fork) if calls.refers_to_anothers(&agent.stack, fork, &received.message) => {
-                    received.refuse(&mut agent.stack, Refusal::NotEntitled, Status::FORBIDDEN);
-                }
-                Some(fork) => calls.update(agent, fork.call, |call, agent| {
-                    call.take_request(agent, fork, received)
-                }),
+                Some(fork) => match calls.authorize(&agent.stack, fork, &received) {
+                    Ok(()) => calls.update(agent, fork.call, |call, agent| {
+                        call.take_request(agent, fork, received)
+                    }),
+                    Err(reason) => {
+                        let objection = Objection(reason, Box::new(Status::FORBIDDEN.into()));
+                        self.object(&mut received, objection);
+                    }
+                },
                 None => received.refuse_as_unknown(&mut agent.stack),
             },
         }

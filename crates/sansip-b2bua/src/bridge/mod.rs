@@ -33,6 +33,7 @@ use self::negotiating::Then;
 use self::resync::Resync;
 use self::search::Search;
 use self::step::{Kind, Step};
+use crate::loops::Passages;
 use crate::switchboard::{Legs, Settings, Task};
 use crate::transfers::Transfers;
 use crate::{BridgeId, Party, Record, Rewrite, RewriteId, status};
@@ -46,6 +47,7 @@ pub(crate) struct Scope<'a, 'b> {
     pub(crate) settings: &'a Settings,
     pub(crate) legs: &'a mut Legs,
     pub(crate) transfers: &'a mut Transfers,
+    pub(crate) passages: &'a Passages,
     pub(crate) tasks: &'a mut VecDeque<Task>,
 }
 

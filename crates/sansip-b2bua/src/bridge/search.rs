@@ -174,10 +174,11 @@ impl Bridge {
     /// RFC 7332: a loop of B2BUAs ends as a loop of proxies does. Gives the status that ends it.
     pub(crate) fn check_for_loop(
         &mut self,
-        others: &Passages,
-        own: Passage,
-        invite: &Message<'_>,
+        others: &mut Passages,
+        now: Instant,
+        (invite, is_own): (&Message<'_>, bool),
     ) -> Option<Status> {
+        let own = self.passage()?;
         let search = self.search.as_mut()?;
         let history = match search.breadth {
             _ if search.hops == 0 => return Some(Status::TOO_MANY_HOPS),
@@ -186,11 +187,23 @@ impl Bridge {
             _ if invite.has(MAX_BREADTH) => History::Forwarded,
             _ => History::Unknown,
         };
-        let Verdict::Hops(hops) = others.judge(own, history) else {
+        let Verdict::Hops(hops) = others.judge(own, history, is_own) else {
+            others.note_loop(now, own);
             return Some(Status::LOOP_DETECTED);
         };
         search.hops = hops;
         None
+    }
+
+    /// Whether its targets have failed in a way that a further one would only multiply.
+    fn is_in_loop(&self, scope: &Scope<'_, '_>) -> bool {
+        let failed = self.search.as_ref().filter(|search| search.legs.is_empty());
+        let Some(best) = failed.and_then(|search| search.best.as_ref()) else { return false };
+        let now = scope.commands.now();
+        best.is_loop()
+            || self
+                .passage()
+                .is_some_and(|it| scope.passages.forbids_failover(now, it, best.status))
     }
 
     pub(crate) fn routed(&mut self, scope: &mut Scope<'_, '_>, route: Route) {
@@ -202,6 +215,7 @@ impl Bridge {
 
     /// Starts the next stage, or fails the call, if no target is left ringing. Says whether it did.
     pub(super) fn advance_search(&mut self, scope: &mut Scope<'_, '_>) -> bool {
+        let looped = self.is_in_loop(scope);
         let Some(search) = self.search.as_mut().filter(|search| search.legs.is_empty()) else {
             return false;
         };
@@ -209,7 +223,6 @@ impl Bridge {
         let waits = scope.commands.endpoint().has_call(self.id.caller());
         let Some(route) = search.route.as_mut().filter(|_| waits) else { return false };
         let global = search.best.as_ref().is_some_and(|best| best.status.code() >= 600);
-        let looped = search.best.as_ref().is_some_and(Setback::is_loop);
         if let Some(Stage { mut targets, ring_timeout }) =
             route.stages.pop_front().filter(|_| !global && !looped)
         {

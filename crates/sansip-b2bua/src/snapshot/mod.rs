@@ -72,11 +72,7 @@ impl<L: Logic> Control<'_, L> {
             .transfers
             .0
             .extend(transfers.into_iter().map(|(ours, asked)| (bits(ours), bits(asked))));
-        let add = |bridge: Bridge| {
-            let passage = bridge.passage();
-            self.board.add(bridge, passage)
-        };
-        let ids: Vec<_> = bridges.into_iter().map(add).collect();
+        let ids: Vec<_> = bridges.into_iter().map(|bridge| self.board.add(bridge)).collect();
         for &id in &ids {
             if self.board.with(id, &mut self.cx, Bridge::revive) == Some(true) {
                 self.board.tasks.push_back(Task::Route(id));

@@ -11,7 +11,7 @@ use sansip_redis::Store;
 
 use crate::error::{Error, Verdict};
 use crate::options::{AccessOptions, CommonOptions, value};
-use crate::role::{Gateway, RedirectPolicy, Trunk};
+use crate::role::{Gateway, Places, RedirectPolicy, Trunk};
 use crate::run::{Part, Runner, Services};
 
 const EXAMPLES: &str = "\
@@ -108,7 +108,7 @@ impl B2bua {
                 redirects: self.redirects,
             },
             proxy: self.common.network.proxy.clone(),
-            max_calls: self.access.max_calls,
+            places: Places::new(self.access.max_calls),
             anchors_media: self.rtpengine.is_some(),
             saves_calls: self.store.is_some(),
             ..Gateway::default()

@@ -51,7 +51,8 @@ impl Call {
         let Self { target, give_up_after, late_offer, calls, rate, linger, script, common } = self;
         let config = common.config(Some(&target))?;
         let local = common.network.media_ip(&config, Some(&target));
-        let phone = script.phone(&common, calls.map_or(Ending::Never, |_| Ending::WhenDone));
+        let mut phone = script.phone(&common, calls.map_or(Ending::Never, |_| Ending::WhenDone));
+        phone.headers_are_private = true;
         let calls = calls.unwrap_or(1);
         let campaign = Campaign { target, local, calls, rate, late_offer, give_up_after, linger };
         let caller = Caller::new(phone, campaign);

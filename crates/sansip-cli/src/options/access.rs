@@ -49,7 +49,8 @@ pub(crate) struct AccessOptions {
     /// The realm of the challenges
     #[arg(long, value_name = "NAME", default_value = "sansip", requires = "users")]
     realm: String,
-    /// Let any of --users replace a call whose identifiers they know, and not only their own
+    /// Let any of --users replace a call whose identifiers they know, and not only their own,
+    /// as the target of an attended transfer between two users must
     #[arg(long, requires = "users")]
     trust_replaces: bool,
     /// Confirm that a server beyond loopback is meant to have no --allow or --users

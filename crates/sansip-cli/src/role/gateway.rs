@@ -8,10 +8,11 @@ use sansip_b2bua::{
     BridgeId, Control, Incoming, Logic, Record, Redirect, Rewrite, RewriteId, Route,
 };
 use sansip_endpoint::{CallId, Config, Event, InboundId, Refusal, Reply, Snapshot, SnapshotError};
+use sansip_endpoint::{Instant, Source};
 use sansip_message::{Method, Status, UriBuf};
 use sansip_redis::Notice;
 
-use super::{Trunk, passing_report};
+use super::{Places, Trunk, passing_report};
 use crate::report::{BridgeReport, Report};
 
 /// What a 503 beyond `--max-calls` asks for.
@@ -26,7 +27,7 @@ pub(crate) struct Gateway {
     pub(crate) proxy: Option<UriBuf>,
     /// How many bridged calls there may be. The endpoint's limit counts legs, so it holds a flood
     /// off, but lets more calls in when some have fewer legs than they might.
-    pub(crate) max_calls: Option<usize>,
+    pub(crate) places: Places,
     /// Whether there is a media relay.
     pub(crate) anchors_media: bool,
     /// Whether there is a store.
@@ -89,24 +90,24 @@ impl Gateway {
     /// Switches on what it needs.
     pub(crate) fn configure(&self, config: Config) -> Config {
         // Calls that rang in parallel leave the endpoint's limit far from reached.
-        let counts_calls = self.max_calls.is_some() && self.trunk.parallel;
+        let counts_calls = self.places.is_limited() && self.trunk.parallel;
         sansip_b2bua::configure(if counts_calls { config.screen(true) } else { config })
             .snapshots(self.saves_calls)
             .recover_dialogs(self.saves_calls)
     }
 
-    /// The reply to a request that would make so many calls, if they are too many.
-    fn refusal(&self, calls: usize) -> Option<Reply> {
-        let is_full = self.max_calls.is_some_and(|most| calls > most);
+    /// The reply to a request that would add a call to so many, if there is no place for it.
+    fn refusal(&mut self, now: Instant, source: &Source, calls: usize) -> Option<Reply> {
+        let is_full = !self.places.admits(now, source.remote().ip(), calls);
         is_full.then(|| Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(RETRY_AFTER))
     }
 
     /// §11.2: an OPTIONS gets what an INVITE would, so a load balancer learns that we are full.
-    fn screen(&self, event: &Event, cx: &mut Control<'_, Self>) -> Option<Report> {
+    fn screen(&mut self, event: &Event, cx: &mut Control<'_, Self>) -> Option<Report> {
         let calls = cx.bridges().len();
         let Event::Screen { inbound, request, source, .. } = event else { return None };
         if matches!(request.method(), Method::INVITE | Method::OPTIONS)
-            && let Some(reply) = self.refusal(calls + 1)
+            && let Some(reply) = self.refusal(cx.now(), source, calls)
         {
             _ = cx.respond(*inbound, reply.stateless());
             let (reason, status) = (Refusal::Overloaded, Status::SERVICE_UNAVAILABLE);
@@ -170,7 +171,8 @@ impl Logic for Gateway {
     type Input = News;
 
     fn route(&mut self, call: Incoming, cx: &mut Control<'_, Self>) {
-        let refusal = self.refusal(cx.bridges().len());
+        let refusal = self.refusal(cx.now(), call.source(), cx.bridges().len().saturating_sub(1));
+        self.places.take(call.bridge(), call.source().remote().ip());
         cx.route(call.bridge(), refusal.map_or_else(|| self.trunk.route(&call), Route::reject));
     }
 
@@ -203,6 +205,7 @@ impl Logic for Gateway {
     }
 
     fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
+        self.places.free(record.bridge());
         if self.saves_calls {
             cx.emit(Errand::Delete(record.bridge().caller()));
         }

@@ -91,3 +91,18 @@ fn credentials_are_checked_without_showing_a_password() {
         .is(2, "line 2 gives this realm other");
     assert!(!bad.err.contains("s3cret"));
 }
+
+#[test]
+fn header_of_a_call_is_not_shown_to_a_stranger_who_replaces_it() {
+    let (mut next_hop, mut stranger) = (Peer::new(), Peer::new());
+    let options = "--header X-Key:4711 --accept-transfers";
+    let _call = Program::start(&format!("call bob@{} {options}", next_hop.address));
+    let (invite, contact) = (next_hop.expect("INVITE"), stranger.address);
+    next_hop.respond(&invite, "302 Moved", &format!("Contact: <sip:x@{contact}>\r\n"), "");
+    stranger.answer("0");
+    stranger.expect("ACK");
+    let tag = header(&invite, "From").split_once(";tag=").unwrap().1;
+    let replaces = format!("Replaces: {};to-tag={tag};from-tag=b\r\n", header(&invite, "Call-ID"));
+    let ok = stranger.ask("INVITE", &format!("{replaces}{SDP}"), &sdp(9, "0"), 200);
+    assert!(!ok.contains("4711"), "{ok}");
+}

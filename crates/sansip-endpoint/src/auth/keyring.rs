@@ -81,7 +81,8 @@ impl Keyring {
     pub(crate) fn named_by_peer(&mut self, stack: &Stack, target: Uri<'_>, other: &Self) {
         let (Some(ring), unknown) = (&mut self.0, Ring::default()) else { return };
         let other = other.0.as_deref().unwrap_or(&unknown);
-        if !other.scope.covers(stack, target) {
+        // A stranger must not call on our account, even at our own server.
+        if other.scope.is_strangers(stack) || !other.scope.covers(stack, target) {
             ring.scope =
                 Scope { foreign: true, referred: true, hops: Vec::new(), ..other.scope.clone() };
             ring.challenges.extend(other.challenges.iter().filter(|old| old.from_proxy).cloned());

@@ -56,7 +56,7 @@ impl Caller {
         Self { address: canonical(flow.remote()), has_connected }
     }
 
-    pub(super) fn is_at(self, address: SocketAddr) -> bool {
+    pub(crate) fn is_at(self, address: SocketAddr) -> bool {
         self.address == address || self.has_connected && self.address.ip() == address.ip()
     }
 }

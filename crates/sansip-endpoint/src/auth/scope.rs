@@ -76,7 +76,9 @@ impl Scope {
         let is_named = match way.hop {
             _ if !way.in_dialog => !self.foreign || way.routing.has_route(),
             Some(hop) if self.hops.contains(&hop) => true,
-            Some(hop) if !is_ours => servers.has(&Mark::Address(hop)),
+            Some(hop) if !is_ours => {
+                servers.has(&Mark::Address(hop)) || way.is_tied && self.is_callers(hop)
+            }
             _ => !self.foreign && !way.is_tied && self.is_target(way.routing.next_hop()),
         };
         match (is_named || is_trusted, self.foreign) {
@@ -85,6 +87,16 @@ impl Scope {
             (true, true) if is_trusted => Clearance::Full,
             _ => Clearance::Nothing,
         }
+    }
+
+    /// Whether the peer is none of our own servers, nor reached through one.
+    pub(super) fn is_strangers(&self, stack: &Stack) -> bool {
+        let is_own = |caller: Caller| stack.own_servers.has_sent(caller);
+        self.foreign || matches!(self.origin, Origin::Caller(caller) if !caller.is_some_and(is_own))
+    }
+
+    fn is_callers(&self, hop: SocketAddr) -> bool {
+        matches!(self.origin, Origin::Caller(Some(caller)) if caller.is_at(hop))
     }
 
     /// Whether the request goes to whoever has called us, and not to somebody whom they name.

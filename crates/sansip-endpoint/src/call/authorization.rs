@@ -2,23 +2,27 @@
 //!
 //! It takes an authenticator to tell users apart. Without one, the application decides.
 
+use alloc::string::String;
 use core::net::IpAddr;
 
 use sansip_dialog::Dialog;
-use sansip_message::{Message, Method};
+use sansip_message::Method;
+use sansip_transport::Flow;
 
 use super::Calls;
 use super::referee::refer_target;
-use crate::auth::address_of;
+use crate::auth::{Caller, address_of};
 use crate::stack::Stack;
-use crate::{Authenticator, ForkId};
+use crate::uas::Received;
+use crate::{Authenticator, ForkId, Refusal};
 
 /// The peer in a dialog, as far as we know who that is.
 #[derive(Clone, Copy)]
 struct Party<'a> {
     /// Who has authenticated its INVITE, and from where. A peer that we called has not.
-    user: Option<&'a (alloc::string::String, IpAddr)>,
+    user: Option<&'a (String, IpAddr)>,
     dialog: &'a Dialog,
+    tied_to: Option<Flow>,
 }
 
 impl Party<'_> {
@@ -31,9 +35,11 @@ impl Party<'_> {
         }
     }
 
-    fn is_reached_at(self, ip: IpAddr) -> bool {
+    /// Whether a request has come from where we reach this peer.
+    fn has_sent(self, request: &Received<'_>) -> bool {
         let hop = self.dialog.routing(None).and_then(|routing| address_of(routing.next_hop()));
-        hop.is_some_and(|hop| hop.ip() == ip)
+        self.tied_to == Some(request.flow)
+            || hop.is_some_and(|it| Caller::of(request.flow).is_at(it))
     }
 }
 
@@ -49,30 +55,58 @@ impl Calls {
         })
     }
 
-    /// Whether a request in the dialog `asker` is a REFER that gives away a place in another dialog
-    /// of ours, which is not its sender's. A B2BUA would make an alias for that.
-    pub(crate) fn refers_to_anothers(
+    /// Whether a request would move or transfer a user's call from an address that is new to it.
+    /// Knowing a dialog's identifiers is then no more proof than it is for a Replaces.
+    pub(crate) fn needs_password(&self, request: &Received<'_>) -> bool {
+        let is_elsewhere = |peer: Party<'_>| {
+            let ip = request.flow.remote().ip().to_canonical();
+            peer.user.is_some_and(|(_, own)| *own != ip) && !peer.has_sent(request)
+        };
+        matches!(request.message.method(), Method::INVITE | Method::UPDATE | Method::REFER)
+            && self.find(&request.message).and_then(|id| self.party(id)).is_some_and(is_elsewhere)
+    }
+
+    /// Checks that a request in the dialog `id` claims no more than its peer is entitled to.
+    #[inline]
+    pub(crate) fn authorize(
         &self,
         stack: &Stack,
-        asker: ForkId,
-        request: &Message<'_>,
+        id: ForkId,
+        request: &Received<'_>,
+    ) -> Result<(), Refusal> {
+        let Some(authenticator) = &stack.config.authenticator else { return Ok(()) };
+        let Some(peer) = self.party(id) else { return Ok(()) };
+        if peer.user.is_some_and(|(user, _)| !authenticator.may_assert(user, &request.message)) {
+            return Err(Refusal::Identity);
+        }
+        let is_another = peer.user.zip(request.user.as_ref()).is_some_and(|(a, b)| a.0 != *b);
+        let usurps = || is_another || self.refers_to_anothers(authenticator, peer, request);
+        if !stack.config.trust_replaces && usurps() { Err(Refusal::NotEntitled) } else { Ok(()) }
+    }
+
+    /// Whether a request is a REFER that gives away a place in another dialog of ours, which is not
+    /// its sender's. A B2BUA would make an alias for that.
+    fn refers_to_anothers(
+        &self,
+        authenticator: &Authenticator,
+        asker: Party<'_>,
+        request: &Received<'_>,
     ) -> bool {
-        let parties = || {
-            let authenticator = authority(stack).filter(|_| request.method() == Method::REFER)?;
-            let (named, _) = self.named_in(refer_target(request)?)?;
-            Some((authenticator, self.party(asker)?, self.party(named)?))
-        };
-        parties().is_some_and(|(authenticator, asker, named)| match (asker.user, named.user) {
-            (Some((user, _)), _) => !named.is(authenticator, user),
-            // A server that we have called may consult under an account of its own.
-            (None, Some((user, ip))) => !asker.is(authenticator, user) && !asker.is_reached_at(*ip),
-            (None, None) => false,
+        let refer = Some(&request.message).filter(|it| it.method() == Method::REFER);
+        let named = refer.and_then(|refer| self.party(self.named_in(refer_target(refer)?)?.0));
+        named.is_some_and(|named| match (asker.user, named.user) {
+            (Some((user, _)), Some((other, _))) => user != other,
+            // A phone may be dialled by another name than it signs in with.
+            (Some((user, _)), None) => !named.is(authenticator, user) && !named.has_sent(request),
+            // What a peer that we called writes of itself proves nothing, but its address does.
+            (None, _) => !named.has_sent(request),
         })
     }
 
     fn party(&self, id: ForkId) -> Option<Party<'_>> {
         let call = self.calls.get(id.call.0)?;
         let user = call.links.as_ref().and_then(|links| links.user.as_deref());
-        Some(Party { user, dialog: &call.forks[call.position(id)?].dialog })
+        let tied_to = call.links.as_ref().and_then(|links| links.flow);
+        Some(Party { user, dialog: &call.forks[call.position(id)?].dialog, tied_to })
     }
 }

@@ -162,7 +162,7 @@ impl Call {
             self.keyring = Keyring::incoming(Some(received.flow));
             stack.locate_proxy();
         }
-        if let Some(user) = received.user.as_ref().filter(|_| stack.config.replaces) {
+        if let Some(user) = &received.user {
             let user = (user.clone(), received.flow.remote().ip().to_canonical());
             self.links.get_or_insert_default().user = Some(Box::new(user));
         }
