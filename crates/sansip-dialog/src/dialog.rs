@@ -40,7 +40,8 @@ pub(crate) enum Field {
 }
 
 /// A request's CSeq is below that of an earlier one, which calls for a 500 (§12.2.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the request's CSeq is below that of an earlier one in its dialog")]
 #[non_exhaustive]
 pub struct OutOfOrder;
 

@@ -37,12 +37,13 @@
 
 extern crate alloc;
 
-#[cfg(test)]
-mod diagram;
 mod dialog;
+mod error;
 mod impact;
+mod machines;
 mod negotiation;
-mod reliable;
+mod reliable_receiver;
+mod reliable_sender;
 mod routing;
 mod session;
 mod session_timer;
@@ -50,11 +51,16 @@ mod session_timer;
 #[cfg(feature = "snapshot")]
 #[doc(hidden)]
 pub mod snapshot;
+// How sansip-endpoint runs the machines. It is no API.
+#[doc(hidden)]
+pub mod usages;
 
 pub use dialog::{Dialog, OutOfOrder};
+pub use error::{EndReason, Error, Failure};
 pub use impact::Impact;
 pub use negotiation::{Carrier, Meaning, Negotiation, Side};
-pub use reliable::{Arrival, ReliableReceiver, ReliableSender};
+pub use reliable_receiver::{Arrival, ReliableReceiver};
+pub use reliable_sender::ReliableSender;
 pub use routing::Routing;
 pub use session::{Duty, Phase, Role, Session, SessionInput};
 pub use session_timer::{SessionTimer, TimerDuty, TimerGrant, TimerPolicy, TimerRequest};

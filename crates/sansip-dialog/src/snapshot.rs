@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dialog::{Field, LAST_SEQUENCE};
 use crate::negotiation::State;
-use crate::reliable::Pending;
+use crate::reliable_sender::Pending;
 use crate::session_timer::FLOOR;
 use crate::{Carrier, Negotiation, Phase, ReliableReceiver, Role, Side};
 

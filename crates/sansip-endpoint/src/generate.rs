@@ -12,7 +12,7 @@ use sansip_message::{AddressBuf, Headers, Method, Status, UriBuf};
 use sansip_sdp::Description;
 use sansip_time::Timing;
 
-use crate::builder::{Envelope, Extras};
+use crate::api::builder::{Envelope, Extras};
 use crate::{Algorithm, Authenticator, Config, Credentials, Limits, RetryDecision, Secret};
 use crate::{Change, HangUp, Invite, Registration, Reply, Request, Transfer};
 

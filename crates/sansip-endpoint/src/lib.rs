@@ -40,62 +40,43 @@
 
 extern crate alloc;
 
-mod admission;
-mod agent;
-mod application;
-mod auth;
-mod builder;
+// Each of these imports only from those above it.
+mod api;
+
+mod ua;
+
 mod call;
-mod capabilities;
-mod commands;
-mod config;
-mod counters;
-mod description;
+mod registration;
+
 mod endpoint;
-mod error;
-mod event;
-mod fairness;
+
+mod application;
 #[cfg(feature = "arbitrary")]
 mod generate;
-mod id;
-mod limits;
-#[cfg(feature = "tracing")]
-mod log;
-mod node;
-mod outbox;
-mod owners;
-mod random;
-mod reason;
 pub mod redirect;
-mod registration;
-#[cfg(feature = "snapshot")]
-mod snapshot;
-mod source;
-mod stack;
-mod table;
-mod uac;
-mod uas;
-mod withdrawal;
 
-pub use application::{Application, Context, FromFn, TimerId, from_fn};
-pub use auth::{Algorithm, Authenticator, Credentials, Secret};
-pub use builder::{Change, HangUp, Invite, Registration, Reply, Request, RetryDecision, Transfer};
-pub use commands::Commands;
-pub use config::Config;
-pub use counters::{Counters, Gauges};
-pub use description::PeerDescription;
-pub use endpoint::Endpoint;
-pub use error::Error;
-pub use event::Event;
-pub use id::{CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId};
-pub use id::{DialogId, TransferId, Within};
-pub use limits::Limits;
-pub use node::Node;
-pub use outbox::Outbox;
-pub use reason::{DropReason, EndReason, Failure, Refusal, RetryReason};
+pub use api::builder::{Change, HangUp, Invite, Registration, Reply, Request};
+pub use api::builder::{RetryDecision, Transfer};
+pub use api::counters::{Counters, Gauges};
+pub use api::credentials::{Credentials, Secret};
+pub use api::description::PeerDescription;
+pub use api::digest::Algorithm;
+pub use api::error::Error;
+pub use api::event::Event;
+pub use api::id::{CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId};
+pub use api::id::{DialogId, TransferId, Within};
+pub use api::limits::Limits;
+pub use api::outbox::Outbox;
+pub use api::reason::{DropReason, EndReason, Failure, Refusal, RetryReason};
+pub use api::source::Source;
+pub use application::{Application, Context, FromFn, Node, TimerId, from_fn};
+#[cfg(feature = "snapshot")]
+pub use endpoint::Snapshot;
+pub use endpoint::{Commands, Endpoint};
 pub use redirect::RedirectServer;
 pub use sansip_time::{Instant, Timing};
 pub use sansip_transport::{Action, Input, InvalidNetwork, Listener, Network, Transport};
+pub use ua::auth::Authenticator;
+pub use ua::config::Config;
 #[cfg(feature = "snapshot")]
-pub use snapshot::{Snapshot, SnapshotError};
-pub use source::Source;
+pub use ua::snapshot::SnapshotError;

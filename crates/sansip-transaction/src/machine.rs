@@ -10,6 +10,13 @@ pub trait Flow: Copy {
     fn is_reliable(&self) -> bool;
 }
 
+impl Flow for sansip_transport::Flow {
+    #[inline]
+    fn is_reliable(&self) -> bool {
+        self.transport().is_reliable()
+    }
+}
+
 /// What a step of a machine means to the transaction user.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {

@@ -9,7 +9,7 @@ use sansip_message::header::Replaces;
 use sansip_message::{Header, HeaderName, Uri, UriBuf};
 
 use super::Calls;
-use crate::random::{Random, unhex};
+use crate::ua::random::{Random, unhex};
 use crate::{CallId, ForkId};
 
 const MOST_HEADERS: usize = 16;

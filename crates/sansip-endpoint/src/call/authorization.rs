@@ -6,14 +6,14 @@ use alloc::string::String;
 use core::net::IpAddr;
 
 use sansip_dialog::Dialog;
+use sansip_dialog::usages::refer_target;
 use sansip_message::Method;
 use sansip_transport::Flow;
 
 use super::Calls;
-use super::referee::refer_target;
-use crate::auth::{Caller, address_of};
-use crate::stack::Stack;
-use crate::uas::Received;
+use crate::ua::auth::{Caller, address_of};
+use crate::ua::stack::Stack;
+use crate::ua::uas::Received;
 use crate::{Authenticator, ForkId, Refusal};
 
 /// The peer in a dialog, as far as we know who that is.
@@ -105,8 +105,7 @@ impl Calls {
 
     fn party(&self, id: ForkId) -> Option<Party<'_>> {
         let call = self.calls.get(id.call.0)?;
-        let user = call.links.as_ref().and_then(|links| links.user.as_deref());
-        let tied_to = call.links.as_ref().and_then(|links| links.flow);
-        Some(Party { user, dialog: &call.forks[call.position(id)?].dialog, tied_to })
+        let dialog = call.fork_named(id)?.dialog();
+        Some(Party { user: call.user(), dialog, tied_to: call.tied_to() })
     }
 }

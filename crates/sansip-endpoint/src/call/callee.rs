@@ -1,49 +1,44 @@
-//! The callee's side of the initial INVITE: RFC 3261 §13.3.
+//! An incoming call: its initial INVITE, its forks, and which of them answers (RFC 3261 §13.3).
 
-use alloc::boxed::Box;
+use sansip_dialog::Dialog;
+use sansip_dialog::usages::{Reliability, Usages};
+use sansip_message::{Message, Status};
 
-use sansip_dialog::{Carrier, Dialog, Meaning, Role, SessionInput, Side};
-use sansip_message::{Body, Message, Status};
-
-use super::fork::Fork;
 use super::life::Setup;
-use super::provisional::Reliability;
-use super::{Call, Calls, FORK_BITS};
-use crate::agent::Agent;
-use crate::auth::Keyring;
-use crate::random::hex;
-use crate::stack::{Stack, Work};
-use crate::uas::{Holder, Received};
-use crate::{EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
+use super::{Call, Calls, FORK_BITS, tag_of};
+use crate::api::builder::DialogReply;
+use crate::ua::UaCore;
+use crate::ua::random::hex;
+use crate::ua::stack::Work;
+use crate::ua::uas::{Holder, Received};
+use crate::{Config, EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
 
 impl Calls {
     /// Makes a call of an INVITE that has passed the checks of §8.2.
-    pub(crate) fn incoming(&mut self, agent: &mut Agent, mut received: Received<'_>) {
-        let replaces = match self.replaced_by(&agent.stack, &received) {
+    pub(crate) fn incoming(&mut self, ua: &mut UaCore, mut received: Received<'_>) {
+        let replaces = match self.replaced_by(&ua.stack, &received) {
             Ok(replaces) => replaces,
-            Err((reason, status)) => return received.refuse(&mut agent.stack, reason, status),
+            Err((reason, status)) => return received.refuse(&mut ua.stack, reason, status),
         };
-        let id = self.new_id(&mut agent.stack);
-        received.set_tag(&mut agent.stack, id.0);
+        let id = self.new_id(&mut ua.stack);
+        received.set_tag(&mut ua.stack, id.0);
         self.insert(id);
-        self.with(agent, id, |call, Agent { stack, uas, .. }| {
-            let index = call.add_callee_fork(&received);
-            let fork = call.forks[index].id;
-            call.forks[index].note_description(stack, &received.message);
+        self.with(ua, id, |call, ua| {
+            let (fork, index) = (call.next_fork(), call.add_callee_fork(&received));
+            call.with_fork(ua, index, |usages, core| {
+                usages.note_description(core, &received.message)
+            });
+            let UaCore { stack, uas, .. } = ua;
             call.tie(stack, received.flow);
             call.note_caller(stack, &received);
             call.track(stack, None, received.transaction);
             let (invite, source) = (received.message.to_owned(), received.source(stack));
-            let reliability = Reliability::of(&stack.config, &invite);
-            call.setup = Setup::Ringing {
-                inbound: uas.hold(stack, received, Holder::Call(id)),
-                reliability,
-            };
+            let reliability = reliability(&stack.config, &invite);
+            call.start_ringing(uas.hold(stack, received, Holder::Call(id)), reliability, replaces);
             stack.counters.calls_received += 1;
             stack.emit(match replaces {
                 None => Event::Incoming { call: id, fork, invite, source },
                 Some(replaced) => {
-                    call.links.get_or_insert_default().replaces = Some(replaced);
                     Event::Replacement { call: id, fork, replaces: replaced.call, invite, source }
                 }
             });
@@ -51,158 +46,108 @@ impl Calls {
     }
 }
 
+fn reliability(config: &Config, invite: &Message<'_>) -> Reliability {
+    let insists = || config.required.iter().any(|option| option == "100rel");
+    if config.prack { Reliability::of(invite, insists) } else { Reliability::Unsupported }
+}
+
 impl Call {
     /// A further early dialog, with a To tag and an offer/answer exchange of its own.
-    pub(crate) fn fork(&mut self, agent: &mut Agent) -> Result<ForkId, Error> {
-        let inbound = agent.uas.get(self.ringing()?).ok_or(Error::NotRinging)?;
-        if self.forks.len() >= agent.stack.config.limits.most_forks()
-            || self.forked >> FORK_BITS > 0
+    pub(crate) fn fork(&mut self, ua: &mut UaCore) -> Result<ForkId, Error> {
+        let inbound = ua.uas.get(self.ringing()?).ok_or(Error::NotRinging)?;
+        let fork = self.next_fork();
+        if self.forks().len() >= ua.stack.config.limits.most_forks() || fork.number >> FORK_BITS > 0
         {
             return Err(Error::Limit("forks"));
         }
-        let index = self.add_callee_fork(&inbound.received);
-        Ok(self.forks[index].id)
+        self.add_callee_fork(&inbound.received);
+        Ok(fork)
+    }
+
+    /// §13.3.1.1.
+    pub(crate) fn progress(
+        &mut self,
+        ua: &mut UaCore,
+        fork: Option<u16>,
+        reply: Reply,
+    ) -> Result<(), Error> {
+        reply.check(|status| status.is_provisional() && status != Status::TRYING)?;
+        self.ringing()?;
+        let &Setup::Ringing { reliability, .. } = self.setup() else {
+            return Err(Error::NotRinging);
+        };
+        let (index, wishes) = (self.resolve(fork)?, (reliability, reply.reliable));
+        self.with_fork(ua, index, |usages, core| usages.progress(core, DialogReply(reply), wishes))
+            .map_err(Error::in_dialog)
     }
 
     /// §13.3.1.4.
     pub(crate) fn answer(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         fork: Option<u16>,
-        mut reply: Reply,
+        reply: Reply,
     ) -> Result<(), Error> {
         reply.check(Status::is_success)?;
         self.ringing()?;
         let index = self.resolve(fork)?;
-        let fork = &mut self.forks[index];
-        fork.check_description(&reply)?;
-        let needed =
-            fork.negotiation.peek(Side::Local, Carrier::InviteOk, true) != Meaning::Nothing;
-        if needed && reply.extras.description().is_none() {
-            // §13.2.1: the 2xx repeats what a provisional response has previewed.
-            if fork.description.is_empty() || reply.extras.body.is_some() {
-                return Err(Error::DescriptionMissing);
-            }
-            reply.extras.body = Some(Body::sdp(fork.description.clone()));
-        }
-        if let Some(reply) = fork.hold_back(reply) {
-            self.send_answer(agent, index, reply);
+        let usages = self.forks_mut()[index].usages_mut();
+        if let Some(reply) = usages.prepare_answer(DialogReply(reply)).map_err(Error::in_dialog)? {
+            self.send_answer(ua, index, reply);
         }
         Ok(())
     }
 
-    pub(super) fn send_answer(&mut self, agent: &mut Agent, index: usize, mut reply: Reply) {
-        let Setup::Ringing { inbound, .. } = core::mem::replace(&mut self.setup, Setup::DONE)
-        else {
-            return;
-        };
-        let Some(mut received) = agent.uas.take(&mut agent.stack, inbound) else { return };
-        let tag = self.tag_of(index);
-        let fork = &mut self.forks[index];
-        fork.answered = true;
-        fork.session.step(SessionInput::Success);
-        fork.stop_provisionals();
-        fork.strip_settled_description(Carrier::InviteOk, &mut reply);
-        received.set_tag(&mut agent.stack, tag);
-        fork.send_success(&mut agent.stack, &mut received, reply);
-
-        self.outrun_early_forks(agent);
-        agent.stack.counters.calls_answered += 1;
-        if let Some(replaced) = self.links.as_mut().and_then(|links| links.replaces.take()) {
-            agent.stack.work.push_back(Work::Replace(replaced));
+    pub(super) fn send_answer(&mut self, ua: &mut UaCore, index: usize, reply: DialogReply) {
+        let Some(mut invite) = self.take_invite(ua) else { return };
+        invite.set_tag(&mut ua.stack, tag_of(self.forks()[index].id()));
+        self.with_fork(ua, index, |usages, core| usages.answer(core, &mut invite, reply));
+        self.outrun_early_forks(ua, None);
+        ua.stack.counters.calls_answered += 1;
+        if let Some(replaced) = self.take_replaced() {
+            ua.stack.work.push_back(Work::Replace(replaced));
         }
     }
 
     /// §13.3.1.2, §13.3.1.3.
-    pub(crate) fn reject(&mut self, agent: &mut Agent, reply: &Reply) -> Result<(), Error> {
+    pub(crate) fn reject(&mut self, ua: &mut UaCore, reply: &Reply) -> Result<(), Error> {
         reply.check(Status::is_failure)?;
-        agent.uas.get(self.ringing()?).ok_or(Error::NotRinging)?.received.check(reply)?;
-        self.turn_down(agent, reply);
-        self.end(agent, EndReason::Rejected(reply.status), None, HangUp::new());
+        ua.uas.get(self.ringing()?).ok_or(Error::NotRinging)?.received.check(reply)?;
+        self.turn_down(ua, reply);
+        self.end(ua, EndReason::Rejected(reply.status), None, HangUp::new());
         Ok(())
     }
 
-    pub(super) fn turn_down(&mut self, agent: &mut Agent, reply: &Reply) {
-        if let Setup::Ringing { inbound, .. } = core::mem::replace(&mut self.setup, Setup::DONE)
-            && let Some(mut received) = agent.uas.take(&mut agent.stack, inbound)
-        {
-            received.respond(&mut agent.stack, reply);
+    pub(super) fn turn_down(&mut self, ua: &mut UaCore, reply: &Reply) {
+        if let Some(mut invite) = self.take_invite(ua) {
+            invite.respond(&mut ua.stack, reply);
         }
     }
 
     /// The INVITE is cancelled (§9.2), or has gone unanswered for too long.
     pub(crate) fn withdrawn(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         status: Status,
         cancel: Option<&Message<'_>>,
     ) {
         let reason = if cancel.is_some() { EndReason::Cancelled } else { EndReason::Unanswered };
-        self.end(agent, reason, cancel, HangUp::new().reject_with(status));
+        self.end(ua, reason, cancel, HangUp::new().reject_with(status));
     }
 
     /// The INVITE, if the application has not answered it yet.
     pub(crate) fn ringing(&self) -> Result<InboundId, Error> {
-        match self.setup {
-            Setup::Ringing { inbound, .. } if !self.forks.iter().any(Fork::holds_answer) => {
+        match *self.setup() {
+            Setup::Ringing { inbound, .. } if !self.forks().iter().any(|it| it.holds_answer()) => {
                 Ok(inbound)
             }
             _ => Err(Error::NotRinging),
         }
     }
 
-    pub(super) fn tag_of(&self, index: usize) -> u64 {
-        self.id.0 | u64::from(self.forks[index].id.number)
-    }
-
-    /// Keeps as much of who calls as the configuration has a use for.
-    fn note_caller(&mut self, stack: &mut Stack, received: &Received<'_>) {
-        self.charge.source = received.source_id;
-        if !stack.config.credentials.is_empty() {
-            self.keyring = Keyring::incoming(Some(received.flow));
-            stack.locate_proxy();
-        }
-        if let Some(user) = &received.user {
-            let user = (user.clone(), received.flow.remote().ip().to_canonical());
-            self.links.get_or_insert_default().user = Some(Box::new(user));
-        }
-        self.expect_peers(stack);
-    }
-
     fn add_callee_fork(&mut self, received: &Received<'_>) -> usize {
-        let (invite, tag) = (&received.message, hex(self.id.0 | u64::from(self.forked)));
+        let (invite, tag) = (&received.message, hex(tag_of(self.next_fork())));
         let dialog = Dialog::accepting(invite, &tag, received.flow.transport().is_secure());
-        let index = self.add_fork(dialog, Role::Callee);
-        let fork = &mut self.forks[index];
-        fork.negotiation.step(
-            Side::Remote,
-            Carrier::Invite,
-            invite.session_description().is_some(),
-        );
-        fork.learn(invite);
-        index
-    }
-}
-
-impl Fork {
-    /// §13.2.1: all responses to one INVITE in one dialog have the same session description.
-    pub(super) fn check_description(&self, reply: &Reply) -> Result<(), Error> {
-        match reply.extras.description() {
-            Some(new) if !self.description.is_empty() && new != self.description => {
-                Err(Error::DescriptionChanged)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// RFC 6337 §3.1.1: once it has been sent reliably, a repetition could pass for a new offer.
-    pub(super) fn strip_settled_description(&self, carrier: Carrier, reply: &mut Reply) {
-        let settled = self.negotiation.peek(Side::Local, carrier, true) == Meaning::Nothing;
-        if settled && !self.negotiation.is_previewed() {
-            reply
-                .extras
-                .body
-                .take_if(|body| body.as_part().is_session() && !body.as_part().is_multipart());
-        }
+        self.add_fork(Usages::called(dialog, invite))
     }
 }

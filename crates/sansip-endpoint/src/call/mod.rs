@@ -1,35 +1,30 @@
-//! Calls: the INVITE usage of RFC 3261 §13 to §15, with its forks and extensions.
+//! Calls: the wiring between the UA core and the dialogs' usages, which have the rules of RFC 3261
+//! §13 to §15.
 //!
-//! A [`Call`] is one initial INVITE, and holds a [`Fork`] for each dialog that comes of it.
+//! A [`Call`] is one initial INVITE, and holds a fork for each dialog that comes of it.
 
+mod accounting;
 mod alias;
 mod authorization;
 mod callee;
 mod caller;
-mod change;
 mod fork;
 mod in_dialog;
 mod life;
 mod offers;
-mod peer_change;
-mod provisional;
-mod referee;
-mod referrer;
 mod replaces;
-#[cfg(feature = "snapshot")]
-mod snapshot;
-mod subscription;
-mod success;
+mod transfers;
 
 use alloc::boxed::Box;
 
 use sansip_message::{Message, Text};
 
+use self::accounting::Load;
 pub(crate) use self::life::Call;
-use crate::agent::Agent;
-use crate::random::unhex;
-use crate::stack::Stack;
-use crate::table::Table;
+use crate::ua::UaCore;
+use crate::ua::random::unhex;
+use crate::ua::stack::Stack;
+use crate::ua::table::Table;
 use crate::{CallId, Error, ForkId};
 
 /// The low bits of our tags, in which a callee numbers its forks.
@@ -42,35 +37,22 @@ pub(crate) struct Calls {
     load: Load,
 }
 
-/// What calls add to the totals.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Load {
-    pub(crate) live: usize,
-    /// Calls that are live, or still owe their peer something.
-    pub(crate) busy: usize,
-    pub(crate) dialogs: usize,
+/// The To tag of a callee's fork.
+fn tag_of(fork: ForkId) -> u64 {
+    fork.call.0 | u64::from(fork.number)
 }
 
 impl Calls {
     /// Does something to a call, then rearms its timers, and frees it if nothing is left.
     pub(crate) fn with<T>(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         id: CallId,
-        action: impl FnOnce(&mut Call, &mut Agent) -> T,
+        action: impl FnOnce(&mut Call, &mut UaCore) -> T,
     ) -> Option<T> {
         let call = self.calls.get_mut(id.0)?;
-        let result = action(call, agent);
-        call.settle(agent);
-        #[cfg(feature = "snapshot")]
-        call.report_change(&mut agent.stack);
-        call.update_charge(&mut agent.stack);
-        let (before, after) = call.update_load();
-        self.load = Load {
-            live: self.load.live + after.live - before.live,
-            busy: self.load.busy + after.busy - before.busy,
-            dialogs: self.load.dialogs + after.dialogs - before.dialogs,
-        };
+        let result = action(call, ua);
+        call.settle(ua, &mut self.load);
         if call.is_finished() {
             self.calls.remove(id.0);
         }
@@ -80,26 +62,30 @@ impl Calls {
     /// As [`with`](Self::with), where nothing follows from whether the call exists.
     pub(crate) fn update(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         id: CallId,
-        action: impl FnOnce(&mut Call, &mut Agent),
+        action: impl FnOnce(&mut Call, &mut UaCore),
     ) {
-        self.with(agent, id, action);
+        self.with(ua, id, action);
     }
 
     /// As [`with`](Self::with), for a command: to the application, a call that has ended is gone.
     pub(crate) fn command<T>(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         id: CallId,
-        command: impl FnOnce(&mut Call, &mut Agent) -> Result<T, Error>,
+        command: impl FnOnce(&mut Call, &mut UaCore) -> Result<T, Error>,
     ) -> Result<T, Error> {
         self.live(id)?;
-        self.with(agent, id, command).unwrap_or(Err(Error::NoSuchCall))
+        self.with(ua, id, command).unwrap_or(Err(Error::NoSuchCall))
     }
 
     pub(crate) fn live(&self, id: CallId) -> Result<&Call, Error> {
-        self.calls.get(id.0).map(|call| &**call).filter(|call| !call.ended).ok_or(Error::NoSuchCall)
+        self.calls
+            .get(id.0)
+            .map(|call| &**call)
+            .filter(|call| !call.has_ended())
+            .ok_or(Error::NoSuchCall)
     }
 
     pub(crate) fn contains(&self, id: CallId) -> bool {
@@ -144,8 +130,8 @@ impl Calls {
         remote_tag: Text<'_>,
     ) -> Option<ForkId> {
         let call = self.calls.get(Self::named_by(local_tag)?.0)?;
-        let mut forks = call.forks.iter().filter(|fork| !fork.superseded);
-        Some(forks.find(|fork| fork.dialog.is(call_id, local_tag, remote_tag))?.id)
+        let mut forks = call.forks().iter().filter(|fork| !fork.is_superseded());
+        Some(forks.find(|fork| fork.dialog().is(call_id, local_tag, remote_tag))?.id())
     }
 
     /// §19.3: a random tag that no other call has.

@@ -5,10 +5,10 @@ use sansip_message::header::Replaces;
 use sansip_message::{HeaderName, Headers, Status, Text, Uri, UriBuf};
 
 use super::{Call, Calls, alias};
-use crate::agent::Agent;
-use crate::auth::same_host;
-use crate::stack::Stack;
-use crate::uas::Received;
+use crate::ua::UaCore;
+use crate::ua::auth::same_host;
+use crate::ua::stack::Stack;
+use crate::ua::uas::Received;
 use crate::{CallId, EndReason, Error, ForkId, HangUp, Refusal, Within};
 
 impl Calls {
@@ -36,9 +36,9 @@ impl Calls {
         }
         let id = named.or_else(|| alias::resolve(&stack.random, &replaces)).ok_or(unknown)?;
         let call = self.calls.get(id.call.0).ok_or(unknown)?;
-        let fork = &call.forks[call.position(id).ok_or(unknown)?];
-        match (fork.answered, fork.session.role()) {
-            _ if !fork.is_visible() => Err((Refusal::NotReplaceable, Status::DECLINE)),
+        let fork = call.fork_named(id).ok_or(unknown)?;
+        match (fork.is_answered(), fork.role()) {
+            _ if !fork.is_open() => Err((Refusal::NotReplaceable, Status::DECLINE)),
             (true, _) if replaces.is_early_only() => {
                 Err((Refusal::NotReplaceable, Status::BUSY_HERE))
             }
@@ -59,19 +59,20 @@ impl Calls {
     pub(super) fn whose_contact(&self, target: Uri<'_>, headers: &Headers) -> Option<CallId> {
         let replaces = headers.get::<Replaces<'_>>()?.ok()?;
         let call = Self::named_by(replaces.from_tag())?;
-        let mut contacts = self.calls.get(call.0)?.forks.iter().filter_map(|it| it.dialog.target());
+        let mut contacts =
+            self.calls.get(call.0)?.forks().iter().filter_map(|it| it.dialog().target());
         contacts.any(|contact| same_host(contact, target)).then_some(call)
     }
 
     /// §4: the URI at which a third party can take our place in a call.
     pub(crate) fn uri_to_replace(&self, within: Within) -> Result<UriBuf, Error> {
         let call = self.live(within.call)?;
-        let fork = &call.forks[call.resolve(within.fork)?];
+        let fork = &call.forks()[call.resolve(within.fork)?];
         // The peer must have answered, or be the one who calls.
-        if !fork.answered && fork.session.role() == Role::Caller {
+        if !fork.is_answered() && fork.role() == Role::Caller {
             return Err(Error::NotEstablished);
         }
-        let dialog = &fork.dialog;
+        let dialog = fork.dialog();
         let remote =
             Some(dialog.remote_tag()).filter(|tag| !tag.is_empty()).unwrap_or(Text::from("0"));
         let parts =
@@ -83,13 +84,13 @@ impl Calls {
 
 impl Call {
     /// §3: the new call is answered, so this dialog gets its BYE, or its INVITE a CANCEL.
-    pub(crate) fn replaced(&mut self, agent: &mut Agent, fork: ForkId) {
+    pub(crate) fn replaced(&mut self, ua: &mut UaCore, fork: ForkId) {
         // A fork that has lost meanwhile must not take the winner with it.
-        match self.position(fork).filter(|&index| self.forks[index].is_visible()) {
-            Some(index) if self.forks[index].answered => {
-                self.meet(agent, index, Err(EndReason::Replaced), None)
+        match self.position(fork).filter(|&index| self.forks()[index].is_open()) {
+            Some(index) if self.forks()[index].is_answered() => {
+                self.end_fork(ua, index, EndReason::Replaced, None, HangUp::new())
             }
-            Some(_) => self.end(agent, EndReason::Replaced, None, HangUp::new()),
+            Some(_) => self.end(ua, EndReason::Replaced, None, HangUp::new()),
             None => {}
         }
     }

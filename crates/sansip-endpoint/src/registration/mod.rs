@@ -13,12 +13,12 @@ use sansip_message::{Address, Cause, HeaderName, Headers, Message, Method, Statu
 use sansip_time::{Instant, TimerId};
 use sansip_transport::Flow;
 
-use crate::agent::Agent;
-use crate::auth::{Keyring, Server};
-use crate::builder::Extras;
-use crate::stack::{Alarm, Stack, Waiter};
-use crate::table::Table;
-use crate::uac::{Outcome, Outgoing, Owner, Sender, Setback};
+use crate::api::builder::Extras;
+use crate::ua::UaCore;
+use crate::ua::auth::{Keyring, Server};
+use crate::ua::stack::{Alarm, Stack, Waiter};
+use crate::ua::table::Table;
+use crate::ua::uac::{AttemptFailure, Outcome, Outgoing, Owner, Sender};
 use crate::{Error, Event, Failure, Registration, RegistrationId, RequestId};
 
 /// The wait after a failure doubles from the first to the last, less up to half for jitter.
@@ -65,7 +65,7 @@ enum State {
 impl Registrations {
     pub(crate) fn register(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         registration: Registration,
     ) -> Result<RegistrationId, Error> {
         let Registration { envelope, mut extras, expires, keep_alive } = registration;
@@ -74,10 +74,9 @@ impl Registrations {
             return Err(Cause::Scheme.into());
         }
         let tag = |stack: &mut Stack| stack.random.u64();
-        let (dialog, keyring) =
-            envelope.open(&mut agent.stack, Method::REGISTER, tag, &mut extras)?;
+        let (dialog, keyring) = envelope.open(&mut ua.stack, Method::REGISTER, tag, &mut extras)?;
         extras.headers.remove(HeaderName::EXPIRES);
-        let id = RegistrationId(self.accounts.vacant(|| agent.stack.random.handle()));
+        let id = RegistrationId(self.accounts.vacant(|| ua.stack.random.handle()));
         self.accounts.insert(
             id.0,
             Account {
@@ -86,7 +85,7 @@ impl Registrations {
                 extras,
                 expires,
                 keep_alive,
-                state: State::Waiting { retry_at: agent.stack.now },
+                state: State::Waiting { retry_at: ua.stack.now },
                 bound: None,
                 flow: None,
                 setbacks: 0,
@@ -94,24 +93,20 @@ impl Registrations {
                 alarm: None,
             },
         );
-        self.poll(agent, id);
+        self.poll(ua, id);
         Ok(id)
     }
 
-    pub(crate) fn unregister(
-        &mut self,
-        agent: &mut Agent,
-        id: RegistrationId,
-    ) -> Result<(), Error> {
+    pub(crate) fn unregister(&mut self, ua: &mut UaCore, id: RegistrationId) -> Result<(), Error> {
         let account = self.accounts.get_mut(id.0).filter(|account| !account.leaving);
         let account = account.ok_or(Error::NoSuchRegistration)?;
         account.leaving = true;
         match account.state {
             // §10.2: no new REGISTER before the one in flight has ended.
             State::Registering(request) | State::Removing(request) => {
-                agent.uac.abandon(&mut agent.stack, request)
+                ua.uac.abandon(&mut ua.stack, request)
             }
-            _ => self.remove_binding(agent, id),
+            _ => self.remove_binding(ua, id),
         }
         Ok(())
     }
@@ -122,13 +117,13 @@ impl Registrations {
     }
 
     /// It is time to register, or to refresh.
-    pub(crate) fn poll(&mut self, agent: &mut Agent, id: RegistrationId) {
+    pub(crate) fn poll(&mut self, ua: &mut UaCore, id: RegistrationId) {
         let Some(account) = self.accounts.get_mut(id.0) else { return };
         if matches!(account.state, State::Registered { .. }) {
             account.setbacks = 0;
         }
-        let request = account.send(agent, id, account.expires);
-        account.enter(&mut agent.stack, id, State::Registering(request));
+        let request = account.send(ua, id, account.expires);
+        account.enter(&mut ua.stack, id, State::Registering(request));
     }
 
     /// The flow to the registrar has broken, so calls no longer reach us (RFC 5626 §4.5).
@@ -146,14 +141,14 @@ impl Registrations {
 
     pub(crate) fn take_outcome(
         &mut self,
-        agent: &mut Agent,
+        ua: &mut UaCore,
         id: RegistrationId,
         outcome: Outcome<'_>,
     ) {
         let Some(account) = self.accounts.get_mut(id.0) else { return };
-        let (Outcome { request, result, .. }, stack) = (outcome, &mut agent.stack);
+        let (Outcome { request, result, .. }, stack) = (outcome, &mut ua.stack);
         if matches!(account.state, State::Removing(_)) {
-            return self.finish(stack, id, result.map(drop).map_err(|setback| setback.failure));
+            return self.finish(stack, id, result.map(drop).map_err(|failed| failed.failure));
         }
         if request.redirected().is_some() {
             account.keyring.retarget(false, false);
@@ -164,7 +159,7 @@ impl Registrations {
             request.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
         account.expires = account.expires.max(asked.unwrap_or(0));
         match result.and_then(|response| account.bind(stack, &request, response)) {
-            _ if account.leaving => self.remove_binding(agent, id),
+            _ if account.leaving => self.remove_binding(ua, id),
             Ok((expires, response)) => {
                 account.follow(stack, id, request.flow());
                 // Early enough for a refresh to time out and fail over, where there is room.
@@ -177,7 +172,7 @@ impl Registrations {
                     response: response.to_owned(),
                 });
             }
-            Err(Setback { failure, response }) => {
+            Err(AttemptFailure { failure, response }) => {
                 // §22.1: credentials that were just refused are not tried again soon.
                 if matches!(failure.status().code(), 401 | 403 | 407) {
                     account.setbacks = u8::MAX;
@@ -209,13 +204,13 @@ impl Registrations {
         self.accounts.len()
     }
 
-    fn remove_binding(&mut self, agent: &mut Agent, id: RegistrationId) {
+    fn remove_binding(&mut self, ua: &mut UaCore, id: RegistrationId) {
         match self.accounts.get_mut(id.0).filter(|account| account.bound.is_some()) {
             Some(account) => {
-                let request = account.send(agent, id, 0);
-                account.enter(&mut agent.stack, id, State::Removing(request));
+                let request = account.send(ua, id, 0);
+                account.enter(&mut ua.stack, id, State::Removing(request));
             }
-            None => self.finish(&mut agent.stack, id, Ok(())),
+            None => self.finish(&mut ua.stack, id, Ok(())),
         }
     }
 
@@ -230,13 +225,11 @@ impl Registrations {
 }
 
 impl Account {
-    fn send(&self, agent: &mut Agent, id: RegistrationId, expires: u32) -> RequestId {
+    fn send(&self, ua: &mut UaCore, id: RegistrationId, expires: u32) -> RequestId {
         let mut extras = self.extras.clone();
         extras.headers.push_typed(&Expires(expires));
-        agent.uac.start(
-            &mut agent.stack,
-            Outgoing::new(Owner::Registration(id), Method::REGISTER, extras),
-        )
+        ua.uac
+            .start(&mut ua.stack, Outgoing::new(Owner::Registration(id), Method::REGISTER, extras))
     }
 
     fn enter(&mut self, stack: &mut Stack, id: RegistrationId, state: State) {
@@ -267,7 +260,7 @@ impl Account {
         stack: &Stack,
         request: &Outgoing,
         response: &'a Message<'a>,
-    ) -> Result<(Duration, &'a Message<'a>), Setback<'a>> {
+    ) -> Result<(Duration, &'a Message<'a>), AttemptFailure<'a>> {
         let mut sent = Headers::new();
         if let Some(flow) = request.contact_flow {
             let sips = self
@@ -306,7 +299,7 @@ impl Account {
                 .or(general),
         };
         match seconds.unwrap_or(self.expires) {
-            0 => Err(Setback {
+            0 => Err(AttemptFailure {
                 failure: Failure::Status(Status::INTERVAL_TOO_BRIEF),
                 response: Some(response),
             }),

@@ -3,10 +3,10 @@
 use alloc::vec::Vec;
 
 use super::{Account, Registrations, State};
-use crate::auth::Server;
-use crate::snapshot::{Loader, Saver, v1, v2};
-use crate::stack::Stack;
-use crate::uac::Owner;
+use crate::ua::auth::Server;
+use crate::ua::snapshot::{Loader, Saver, v1, v2};
+use crate::ua::stack::Stack;
+use crate::ua::uac::Owner;
 use crate::{RegistrationId, SnapshotError};
 
 impl Registrations {
@@ -63,7 +63,7 @@ impl Account {
         let state = match saved.state {
             // Calls came by a connection that is lost.
             v1::Binding::Registered(..) if flow.is_none() => {
-                State::Waiting { retry_at: loader.agent.stack.now }
+                State::Waiting { retry_at: loader.ua.stack.now }
             }
             v1::Binding::Registered(refresh_at, sound_at) => State::Registered {
                 refresh_at: loader.at.restore(refresh_at),

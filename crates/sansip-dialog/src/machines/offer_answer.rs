@@ -1,0 +1,200 @@
+//! Offers and answers in one dialog: the exchange that is open, the offer that the application is
+//! deciding on, and the descriptions last agreed (RFC 3261 §13.2.1, RFC 3264, RFC 6337).
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use sansip_message::Message;
+use sansip_time::Instant;
+
+use self::AnswerCarrier::{Ack, NewChange, Prack, PrackOk, Response};
+use self::Decision::{Accept, Refuse};
+use crate::{Carrier, Meaning, Negotiation, Side};
+
+/// `Held` names a request of the peer's that waits, and `Ticket` the duty to acknowledge a 2xx.
+#[derive(Clone, Debug)]
+pub(crate) struct OfferAnswer<Held, Ticket> {
+    negotiation: Negotiation,
+    pending: Option<Box<PendingOffer<Held, Ticket>>>,
+    /// Our side of the session, which a refresh by re-INVITE repeats (RFC 4028 §7.4).
+    local: Vec<u8>,
+    /// A digest of the peer's side, or 0 if that is not known.
+    remote: u32,
+    /// The answer in an early dialog, which the application hears again if that fork wins.
+    early_answer: Option<Box<Message<'static>>>,
+}
+
+/// An offer, or a request for one, that the application is deciding on.
+#[derive(Clone, Debug)]
+pub struct PendingOffer<Held, Ticket> {
+    pub serial: u32,
+    pub carrier: AnswerCarrier<Held, Ticket>,
+    /// The offer, where even a refusal must answer it.
+    pub offer: Box<[u8]>,
+    /// It is `None` where the held request's own deadline applies.
+    pub until: Option<Instant>,
+}
+
+/// The message that carries the application's decision.
+#[derive(Clone, Copy, Debug)]
+pub enum AnswerCarrier<Held, Ticket> {
+    /// The response to a re-INVITE or an UPDATE.
+    Response(Held),
+    PrackOk(Held),
+    Ack(Ticket),
+    Prack {
+        rseq: u32,
+        sequence: u32,
+    },
+    /// A change of ours that needs a new offer.
+    NewChange,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Decision<'a> {
+    /// With our description.
+    Accept(&'a [u8]),
+    /// The application refuses, or has taken too long, or the offer is withdrawn.
+    Refuse,
+}
+
+#[derive(Debug)]
+pub(crate) enum Output<Held, Ticket> {
+    Nothing,
+    /// Send our description in that message.
+    Describe(AnswerCarrier<Held, Ticket>),
+    /// Reject that request. The session stays as it was.
+    Reject(Held),
+    /// Give up the change that wanted a new offer.
+    AbandonChange,
+    /// Turn every stream of that offer down in that message, and end the session.
+    DeclineAndEnd(AnswerCarrier<Held, Ticket>, Box<[u8]>),
+    End,
+}
+
+impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
+    pub(crate) fn new() -> Self {
+        let negotiation = Negotiation::default();
+        Self { negotiation, pending: None, local: Vec::new(), remote: 0, early_answer: None }
+    }
+
+    /// Takes the decision on the pending offer.
+    pub(crate) fn decide(&mut self, decision: Decision<'_>) -> Output<Held, Ticket> {
+        let Some(pending) = self.pending.take() else { return Output::Nothing };
+        match (pending.carrier, decision) {
+            // It counts as agreed only when the change that carries it succeeds.
+            (NewChange, Accept(_)) => Output::Describe(NewChange),
+            (NewChange, Refuse) => Output::AbandonChange,
+
+            (carrier @ (Response(_) | PrackOk(_) | Ack(_) | Prack { .. }), Accept(description)) => {
+                (self.local, self.early_answer) = (description.to_vec(), None);
+                Output::Describe(carrier)
+            }
+
+            // RFC 6337 §2.3: an INVITE or an UPDATE is refused by a failure response.
+            (Response(request), Refuse) => Output::Reject(request),
+
+            // The INVITE whose provisional response made the offer has failed.
+            (Prack { .. }, Refuse) if !self.is_offered(Side::Remote, Carrier::Reliable) => {
+                Output::End
+            }
+
+            // RFC 6337 §2.3, RFC 3261 §13.2.2.4: any other offer must have a valid answer.
+            (carrier @ (PrackOk(_) | Ack(_) | Prack { .. }), Refuse) => {
+                Output::DeclineAndEnd(carrier, pending.offer)
+            }
+        }
+    }
+
+    /// Makes this the pending offer, and gives the one that was.
+    pub(crate) fn ask(
+        &mut self,
+        offer: PendingOffer<Held, Ticket>,
+    ) -> Option<Box<PendingOffer<Held, Ticket>>> {
+        self.pending.replace(Box::new(offer))
+    }
+
+    pub(crate) fn pending(&self) -> Option<&PendingOffer<Held, Ticket>> {
+        self.pending.as_deref()
+    }
+
+    /// As [`Negotiation::step`].
+    #[inline]
+    pub(crate) fn exchange(&mut self, sender: Side, carrier: Carrier, described: bool) -> Meaning {
+        self.negotiation.step(sender, carrier, described)
+    }
+
+    /// As [`Negotiation::fail`].
+    pub(crate) fn void(&mut self, sender: Side, carrier: Carrier) -> bool {
+        self.negotiation.fail(sender, carrier)
+    }
+
+    /// We have rejected the peer's request, so its description was never agreed.
+    pub(crate) fn rejected(&mut self, carrier: Carrier) {
+        self.negotiation.fail(Side::Remote, carrier);
+        self.remote = 0;
+    }
+
+    pub(crate) fn negotiation(&self) -> Negotiation {
+        self.negotiation
+    }
+
+    pub(crate) fn is_offered(&self, by: Side, carrier: Carrier) -> bool {
+        self.negotiation.is_offered(by, carrier)
+    }
+
+    pub(crate) fn local(&self) -> &[u8] {
+        &self.local
+    }
+
+    pub(crate) fn set_local(&mut self, description: Vec<u8>) {
+        self.local = description;
+    }
+
+    /// Our last description, if it is a valid answer to the pending offer: RFC 3264 §6 wants as
+    /// many streams.
+    pub(crate) fn repeatable_answer(&self) -> Option<&[u8]> {
+        let streams = |sdp: &[u8]| sdp.windows(3).filter(|start| start == b"\nm=").count();
+        let offer = &self.pending()?.offer;
+        let suits = !offer.is_empty() && streams(offer) == streams(&self.local);
+        Some(self.local()).filter(|local| suits && !local.is_empty())
+    }
+
+    pub(crate) fn remote_digest(&self) -> u32 {
+        self.remote
+    }
+
+    pub(crate) fn set_remote_digest(&mut self, digest: u32) {
+        self.remote = digest;
+    }
+
+    pub(crate) fn keep_early_answer(&mut self, response: &Message<'_>) {
+        self.early_answer = Some(Box::new(response.to_owned()));
+    }
+
+    pub(crate) fn take_early_answer(&mut self) -> Option<Box<Message<'static>>> {
+        self.early_answer.take()
+    }
+
+    /// The session is over, so its descriptions are of no further use.
+    pub(crate) fn forget_descriptions(&mut self) {
+        (self.local, self.early_answer) = (Vec::new(), None);
+    }
+}
+
+#[cfg(feature = "snapshot")]
+impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
+    pub(crate) fn early_answer(&self) -> Option<&Message<'static>> {
+        self.early_answer.as_deref()
+    }
+
+    pub(crate) fn restore(
+        negotiation: Negotiation,
+        pending: Option<PendingOffer<Held, Ticket>>,
+        local: Vec<u8>,
+        early_answer: Option<Message<'static>>,
+    ) -> Self {
+        let (pending, early_answer) = (pending.map(Box::new), early_answer.map(Box::new));
+        Self { negotiation, pending, local, remote: 0, early_answer }
+    }
+}

@@ -1,0 +1,76 @@
+//! The end of a request that waits for the application: a CANCEL (RFC 3261 §9.2), or its deadline.
+
+use sansip_message::{Message, Method, Status};
+
+use crate::ua::fairness::Allowance;
+use crate::ua::uas::{Holder, Overdue, Received};
+use crate::{Endpoint, InboundId, Refusal};
+
+impl Endpoint {
+    /// §9.2.
+    pub(crate) fn take_cancel(&mut self, mut cancel: Received<'_>) {
+        let stack = &mut self.ua.stack;
+        let target = stack.servers.cancelled(&cancel.message, stack.config.all_methods());
+        let Some(&mut original) = target.and_then(|target| stack.servers.user_mut(target)) else {
+            // §8.3: a redirect server agrees to any CANCEL.
+            return match stack.config.inspect {
+                true => cancel.refuse_as_unknown(stack),
+                false => cancel.respond(stack, &Status::OK.into()),
+            };
+        };
+        (cancel.tag, cancel.is_let_in) = (Some(original.tag), true);
+        if cancel.has_room(stack, Allowance::InDialog) {
+            cancel.open(stack);
+        }
+        cancel.respond(stack, &Status::OK.into());
+        let is_invite = |id| {
+            self.ua
+                .uas
+                .get(id)
+                .is_some_and(|inbound| inbound.received.message.method() == Method::INVITE)
+        };
+        if let Some(inbound) = original.inbound.filter(|&id| is_invite(id)) {
+            self.withdraw(inbound, Status::REQUEST_TERMINATED, Some(&cancel.message));
+        }
+    }
+
+    pub(crate) fn inbound_lapsed(&mut self, id: InboundId) {
+        let Self { ua, calls, .. } = self;
+        match ua.uas.poll(&mut ua.stack, id) {
+            Some(Overdue::GiveUp(status)) => self.withdraw(id, status, None),
+            Some(Overdue::Silent(call)) => {
+                calls.with(ua, call, |call, ua| {
+                    call.progress(ua, None, Status::SESSION_PROGRESS.into())
+                });
+            }
+            None => {}
+        }
+    }
+
+    /// Ends a request that was waiting for the application, and tells whoever held it.
+    fn withdraw(&mut self, id: InboundId, status: Status, cancel: Option<&Message<'_>>) {
+        let Self { ua, calls, .. } = self;
+        let fork = match ua.uas.get(id).map(|inbound| inbound.holder) {
+            Some(Holder::Call(call)) => {
+                return calls.update(ua, call, |call, ua| call.withdrawn(ua, status, cancel));
+            }
+            Some(Holder::Offer(fork)) => {
+                return calls
+                    .update(ua, fork.call, |call, ua| call.offer_withdrawn(ua, fork, status));
+            }
+            Some(Holder::Transfer(transfer)) => Some(transfer.fork),
+            Some(Holder::Application(fork)) => fork,
+            Some(Holder::Dialog | Holder::Secret | Holder::Screen) | None => None,
+        };
+        match ua.uas.take(&mut ua.stack, id) {
+            Some(mut received) if cancel.is_some() => {
+                received.respond(&mut ua.stack, &status.into())
+            }
+            Some(mut received) => received.refuse(&mut ua.stack, Refusal::Undecided, status),
+            None => {}
+        }
+        if let Some(fork) = fork {
+            calls.with(ua, fork.call, |call, _| call.release(fork, id));
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! The user agent client: RFC 3261 §8.1 and §9.1, for every method.
+//!
+//! A request lives here from the command that asks for it to its one outcome, through all its
+//! look-ups, transactions and retries. Its owner lends it the dialog, whole or half, at each step.
+
+mod acks;
+mod opening;
+mod outgoing;
+mod repair;
+mod retry;
+mod secrets;
+#[cfg(feature = "snapshot")]
+mod snapshot;
+mod target_set;
+mod transmit;
+mod uri_headers;
+
+use sansip_dialog::Dialog;
+use sansip_message::{HeaderName, Headers, Message};
+use sansip_transport::Flow;
+
+pub(crate) use self::acks::{Acks, LateFork, Repeat, Ticket};
+use self::outgoing::{Abandoned, Stage};
+pub(crate) use self::outgoing::{Outgoing, Owner, Purpose};
+pub(crate) use self::retry::AttemptFailure;
+pub(crate) use self::transmit::Transmitted;
+pub(crate) use self::uri_headers::apply_uri;
+use crate::ua::auth::Keyring;
+use crate::ua::stack::{Alarm, Stack, Waiter, Work};
+use crate::ua::table::Table;
+use crate::{Failure, RequestId};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Uac {
+    requests: Table<Outgoing>,
+}
+
+/// Whom a client transaction reports to.
+#[derive(Clone, Debug)]
+pub(crate) enum ClientUser {
+    Request(RequestId),
+    /// An INVITE that has had its first 2xx.
+    Accepted(Acks),
+    /// Nobody: only the INVITE's own response says what a CANCEL did.
+    Cancel,
+}
+
+/// What a request's owner lends it.
+pub(crate) struct Sender<'a> {
+    pub(crate) dialog: &'a mut Dialog,
+    pub(crate) keyring: &'a mut Keyring,
+    /// The flow that the dialog is tied to.
+    pub(crate) flow: Option<Flow>,
+    /// The Contact that the application has chosen for the dialog, or that a registrar has bound.
+    pub(crate) contact: Option<&'a [u8]>,
+}
+
+/// How a request has ended.
+pub(crate) struct Outcome<'a> {
+    pub(crate) id: RequestId,
+    pub(crate) request: Outgoing,
+    /// The 2xx, or the failure.
+    pub(crate) result: Result<&'a Message<'a>, AttemptFailure<'a>>,
+}
+
+/// What a request's deadline means to its owner.
+pub(crate) enum Lapse {
+    /// The INVITE's Expires has passed.
+    Expired,
+    /// The INVITE has heard nothing for too long.
+    Stalled,
+    /// The application has not decided on a retry.
+    Undecided,
+    /// The INVITE was given up, and has had no final response since.
+    Lost,
+}
+
+impl Uac {
+    pub(crate) fn start(&mut self, stack: &mut Stack, mut request: Outgoing) -> RequestId {
+        request.limit_validity(stack);
+        let id = RequestId(self.requests.vacant(|| stack.random.handle()));
+        self.requests.insert(id.0, request);
+        stack.work.push_back(Work::Transmit(id));
+        self.rearm(stack, id);
+        id
+    }
+
+    pub(crate) fn get(&self, id: RequestId) -> Option<&Outgoing> {
+        self.requests.get(id.0)
+    }
+
+    /// The application is to hear no more of that request. Gives its owner.
+    pub(crate) fn stop_reporting(&mut self, id: RequestId) -> Option<Owner> {
+        let request = self.requests.get_mut(id.0)?;
+        request.reported = false;
+        Some(request.owner)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.requests.len()
+    }
+
+    /// Takes a request out. Its transaction, if it lives, is left to absorb copies.
+    pub(crate) fn finish(&mut self, stack: &mut Stack, id: RequestId) -> Option<Outgoing> {
+        let mut request = self.requests.remove(id.0)?;
+        stack.rearm(&mut request.alarm, None, Alarm::Request(id));
+        if let Stage::InFlight { flow, .. } = request.stage {
+            stack.wire.transports.release(flow, Waiter::Request(id));
+        }
+        Some(request)
+    }
+
+    /// A provisional response has come.
+    pub(crate) fn proceed(&mut self, stack: &mut Stack, id: RequestId) {
+        let Some(request) = self.requests.get_mut(id.0) else { return };
+        let invite = request.is_invite();
+        if let Stage::InFlight { proceeding, reconnected, give_up, .. } = &mut request.stage {
+            (*proceeding, *reconnected) = (true, false);
+            if invite && request.abandoned.is_none() {
+                *give_up = Some(stack.now + stack.config.limits.stall_timeout);
+            }
+        }
+        self.pursue_abandonment(stack, id);
+    }
+
+    /// Gives an INVITE up with a CANCEL, which waits for a provisional response (§9.1).
+    pub(crate) fn cancel(&mut self, stack: &mut Stack, id: RequestId, mut headers: Headers) {
+        // §9.1: a CANCEL requires nothing. RFC 4028 §7.1: it says what we support.
+        headers.remove(HeaderName::REQUIRE);
+        headers.remove(HeaderName::PROXY_REQUIRE);
+        headers.append(stack.capabilities.supported(true));
+        self.give_up(stack, id, Abandoned::Cancel(headers));
+    }
+
+    /// Stops a request's retries, and lets the attempt in flight run out.
+    pub(crate) fn abandon(&mut self, stack: &mut Stack, id: RequestId) {
+        self.give_up(stack, id, Abandoned::Quietly);
+    }
+
+    fn give_up(&mut self, stack: &mut Stack, id: RequestId, how: Abandoned) {
+        let Some(request) = self.requests.get_mut(id.0) else { return };
+        if request.abandoned.is_some() {
+            return;
+        }
+        (request.abandoned, request.expires) = (Some(how), None);
+        match &mut request.stage {
+            Stage::InFlight { give_up, .. } => *give_up = None,
+            // Nothing is on the wire, so the next step fails it.
+            stage => {
+                *stage = Stage::Ready;
+                stack.work.push_back(Work::Transmit(id));
+            }
+        }
+        self.pursue_abandonment(stack, id);
+    }
+
+    fn pursue_abandonment(&mut self, stack: &mut Stack, id: RequestId) {
+        let Some(request) = self.requests.get_mut(id.0) else { return };
+        if request.is_invite()
+            && let Stage::InFlight { transaction, proceeding: true, give_up, .. } =
+                &mut request.stage
+        {
+            match &request.abandoned {
+                Some(Abandoned::Cancel(headers)) => {
+                    let send = &mut stack.wire.sender(stack.now);
+                    stack.clients.cancel(
+                        stack.now,
+                        *transaction,
+                        headers,
+                        ClientUser::Cancel,
+                        send,
+                    );
+                }
+                // §17.1.1.2 has no timer for Proceeding, so a silent peer would keep it for ever.
+                Some(Abandoned::Quietly) => {
+                    _ = give_up.get_or_insert(stack.now + stack.config.timing.timeout())
+                }
+                None => {}
+            }
+        }
+        self.rearm(stack, id);
+    }
+
+    /// The request's deadline has come.
+    pub(crate) fn lapse(&mut self, stack: &mut Stack, id: RequestId) -> Option<Lapse> {
+        let (request, now) = (self.requests.get_mut(id.0)?, stack.now);
+        let lapse = match &mut request.stage {
+            _ if request.expires.take_if(|at| *at <= now).is_some() => Lapse::Expired,
+            Stage::Asking { .. } => Lapse::Undecided,
+            Stage::InFlight { .. } if request.abandoned.is_some() => Lapse::Lost,
+            Stage::InFlight { give_up, .. } => give_up.take().map(|_| Lapse::Stalled)?,
+            Stage::Ready | Stage::Locating => return None,
+        };
+        self.rearm(stack, id);
+        Some(lapse)
+    }
+
+    /// Destroys the transaction in flight, if any, because it cannot go on (§17.1.4).
+    pub(crate) fn destroy_transaction(&mut self, stack: &mut Stack, id: RequestId) -> bool {
+        match self.requests.get(id.0).map(|request| &request.stage) {
+            Some(Stage::InFlight { transaction, .. }) => {
+                stack.clients.remove(*transaction).is_some()
+            }
+            _ => false,
+        }
+    }
+
+    /// A look-up has ended.
+    pub(crate) fn located(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        result: Result<sansip_transport::Destinations, sansip_transport::Error>,
+    ) -> Result<(), Failure> {
+        let request = self.requests.get_mut(id.0);
+        if let Some(request) = request.filter(|request| matches!(request.stage, Stage::Locating)) {
+            request.stage = Stage::Ready;
+            request.alternatives = result.map_err(Failure::Transport)?;
+            stack.work.push_back(Work::Transmit(id));
+        }
+        Ok(())
+    }
+
+    fn rearm(&mut self, stack: &mut Stack, id: RequestId) {
+        if let Some(request) = self.requests.get_mut(id.0) {
+            let at = request.deadline();
+            stack.rearm(&mut request.alarm, at, Alarm::Request(id));
+        }
+    }
+}
