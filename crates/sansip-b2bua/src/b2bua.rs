@@ -8,7 +8,7 @@ use sansip_endpoint::{Application, CallId, Config, Context, Event};
 use sansip_message::Method;
 
 use crate::bridge::Bridge;
-use crate::switchboard::{Switchboard, Task};
+use crate::bridges::{Bridges, Task};
 use crate::{Control, HeaderPolicy, Incoming, Logic, RewriteId};
 
 /// Switches on in an endpoint what a [`B2bua`] relays: INFO, MESSAGE and transfers, with the
@@ -54,7 +54,7 @@ impl fmt::Display for BridgeId {
 #[derive(Clone, Debug)]
 pub struct B2bua<L> {
     logic: L,
-    board: Switchboard,
+    table: Bridges,
 }
 
 /// What the timers of a [`B2bua`] carry.
@@ -70,27 +70,27 @@ pub(crate) enum Alarm<T> {
 impl<L: Logic> B2bua<L> {
     /// A B2BUA that asks `logic`.
     pub fn new(logic: L) -> Self {
-        Self { logic, board: Switchboard::default() }
+        Self { logic, table: Bridges::default() }
     }
 
     /// Sets which headers cross.
     #[must_use]
     pub fn headers(mut self, policy: HeaderPolicy) -> Self {
-        self.board.settings.headers = policy;
+        self.table.settings.headers = policy;
         self
     }
 
     /// How long a route may take, before the caller gets a 503. The default is 30 s.
     #[must_use]
     pub fn route_timeout(mut self, timeout: Duration) -> Self {
-        self.board.settings.route_timeout = timeout;
+        self.table.settings.route_timeout = timeout;
         self
     }
 
     /// How long a rewrite may take, before it fails with 503. The default is 5 s.
     #[must_use]
     pub fn rewrite_timeout(mut self, timeout: Duration) -> Self {
-        self.board.settings.rewrite_timeout = timeout;
+        self.table.settings.rewrite_timeout = timeout;
         self
     }
 
@@ -101,17 +101,17 @@ impl<L: Logic> B2bua<L> {
 
     /// The calls that it holds.
     pub fn bridges(&self) -> impl ExactSizeIterator<Item = BridgeId> {
-        self.board.ids()
+        self.table.ids()
     }
 
     /// A call's legs: the caller's first, then those that ring or have answered.
     pub fn legs(&self, bridge: BridgeId) -> Vec<CallId> {
-        self.board.legs_of(bridge)
+        self.table.legs_of(bridge)
     }
 
     /// Whether it holds nothing: no call, no leg and no transfer.
     pub fn is_idle(&self) -> bool {
-        let Switchboard { legs, transfers, passages, .. } = &self.board;
+        let Bridges { legs, transfers, passages, .. } = &self.table;
         self.bridges().len() == 0
             && legs.is_empty()
             && transfers.0.is_empty()
@@ -126,16 +126,16 @@ impl<L: Logic> B2bua<L> {
             }
             _ => return,
         };
-        let board = &mut self.board;
+        let table = &mut self.table;
         let replaced =
-            replaces.and_then(|leg| board.bridge(*board.legs.get(&leg)?)?.partner_of(leg));
+            replaces.and_then(|leg| table.bridge(*table.legs.get(&leg)?)?.partner_of(leg));
         let replacement = replaced.and_then(|partner| cx.endpoint().replacement_uri(partner).ok());
-        let mut bridge = Bridge::new(fork, (&invite, &source), &board.settings, cx.now());
-        let is_own = board.placed_with(&invite).map(|it| bridge.continue_from(it)).is_some();
-        let refusal = bridge.check_for_loop(&mut board.passages, cx.now(), (&invite, is_own));
-        let bridge = board.add(bridge);
+        let mut bridge = Bridge::new(fork, (&invite, &source), &table.settings, cx.now());
+        let is_own = table.placed_with(&invite).map(|it| bridge.continue_from(it)).is_some();
+        let refusal = bridge.check_for_loop(&mut table.passages, cx.now(), (&invite, is_own));
+        let bridge = table.add(bridge);
         if let Some(status) = refusal {
-            board.with(bridge, cx, |bridge, scope| bridge.fail(scope, status));
+            table.with(bridge, cx, |bridge, scope| bridge.fail(scope, status));
         } else {
             self.ask(cx, |logic, cx| {
                 logic.route(Incoming { bridge, invite, source, replacement }, cx)
@@ -148,12 +148,12 @@ impl<L: Logic> B2bua<L> {
         cx: &mut Context<'_, Self>,
         question: impl FnOnce(&mut L, &mut Control<'_, L>),
     ) {
-        question(&mut self.logic, &mut Control { cx: cx.inner(), board: &mut self.board });
+        question(&mut self.logic, &mut Control { cx: cx.inner(), table: &mut self.table });
     }
 
     /// Runs the questions and answers that are ready. Only what still waits then needs a timer.
     fn finish(&mut self, cx: &mut Context<'_, Self>) {
-        while let Some(task) = self.board.tasks.pop_front() {
+        while let Some(task) = self.table.tasks.pop_front() {
             match task {
                 #[cfg(feature = "snapshot")]
                 Task::Route(bridge) => {
@@ -165,7 +165,7 @@ impl<L: Logic> B2bua<L> {
                 }
                 Task::Redirect(redirect) => self.ask(cx, |logic, cx| logic.redirect(*redirect, cx)),
                 Task::RedirectDecided(redirect, decision) => {
-                    self.board.with(redirect.bridge, cx, |bridge, scope| {
+                    self.table.with(redirect.bridge, cx, |bridge, scope| {
                         bridge.redirect_decided(scope, *redirect, decision)
                     });
                 }
@@ -173,18 +173,18 @@ impl<L: Logic> B2bua<L> {
                 Task::Release(bridge) => self.ask(cx, |logic, cx| logic.release(bridge, cx)),
                 Task::Record(record) => self.ask(cx, |logic, cx| logic.record(*record, cx)),
                 Task::Routed(id, route) => {
-                    self.board.with(id, cx, |bridge, scope| bridge.routed(scope, route));
+                    self.table.with(id, cx, |bridge, scope| bridge.routed(scope, route));
                 }
                 Task::Rewritten(RewriteId { bridge, serial }, result) => {
-                    self.board
+                    self.table
                         .with(bridge, cx, |bridge, scope| bridge.rewritten(scope, serial, result));
                 }
                 Task::End(id) => {
-                    self.board.with(id, cx, Bridge::hang_up);
+                    self.table.with(id, cx, Bridge::hang_up);
                 }
             }
         }
-        self.board.settle(cx);
+        self.table.settle(cx);
     }
 }
 
@@ -199,19 +199,19 @@ impl<L: Logic> Application for B2bua<L> {
     }
 
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
-        let board = &mut self.board;
+        let table = &mut self.table;
         let bridge = match (&event, event.call()) {
-            (Event::Ended { .. }, Some(call)) => board.legs.remove(&call),
-            (_, Some(call)) => board.legs.get(&call).copied(),
+            (Event::Ended { .. }, Some(call)) => table.legs.remove(&call),
+            (_, Some(call)) => table.legs.get(&call).copied(),
             (_, None) => None,
         };
         match (bridge, &event) {
-            (Some(id), Event::ExportWanted { .. }) => board.mark_changed(id),
+            (Some(id), Event::ExportWanted { .. }) => table.mark_changed(id),
             (Some(id), _) => {
-                board.with(id, cx, |bridge, scope| bridge.event(scope, event));
+                table.with(id, cx, |bridge, scope| bridge.event(scope, event));
             }
             (None, Event::Incoming { .. } | Event::Replacement { .. }) => self.open(event, cx),
-            (None, _) if board.transfers.follow(cx, &event) => {}
+            (None, _) if table.transfers.follow(cx, &event) => {}
             (None, _) => self.ask(cx, |logic, cx| logic.event(event, cx)),
         }
         self.finish(cx);
@@ -220,7 +220,7 @@ impl<L: Logic> Application for B2bua<L> {
     fn timer(&mut self, Timer(alarm): Self::Timer, cx: &mut Context<'_, Self>) {
         match alarm {
             Alarm::Logic(timer) => self.ask(cx, |logic, cx| logic.timer(timer, cx)),
-            Alarm::Bridge(id) if self.board.wake(id, cx) => {
+            Alarm::Bridge(id) if self.table.wake(id, cx) => {
                 self.ask(cx, |logic, cx| logic.export_wanted(id, cx))
             }
             Alarm::Bridge(_) => {}

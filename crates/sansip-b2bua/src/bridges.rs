@@ -16,7 +16,7 @@ use crate::{B2bua, BridgeId, HeaderPolicy, Logic, Record, Rewrite, RewriteId, Ro
 use crate::{Redirect, RedirectDecision};
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Switchboard {
+pub(crate) struct Bridges {
     pub(crate) settings: Settings,
     bridges: BTreeMap<BridgeId, Entry>,
     pub(crate) legs: Legs,
@@ -72,7 +72,7 @@ pub(crate) enum Task {
     End(BridgeId),
 }
 
-impl Switchboard {
+impl Bridges {
     pub(crate) fn add(&mut self, bridge: Bridge) -> BridgeId {
         let (id, passage) = (bridge.id(), bridge.passage());
         self.legs.extend(bridge.legs().map(|leg| (leg, id)));

@@ -39,6 +39,7 @@ extern crate alloc;
 
 mod b2bua;
 mod bridge;
+mod bridges;
 mod logic;
 mod loops;
 mod policy;
@@ -49,7 +50,6 @@ mod route;
 #[cfg(feature = "snapshot")]
 mod snapshot;
 mod status;
-mod switchboard;
 mod transfers;
 
 pub use b2bua::{B2bua, BridgeId, Timer, configure};

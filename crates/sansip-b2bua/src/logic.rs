@@ -9,7 +9,7 @@ use sansip_endpoint::{CallId, Commands, Context, Event, TimerId};
 use sansip_message::Status;
 
 use crate::b2bua::Alarm;
-use crate::switchboard::{Switchboard, Task};
+use crate::bridges::{Bridges, Task};
 use crate::{
     B2bua, BridgeId, Incoming, Record, Redirect, RedirectDecision, Rewrite, RewriteId, Route, Timer,
 };
@@ -92,18 +92,18 @@ pub trait Logic: Sized {
 #[derive(Debug)]
 pub struct Control<'a, L: Logic> {
     pub(crate) cx: Context<'a, B2bua<L>>,
-    pub(crate) board: &'a mut Switchboard,
+    pub(crate) table: &'a mut Bridges,
 }
 
 impl<L: Logic> Control<'_, L> {
     /// Says where a call goes. Only the first route for a call counts.
     pub fn route(&mut self, bridge: BridgeId, route: Route) {
-        self.board.tasks.push_back(Task::Routed(bridge, route));
+        self.table.tasks.push_back(Task::Routed(bridge, route));
     }
 
     /// Says what becomes of a redirect.
     pub fn decide_redirect(&mut self, redirect: Redirect, decision: RedirectDecision) {
-        self.board.tasks.push_back(Task::RedirectDecided(Box::new(redirect), decision));
+        self.table.tasks.push_back(Task::RedirectDecided(Box::new(redirect), decision));
     }
 
     /// Gives the SDP that crosses, or the status with which the rewrite fails.
@@ -111,22 +111,22 @@ impl<L: Logic> Control<'_, L> {
     /// A failure fails the target if it is the first offer, and refuses the change if it is a
     /// later one. An answer that cannot cross ends the call.
     pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
-        self.board.tasks.push_back(Task::Rewritten(rewrite, result));
+        self.table.tasks.push_back(Task::Rewritten(rewrite, result));
     }
 
     /// Ends both legs of a call.
     pub fn end(&mut self, bridge: BridgeId) {
-        self.board.tasks.push_back(Task::End(bridge));
+        self.table.tasks.push_back(Task::End(bridge));
     }
 
     /// The calls that the B2BUA holds.
     pub fn bridges(&self) -> impl ExactSizeIterator<Item = BridgeId> {
-        self.board.ids()
+        self.table.ids()
     }
 
     /// A call's legs: the caller's first, then those that ring or have answered.
     pub fn legs(&self, bridge: BridgeId) -> Vec<CallId> {
-        self.board.legs_of(bridge)
+        self.table.legs_of(bridge)
     }
 
     /// Has [`Logic::timer`] called with `timer` after that time.

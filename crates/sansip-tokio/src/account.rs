@@ -6,8 +6,8 @@ use sansip_endpoint::{Commands, Failure, Registration, RegistrationId};
 use tokio::sync::{oneshot, watch};
 
 use crate::Error;
+use crate::dispatcher::{AccountSlot, Dispatcher};
 use crate::line::{Claim, Line, Subject};
-use crate::switchboard::{AccountSlot, Switchboard};
 
 /// A registration that is kept fresh. Dropping it unregisters.
 #[derive(Debug)]
@@ -21,7 +21,7 @@ pub struct Account {
 impl Account {
     pub(crate) async fn register(line: &Line, registration: Registration) -> Result<Self, Error> {
         let (registered, outcome) = oneshot::channel();
-        let start = |board: &mut Switchboard, cx: &mut Commands<'_>| {
+        let start = |board: &mut Dispatcher, cx: &mut Commands<'_>| {
             let id = cx.register(registration)?;
             let (sender, status) = watch::channel(Err(Failure::Abandoned));
             let slot =
@@ -59,7 +59,7 @@ impl Account {
     /// same.
     pub async fn unregister(self) -> Result<(), Error> {
         let id = self.id;
-        let start = move |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
+        let start = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             cx.unregister(id)?;
             board.accounts.entry(id).and_modify(|slot| slot.unregistered = Some(outcome));
             Ok(())

@@ -9,8 +9,8 @@ use sansip_message::Message;
 use sansip_std::Bound;
 use tokio::sync::{Mutex, mpsc};
 
+use crate::dispatcher::{Dispatcher, Queues};
 use crate::line::{Job, Line};
-use crate::switchboard::{Queues, Switchboard};
 use crate::{Account, AgentBuilder, Call, Dialing, Driver, Error, Handle, Inbound, Incoming};
 
 /// Unread calls, requests and other events, each.
@@ -25,7 +25,7 @@ struct Shared {
     listeners: Vec<Listener>,
     handle: Handle<Job>,
     /// `None` once it has finished.
-    driver: Mutex<Option<Driver<Switchboard>>>,
+    driver: Mutex<Option<Driver<Dispatcher>>>,
     incoming: Mutex<mpsc::Receiver<Incoming>>,
     requests: Mutex<mpsc::Receiver<Inbound>>,
     others: Mutex<mpsc::Receiver<Event>>,
@@ -50,8 +50,8 @@ impl Agent {
         };
         let (listeners, (handle, inbox)) = (bound.listeners().to_vec(), Handle::new());
         let line = Line::new(handle.inputs.clone());
-        let switchboard = Switchboard::new(line.clone(), queues);
-        let driver = Driver::spawn_with(bound, switchboard, handle.clone(), inbox);
+        let dispatcher = Dispatcher::new(line.clone(), queues);
+        let driver = Driver::spawn_with(bound, dispatcher, handle.clone(), inbox);
         Self(Arc::new(Shared {
             line,
             listeners,
@@ -116,7 +116,7 @@ impl Agent {
     /// [`Error::Failed`] for any other final response, or none; [`Error::Command`] if the endpoint
     /// refuses to send it.
     pub async fn request(&self, request: Request) -> Result<Message<'static>, Error> {
-        let send = |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
+        let send = |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             board.responses.insert(cx.send(request)?, outcome);
             Ok(())
         };

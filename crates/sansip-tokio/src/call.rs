@@ -6,8 +6,8 @@ use sansip_endpoint::{
 use sansip_message::{Message, Status};
 use tokio::sync::{Mutex, mpsc, watch};
 
+use crate::dispatcher::Dispatcher;
 use crate::line::{Claim, Line, Subject};
-use crate::switchboard::Switchboard;
 use crate::{Error, Inbound, Offer};
 
 /// A call that has been answered. Dropping it sends BYE.
@@ -113,7 +113,7 @@ impl Call {
         change: Change,
     ) -> impl Future<Output = Result<Option<PeerDescription>, Error>> + Send + use<> {
         let (line, id) = (self.claim.line.clone(), self.id);
-        let start = move |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
+        let start = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             let slot = board.calls.get_mut(&id).ok_or(sansip_endpoint::Error::NoSuchCall)?;
             if slot.change.is_some() {
                 return Err(sansip_endpoint::Error::Busy);
@@ -139,7 +139,7 @@ impl Call {
         request: Request,
     ) -> impl Future<Output = Result<Message<'static>, Error>> + Send + use<> {
         let (line, id) = (self.claim.line.clone(), self.id);
-        let send = move |board: &mut Switchboard, cx: &mut Commands<'_>, outcome| {
+        let send = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             cx.send_in(id, request).map(|request| _ = board.responses.insert(request, outcome))
         };
         async move { line.follow(send).await }

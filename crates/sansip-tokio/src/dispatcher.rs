@@ -20,7 +20,7 @@ use crate::{Call, CallEvent, Error, Inbound, Incoming, Offer};
 
 const EVENTS_OF_A_CALL: usize = 32;
 
-pub(crate) struct Switchboard {
+pub(crate) struct Dispatcher {
     pub(crate) line: Line,
     queues: Queues,
     pub(crate) calls: BTreeMap<CallId, CallSlot>,
@@ -50,7 +50,7 @@ pub(crate) struct AccountSlot {
     pub(crate) unregistered: Option<Outcome<()>>,
 }
 
-impl Application for Switchboard {
+impl Application for Dispatcher {
     type Timer = Infallible;
     type Output = Infallible;
     type Input = Job;
@@ -112,7 +112,7 @@ impl Application for Switchboard {
     }
 }
 
-impl Switchboard {
+impl Dispatcher {
     pub(crate) fn new(line: Line, queues: Queues) -> Self {
         let (calls, responses, accounts) = Default::default();
         Self { line, queues, calls, responses, accounts }

@@ -43,11 +43,11 @@ mod agent;
 mod builder;
 mod call;
 mod decision;
+mod dispatcher;
 mod driver;
 mod error;
 mod line;
 mod setup;
-mod switchboard;
 mod task;
 
 pub use account::Account;

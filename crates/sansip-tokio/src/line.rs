@@ -7,9 +7,9 @@ use sansip_endpoint::{CallId, Commands, InboundId, OfferId, RegistrationId};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::Error;
-use crate::switchboard::Switchboard;
+use crate::dispatcher::Dispatcher;
 
-pub(crate) type Job = Box<dyn FnOnce(&mut Switchboard, &mut Commands<'_>) + Send>;
+pub(crate) type Job = Box<dyn FnOnce(&mut Dispatcher, &mut Commands<'_>) + Send>;
 
 /// Where the outcome of a command goes, when an event brings it later.
 pub(crate) type Outcome<T> = oneshot::Sender<Result<T, Error>>;
@@ -38,7 +38,7 @@ impl Line {
     /// Runs `command` in the task, and gives what it returns.
     pub(crate) async fn ask<T: Send + 'static>(
         &self,
-        command: impl FnOnce(&mut Switchboard, &mut Commands<'_>) -> Result<T, sansip_endpoint::Error>
+        command: impl FnOnce(&mut Dispatcher, &mut Commands<'_>) -> Result<T, sansip_endpoint::Error>
         + Send
         + 'static,
     ) -> Result<T, Error> {
@@ -52,7 +52,7 @@ impl Line {
     pub(crate) async fn follow<T: Send + 'static>(
         &self,
         command: impl FnOnce(
-            &mut Switchboard,
+            &mut Dispatcher,
             &mut Commands<'_>,
             Outcome<T>,
         ) -> Result<(), sansip_endpoint::Error>
@@ -77,7 +77,7 @@ impl Line {
     }
 }
 
-/// A handle's duty to settle its subject. If it is dropped instead, the switchboard does.
+/// A handle's duty to settle its subject. If it is dropped instead, the dispatcher does.
 pub(crate) struct Claim {
     pub(crate) line: Line,
     subject: Option<Subject>,

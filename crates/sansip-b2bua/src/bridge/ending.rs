@@ -6,7 +6,7 @@ use sansip_message::{Message, Status};
 
 use super::{Bridge, Scope};
 use crate::Party;
-use crate::switchboard::Task;
+use crate::bridges::Task;
 
 impl Bridge {
     /// The last event of a call. `rejection` is what the caller has got, unless that is a 2xx.
@@ -35,29 +35,29 @@ impl Bridge {
         reason: EndReason,
         message: Option<&Message<'_>>,
     ) {
-        let mut farewell = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
+        let mut hang_up = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
         if let Some(message) = message.filter(|message| message.is_request()) {
-            farewell = scope
+            hang_up = scope
                 .settings
                 .headers
-                .copy(message, farewell, |farewell, name, value| farewell.header(name, value));
+                .copy(message, hang_up, |hang_up, name, value| hang_up.header(name, value));
         }
         let own = matches!(reason, EndReason::ShutDown | EndReason::HungUp | EndReason::Unanswered);
-        self.close(scope, if own { Party::B2bua } else { party }, reason, &farewell);
+        self.close(scope, if own { Party::B2bua } else { party }, reason, &hang_up);
     }
 
     /// The logic ends the call.
     pub(crate) fn hang_up(&mut self, scope: &mut Scope<'_, '_>) {
-        let farewell = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
-        self.close(scope, Party::B2bua, EndReason::HungUp, &farewell);
+        let hang_up = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
+        self.close(scope, Party::B2bua, EndReason::HungUp, &hang_up);
     }
 
     /// We cannot go on.
     pub(crate) fn fail(&mut self, scope: &mut Scope<'_, '_>, status: Status) {
-        let farewell = HangUp::new()
+        let hang_up = HangUp::new()
             .reject_with(status)
             .reason(Reason::sip(status).with_text(status.phrase()));
-        self.close(scope, Party::B2bua, EndReason::Rejected(status), &farewell);
+        self.close(scope, Party::B2bua, EndReason::Rejected(status), &hang_up);
     }
 
     /// No target has answered.
@@ -74,17 +74,11 @@ impl Bridge {
         }
     }
 
-    fn close(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        by: Party,
-        reason: EndReason,
-        farewell: &HangUp,
-    ) {
+    fn close(&mut self, scope: &mut Scope<'_, '_>, by: Party, reason: EndReason, hang_up: &HangUp) {
         let Some(mut record) = self.record.take() else { return };
         for leg in self.legs() {
             // No leg stays because a header of the peer's cannot be sent.
-            _ = scope.commands.hang_up_with(leg, farewell.clone()).or_else(|error| match error {
+            _ = scope.commands.hang_up_with(leg, hang_up.clone()).or_else(|error| match error {
                 Error::NoSuchCall => Ok(()),
                 _ => scope.commands.hang_up(leg),
             });

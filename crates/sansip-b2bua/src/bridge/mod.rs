@@ -7,8 +7,8 @@
 mod ending;
 mod negotiating;
 mod redirects;
+mod relay;
 mod requests;
-mod resync;
 mod ringing;
 mod search;
 #[cfg(feature = "snapshot")]
@@ -23,18 +23,18 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use sansip_endpoint::{
-    CallId, Commands, Event, ForkId, InboundId, Instant, OfferId, RequestId, RetryDecision,
-    RetryReason, Source,
+    CallId, Commands, Event, ForkId, InboundId, Instant, RequestId, RetryDecision, RetryReason,
+    Source,
 };
 use sansip_message::{Message, Status};
 use smallvec::SmallVec;
 
-use self::negotiating::Then;
-use self::resync::Resync;
+use self::negotiating::AfterRewrite;
+use self::relay::Relay;
 use self::search::Search;
 use self::step::{Kind, Step};
+use crate::bridges::{Legs, Settings, Task};
 use crate::loops::Passages;
-use crate::switchboard::{Legs, Settings, Task};
 use crate::transfers::Transfers;
 use crate::{BridgeId, Party, Record, Rewrite, RewriteId, status};
 
@@ -62,7 +62,7 @@ pub(crate) struct Bridge {
     /// Requests that we have sent on, and those whose response they will give.
     relayed: Vec<(RequestId, InboundId)>,
     inbox: VecDeque<Step>,
-    waiting: Option<Box<Waiting>>,
+    waiting: Option<Box<OpenRewrite>>,
     rewrites: u32,
     /// An instant, and how old the call was then.
     clock: (Instant, Duration),
@@ -77,21 +77,20 @@ struct Pair {
     caller: ForkId,
     callee: ForkId,
     branch: u32,
-    /// An offer that waits for the other side's answer.
-    offered: Option<(Party, OfferId)>,
-    /// A request for an offer that waits for the other side's.
-    wanted: Option<(Party, OfferId)>,
-    /// While the two ends do not have the same session.
-    resync: Option<Resync>,
+    relay: Relay,
 }
 
 #[derive(Clone, Debug)]
-struct Waiting {
+struct OpenRewrite {
     until: Instant,
-    then: Then,
+    then: AfterRewrite,
 }
 
 impl Pair {
+    fn step(&mut self, scope: &Scope<'_, '_>, input: relay::Input) -> relay::Output {
+        self.relay.step(scope.commands.now(), input)
+    }
+
     fn opposite(&self, party: Party) -> ForkId {
         if party == Party::Caller { self.callee } else { self.caller }
     }
@@ -301,14 +300,14 @@ impl Bridge {
     }
 
     /// Asks for the rewrite of the description that `then` is about.
-    fn rewrite(&mut self, scope: &mut Scope<'_, '_>, then: Then) {
+    fn rewrite(&mut self, scope: &mut Scope<'_, '_>, then: AfterRewrite) {
         let (from, branch, sdp) = match &then {
-            Then::Dial(_) => {
+            AfterRewrite::Dial(_) => {
                 (Party::Caller, None, self.search.as_ref().and_then(|search| search.offer.clone()))
             }
-            Then::Keep { callee: from, message, .. }
-            | Then::Offer { from, message, .. }
-            | Then::Answer { from, message, .. } => {
+            AfterRewrite::Keep { callee: from, message, .. }
+            | AfterRewrite::Offer { from, message, .. }
+            | AfterRewrite::Answer { from, message, .. } => {
                 let party =
                     if from.call() == self.id.caller() { Party::Caller } else { Party::Callee };
                 // A callee beyond the limit has no pair until it answers, and then gets the next branch.
@@ -325,7 +324,7 @@ impl Bridge {
             branch,
             sdp: sdp.unwrap_or_default(),
         }));
-        self.waiting = Some(Box::new(Waiting {
+        self.waiting = Some(Box::new(OpenRewrite {
             until: scope.commands.now() + scope.settings.rewrite_timeout,
             then,
         }));
@@ -351,7 +350,7 @@ impl Bridge {
     /// Parts early dialogs of which one has ended. The other gets no answer that it waits for.
     fn unpair(&mut self, scope: &mut Scope<'_, '_>, ended: impl Fn(&Pair) -> bool) {
         for pair in self.pairs.iter().filter(|pair| ended(pair)) {
-            for (_, offer) in pair.offered.into_iter().chain(pair.wanted) {
+            if let Some(offer) = pair.relay.waiting() {
                 _ = scope.commands.refuse_offer(offer, Status::REQUEST_TERMINATED);
             }
         }

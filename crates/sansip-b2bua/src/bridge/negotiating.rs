@@ -2,17 +2,18 @@
 
 use alloc::vec::Vec;
 
-use sansip_endpoint::{Change, Failure, ForkId, OfferId, Reply};
+use sansip_endpoint::{Change, Failure, ForkId, Instant, OfferId, Reply};
 use sansip_message::{Message, Method, Status};
 
+use super::relay::{Input, Output};
 use super::ringing::Early;
 use super::step::{Kind, Step};
 use super::{Bridge, Scope};
-use crate::{Party, Target, status};
+use crate::{Target, status};
 
 /// What becomes of a description once it is rewritten.
 #[derive(Clone, Debug)]
-pub(super) enum Then {
+pub(super) enum AfterRewrite {
     /// The caller's first offer goes to a target.
     Dial(Target),
     /// A callee's first description is kept for the response that it came in.
@@ -23,7 +24,7 @@ pub(super) enum Then {
     Answer { from: ForkId, offer: OfferId, message: Message<'static> },
 }
 
-impl Then {
+impl AfterRewrite {
     pub(super) fn is_offer(&self) -> bool {
         matches!(self, Self::Dial(_) | Self::Keep { is_offer: true, .. } | Self::Offer { .. })
     }
@@ -43,8 +44,8 @@ impl Bridge {
         let Some((_, pair)) = self.pair(from) else {
             return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
-        // §14.2: glare across the legs. Both ends try again, after their different waits.
-        let glare = pair.offered.is_some() || pair.wanted.is_some() && message.is_request();
+        let input = Input::Offer { is_request: message.is_request() };
+        let glare = pair.step(scope, input) == Output::Glare;
         // The call would end with a PRACK whose offer waited too long for the callee's 2xx.
         let callee = pair.callee;
         let stuck = message.method() == Method::PRACK
@@ -52,7 +53,7 @@ impl Bridge {
         if glare || stuck {
             return self.refuse(scope, offer, Status::REQUEST_PENDING);
         }
-        self.rewrite(scope, Then::Offer { from, offer, message });
+        self.rewrite(scope, AfterRewrite::Offer { from, offer, message });
     }
 
     pub(super) fn offer_wanted(
@@ -75,11 +76,11 @@ impl Bridge {
         }
         // RFC 6141 §3.4: the endpoint asks because this end has undone what it had agreed to.
         if request.is_none() {
-            pair.fall_out_of_step(party, scope.commands.now());
+            pair.step(scope, Input::Diverged(party));
         }
-        let free = pair.is_free() && !overtaken;
+        let free = pair.step(scope, Input::OfferWanted) == Output::AskOtherEnd && !overtaken;
         match free && scope.commands.change(pair.opposite(party), change).is_ok() {
-            true => pair.wanted = Some((party, offer)),
+            true => _ = pair.step(scope, Input::Asked(party, offer)),
             false => self.refuse(scope, offer, Status::REQUEST_PENDING),
         }
     }
@@ -98,12 +99,14 @@ impl Bridge {
         };
         // Until the callee answers, what comes in a response to an INVITE is its first answer.
         let first = ringing && message.method() == Method::INVITE;
-        match pair.offered.take_if(|(by, _)| *by != party && !first) {
-            Some((_, offer)) => self.rewrite(scope, Then::Answer { from, offer, message }),
-            None if first && news => self.describe_early(scope, from, message, None),
-            None if ringing => {}
+        match (!first).then(|| pair.step(scope, Input::Answer(party))) {
+            Some(Output::RewriteAnswer(offer)) => {
+                self.rewrite(scope, AfterRewrite::Answer { from, offer, message });
+            }
+            None if news => self.describe_early(scope, from, message, None),
+            _ if ringing => {}
             // This end has changed its answer to a session refresh.
-            None => pair.fall_out_of_step(party, scope.commands.now()),
+            _ => _ = pair.step(scope, Input::Diverged(party)),
         }
     }
 
@@ -115,13 +118,11 @@ impl Bridge {
         message: Option<&Message<'_>>,
     ) {
         let Some((party, pair)) = self.pair(from) else { return };
-        let waits = |(by, _): &mut (Party, OfferId)| *by != party;
         // It has taken the offer all the same.
         if failure == Failure::NoDescription {
-            pair.fall_out_of_step(party, scope.commands.now());
+            pair.step(scope, Input::Diverged(party));
         }
-        if let Some((_, offer)) = pair.offered.take_if(waits).or_else(|| pair.wanted.take_if(waits))
-        {
+        if let Output::PassFailure(offer) = pair.step(scope, Input::ChangeFailed(party)) {
             let reply = match failure {
                 Failure::NoDescription => Status::NOT_ACCEPTABLE_HERE.into(),
                 _ => status::relay(status::in_dialog(failure), message, &scope.settings.headers),
@@ -130,13 +131,10 @@ impl Bridge {
         }
     }
 
-    /// The pair keeps the offer until the other side has settled its copy, one way or the other.
     pub(super) fn offer_withdrawn(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId) {
-        for pair in &self.pairs {
-            if let Some((party, _)) =
-                pair.offered.into_iter().chain(pair.wanted).find(|&(_, open)| open == offer)
-            {
-                _ = scope.commands.cancel_change(pair.opposite(party));
+        for pair in &mut self.pairs {
+            if let Output::CancelChange(party) = pair.step(scope, Input::Withdrawn(offer)) {
+                _ = scope.commands.cancel_change(pair.opposite(party.other()));
             }
         }
     }
@@ -144,12 +142,12 @@ impl Bridge {
     pub(super) fn carry_on(
         &mut self,
         scope: &mut Scope<'_, '_>,
-        then: Then,
+        then: AfterRewrite,
         sdp: Result<Vec<u8>, Status>,
     ) {
         match (then, sdp) {
-            (Then::Dial(target), sdp) => self.dial(scope, target, sdp.map(Some)),
-            (Then::Keep { callee, is_offer, message }, Ok(rewritten)) => {
+            (AfterRewrite::Dial(target), sdp) => self.dial(scope, target, sdp.map(Some)),
+            (AfterRewrite::Keep { callee, is_offer, message }, Ok(rewritten)) => {
                 if let Some(search) = &mut self.search {
                     search.keep(Early {
                         callee,
@@ -158,21 +156,23 @@ impl Bridge {
                     });
                 }
             }
-            (Then::Offer { from, offer, message }, Ok(sdp)) => {
+            (AfterRewrite::Offer { from, offer, message }, Ok(sdp)) => {
                 self.pass_offer(scope, from, offer, &message, sdp)
             }
-            (Then::Offer { from, offer, .. }, Err(status)) => {
-                if let Some((_, wanted)) = self.pair(from).and_then(|(_, pair)| pair.wanted.take())
-                {
+            (AfterRewrite::Offer { from, offer, .. }, Err(status)) => {
+                let output = self.pair(from).map(|(_, it)| it.step(scope, Input::OfferRewritten));
+                if let Some(Output::PassOffer(Some(wanted))) = output {
                     self.refuse(scope, wanted, status);
                 }
                 self.refuse(scope, offer, status);
             }
-            (Then::Answer { from, offer, message }, Ok(sdp)) => {
+            (AfterRewrite::Answer { from, offer, message }, Ok(sdp)) => {
                 self.pass_answer(scope, from, offer, &message, sdp)
             }
             // One side has taken the offer, so the two can no longer agree.
-            (Then::Keep { .. } | Then::Answer { .. }, Err(status)) => self.fail(scope, status),
+            (AfterRewrite::Keep { .. } | AfterRewrite::Answer { .. }, Err(status)) => {
+                self.fail(scope, status)
+            }
         }
     }
 
@@ -189,10 +189,8 @@ impl Bridge {
             return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
         // If whoever wanted this offer has given up, it gets it all the same: it must be answered.
-        let taken = pair
-            .wanted
-            .take()
-            .is_some_and(|(_, wanted)| scope.commands.accept_offer(wanted, sdp.as_slice()).is_ok());
+        let taken = matches!(pair.step(scope, Input::OfferRewritten), Output::PassOffer(Some(wanted))
+            if scope.commands.accept_offer(wanted, sdp.as_slice()).is_ok());
         let change = scope.settings.headers.copy(
             message,
             Change::offer(sdp).without_retry(),
@@ -200,7 +198,7 @@ impl Bridge {
         );
         let change = if message.method() == Method::INVITE { change } else { change.by_update() };
         match taken || !overtaken && scope.commands.change(pair.opposite(party), change).is_ok() {
-            true => pair.offered = Some((party, offer)),
+            true => _ = pair.step(scope, Input::OfferPassed(party, offer)),
             false => self.refuse(scope, offer, Status::REQUEST_PENDING),
         }
     }
@@ -219,11 +217,12 @@ impl Bridge {
             .copy(message, Reply::from(sdp), |reply, name, value| reply.header(name, value));
         let Some((party, pair)) = self.pair(from) else { return };
         let callee = pair.callee;
-        match scope.commands.accept_offer(offer, reply) {
-            Ok(()) => pair.resync = None,
+        let input = match scope.commands.accept_offer(offer, reply) {
+            Ok(()) => Input::AnswerPassed,
             // The offer was taken back, but too late for the side that has answered it.
-            Err(_) => pair.fall_out_of_step(party.other(), scope.commands.now()),
-        }
+            Err(_) => Input::Diverged(party.other()),
+        };
+        pair.step(scope, input);
         if let Some(search) = &mut self.search {
             search.forget(callee);
         }
@@ -238,7 +237,21 @@ impl Bridge {
         if scope.commands.refuse_offer_or_repeat(offer, reply) == Ok(true)
             && let Some((party, pair)) = self.pair(offer.fork())
         {
-            pair.fall_out_of_step(party, scope.commands.now());
+            pair.step(scope, Input::Diverged(party));
+        }
+    }
+
+    pub(super) fn resync_deadline(&self) -> Option<Instant> {
+        self.pairs.first().filter(|_| self.search.is_none())?.relay.deadline()
+    }
+
+    pub(super) fn poll_resync(&mut self, scope: &mut Scope<'_, '_>) {
+        if let Some(pair) = self.pairs.first_mut().filter(|_| self.search.is_none())
+            && let Output::Resynchronise(party) = pair.step(scope, Input::Timer)
+            && let change = Change::ask_for_offer().without_retry()
+            && scope.commands.change(pair.opposite(party.other()), change).is_ok()
+        {
+            pair.step(scope, Input::ResyncAsked);
         }
     }
 

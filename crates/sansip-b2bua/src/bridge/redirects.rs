@@ -6,7 +6,7 @@ use sansip_endpoint::{CallId, ProposalId, Reply, RetryDecision};
 use sansip_message::{Address, AddressBuf, HeaderName, Message, UriBuf};
 
 use super::{Bridge, Scope};
-use crate::switchboard::Task;
+use crate::bridges::Task;
 use crate::{Redirect, RedirectDecision, Route};
 
 /// The Contacts of a redirect that are passed on. Few callers try more.

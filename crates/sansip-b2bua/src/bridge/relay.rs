@@ -1,18 +1,38 @@
-//! Bringing the two ends back in step, after an exchange on one leg that the other has not had.
+//! Relaying one offer/answer exchange between two dialogs, and bringing the two ends back in step
+//! after an exchange on one leg that the other has not had.
 //!
-//! One end is asked for an offer, and that is relayed like any other.
+//! A leg can refuse a command, so what the machine asks for counts only once it hears that it was
+//! done. To resynchronise, one end is asked for an offer, and that is relayed like any other.
 
 use core::time::Duration;
 
-use sansip_endpoint::{Change, Instant};
+use sansip_endpoint::{Instant, OfferId};
 
-use super::{Bridge, Pair, Scope};
+use self::Exchange::{Idle, Offered, Wanted};
+use self::Output::{Glare, Nothing};
 use crate::Party;
 
 /// Longer than either end waits after a glare (RFC 3261 §14.1), so that its own retry comes first.
 const PAUSE: Duration = Duration::from_secs(5);
 /// After this many the call stays up as it is.
 const MOST_TRIES: u8 = 8;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Relay {
+    exchange: Exchange,
+    /// While the two ends do not have the same session.
+    resync: Option<Resync>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Exchange {
+    #[default]
+    Idle,
+    /// That end has asked for an offer, and waits for the other's.
+    Wanted(Party, OfferId),
+    /// That end has made an offer, and waits for the other's answer.
+    Offered(Party, OfferId),
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Resync {
@@ -22,37 +42,130 @@ pub(super) struct Resync {
     pub(super) tries: u8,
 }
 
-impl Pair {
-    /// Notes that the two ends differ, and that `party` is the first to be asked.
-    pub(super) fn fall_out_of_step(&mut self, party: Party, now: Instant) {
-        self.resync.get_or_insert(Resync { ask: party, at: now, tries: 0 });
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Input {
+    /// An end has made an offer, in a request or in a response.
+    Offer {
+        is_request: bool,
+    },
+    /// Its rewrite is back, or has failed.
+    OfferRewritten,
+    /// The other end has been given that end's offer.
+    OfferPassed(Party, OfferId),
+    /// An end asks for an offer.
+    OfferWanted,
+    /// The other end has been asked on that end's behalf.
+    Asked(Party, OfferId),
+    Withdrawn(OfferId),
+    Answer(Party),
+    /// The end that made the offer has been given the answer.
+    AnswerPassed,
+    /// Our change toward that end has failed.
+    ChangeFailed(Party),
+    /// The two ends differ, and that one is the first to be asked.
+    Diverged(Party),
+    Timer,
+    /// The end that `Resynchronise` named has been asked.
+    ResyncAsked,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Output {
+    Nothing,
+    /// Refuse it with 491.
+    Glare,
+    RewriteOffer,
+    /// The offer, or its failure, goes to this request for one, and else into a change.
+    PassOffer(Option<OfferId>),
+    AskOtherEnd,
+    /// Cancel our change toward that end.
+    CancelChange(Party),
+    /// Rewrite it, as the answer to this offer.
+    RewriteAnswer(OfferId),
+    /// Refuse this with the same failure.
+    PassFailure(OfferId),
+    /// Ask that end for an offer.
+    Resynchronise(Party),
+}
+
+impl Relay {
+    pub(super) fn step(&mut self, now: Instant, input: Input) -> Output {
+        let Self { exchange, resync } = *self;
+        let (exchange, resync, output) = match (exchange, input) {
+            // RFC 3261 §14.2: glare across the legs. Both ends try again, after their own waits.
+            (Offered(..), Input::Offer { .. })
+            | (Wanted(..), Input::Offer { is_request: true })
+            | (Wanted(..) | Offered(..), Input::OfferWanted) => (exchange, resync, Glare),
+
+            (Idle | Wanted(..), Input::Offer { .. }) => (exchange, resync, Output::RewriteOffer),
+            (Wanted(_, wanted), Input::OfferRewritten) => {
+                (Idle, resync, Output::PassOffer(Some(wanted)))
+            }
+            (Idle | Offered(..), Input::OfferRewritten) => {
+                (exchange, resync, Output::PassOffer(None))
+            }
+            (_, Input::OfferPassed(by, offer)) => (Offered(by, offer), resync, Nothing),
+
+            // RFC 3261 §14.1: a re-INVITE without an offer gets the other end's.
+            (Idle, Input::OfferWanted) => (Idle, resync, Output::AskOtherEnd),
+            (_, Input::Asked(by, offer)) => (Wanted(by, offer), resync, Nothing),
+
+            // It stays open until the other end has settled our change, one way or the other.
+            (Wanted(by, open) | Offered(by, open), Input::Withdrawn(offer)) if offer == open => {
+                (exchange, resync, Output::CancelChange(by.other()))
+            }
+
+            (Offered(by, offer), Input::Answer(from)) if from != by => {
+                (Idle, resync, Output::RewriteAnswer(offer))
+            }
+            (Wanted(by, offer) | Offered(by, offer), Input::ChangeFailed(at)) if at != by => {
+                (Idle, resync, Output::PassFailure(offer))
+            }
+
+            // Any exchange that crosses whole brings the ends in step.
+            (_, Input::AnswerPassed) => (exchange, None, Nothing),
+            (_, Input::Diverged(ask)) => {
+                (exchange, resync.or(Some(Resync { ask, at: now, tries: 0 })), Nothing)
+            }
+            (Idle, Input::Timer) => match resync {
+                Some(due) if due.at <= now && due.tries >= MOST_TRIES => (Idle, None, Nothing),
+                Some(due) if due.at <= now => {
+                    (Idle, Some(Resync { at: now + PAUSE, ..due }), Output::Resynchronise(due.ask))
+                }
+                _ => (Idle, resync, Nothing),
+            },
+            (_, Input::ResyncAsked) => {
+                let next = |it: Resync| Resync { ask: it.ask.other(), tries: it.tries + 1, ..it };
+                (exchange, resync.map(next), Nothing)
+            }
+
+            (_, Input::Withdrawn(_) | Input::Answer(_) | Input::ChangeFailed(_))
+            | (Wanted(..) | Offered(..), Input::Timer) => (exchange, resync, Nothing),
+        };
+        *self = Self { exchange, resync };
+        output
     }
 
-    pub(super) fn is_free(&self) -> bool {
-        self.offered.is_none() && self.wanted.is_none()
+    /// The offer, or the request for one, that waits for the other end.
+    pub(super) fn waiting(&self) -> Option<OfferId> {
+        match self.exchange {
+            Idle => None,
+            Wanted(_, offer) | Offered(_, offer) => Some(offer),
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.resync.filter(|_| self.waiting().is_none()).map(|resync| resync.at)
     }
 }
 
-impl Bridge {
-    pub(super) fn resync_deadline(&self) -> Option<Instant> {
-        let pair = self.pairs.first().filter(|pair| self.search.is_none() && pair.is_free())?;
-        Some(pair.resync?.at)
+#[cfg(feature = "snapshot")]
+impl Relay {
+    pub(super) fn save(&self) -> (Exchange, Option<Resync>) {
+        (self.exchange, self.resync)
     }
 
-    pub(super) fn poll_resync(&mut self, scope: &mut Scope<'_, '_>) {
-        let now = scope.commands.now();
-        let due = self.resync_deadline().is_some_and(|at| at <= now);
-        let Some(pair) = self.pairs.first_mut().filter(|_| due) else { return };
-        let Some(Resync { ask, tries, .. }) = pair.resync.take().filter(|it| it.tries < MOST_TRIES)
-        else {
-            return;
-        };
-        let other = ask.other();
-        let change = Change::ask_for_offer().without_retry();
-        let at = now + PAUSE;
-        pair.resync = Some(match scope.commands.change(pair.opposite(other), change) {
-            Ok(()) => Resync { ask: other, at, tries: tries + 1 },
-            Err(_) => Resync { ask, at, tries },
-        });
+    pub(super) fn restore(exchange: Exchange, resync: Option<Resync>) -> Self {
+        Self { exchange, resync }
     }
 }

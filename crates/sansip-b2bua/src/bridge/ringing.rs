@@ -6,7 +6,8 @@ use sansip_endpoint::{CallId, Error, ForkId, HangUp, OfferId, Reply};
 use sansip_message::header::Reason;
 use sansip_message::{HeaderName, Message, Status};
 
-use super::negotiating::Then;
+use super::negotiating::AfterRewrite;
+use super::relay::{Input, Relay};
 use super::search::Search;
 use super::step::{Kind, Step};
 use super::{Bridge, Pair, Scope};
@@ -104,7 +105,7 @@ impl Bridge {
             && search.early(callee).is_none()
             && search.latest != Some(callee)
         {
-            pair.fall_out_of_step(Party::Callee, scope.commands.now());
+            pair.step(scope, Input::Diverged(Party::Callee));
         }
 
         let mut reply = status::relay(
@@ -117,12 +118,12 @@ impl Bridge {
             reply = reply.sdp(core::mem::take(&mut early.rewritten));
         }
         let others = search.legs.len() > 1;
-        let farewell = if others {
+        let hang_up = if others {
             HangUp::new().reason(Reason::sip(Status::OK).with_text("Call completed elsewhere"))
         } else {
             HangUp::new()
         };
-        self.drop_targets(scope, Some(callee), &farewell);
+        self.drop_targets(scope, Some(callee), &hang_up);
         match self.answer_caller(scope, callee, reply) {
             Ok(()) => {
                 let leg = self.search.take().and_then(|mut search| search.legs.pop());
@@ -179,9 +180,9 @@ impl Bridge {
         }
         // Beyond the limit a callee's early media is not relayed, but its answer still counts.
         if let (Ok(index), Some(offer)) = (self.pair_with(scope, callee, MOST_BRANCHES), offer) {
-            self.pairs[index].offered = Some((Party::Callee, offer));
+            self.pairs[index].step(scope, Input::OfferPassed(Party::Callee, offer));
         }
-        self.rewrite(scope, Then::Keep { callee, is_offer: offer.is_some(), message });
+        self.rewrite(scope, AfterRewrite::Keep { callee, is_offer: offer.is_some(), message });
     }
 
     /// Finds a callee's pair, or gives it a dialog of its own with the caller.
@@ -199,14 +200,7 @@ impl Bridge {
             (_, branches) if branches < limit => scope.commands.fork(self.id.caller())?,
             _ => return Err(Error::Limit("forks")),
         };
-        self.pairs.push(Pair {
-            caller,
-            callee,
-            branch: self.branches,
-            offered: None,
-            wanted: None,
-            resync: None,
-        });
+        self.pairs.push(Pair { caller, callee, branch: self.branches, relay: Relay::default() });
         self.branches += 1;
         Ok(self.pairs.len() - 1)
     }

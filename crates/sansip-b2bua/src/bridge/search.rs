@@ -8,7 +8,7 @@ use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant
 use sansip_message::header::MaxForwards;
 use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
 
-use super::negotiating::Then;
+use super::negotiating::AfterRewrite;
 use super::ringing::Early;
 use super::step::{Kind, Step};
 use super::{Bridge, Scope};
@@ -37,7 +37,7 @@ pub(super) struct Search {
     pub(super) legs: Vec<Leg>,
     /// When the route is overdue, or the targets have rung long enough.
     pub(super) until: Option<Instant>,
-    pub(super) best: Option<Setback>,
+    pub(super) best: Option<TargetFailure>,
     /// The caller's first dialog. It rings for all, and is paired with the first to send SDP.
     pub(super) first: ForkId,
     pub(super) early: Vec<Early>,
@@ -56,14 +56,14 @@ pub(super) struct Leg {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Setback {
+pub(super) struct TargetFailure {
     pub(super) status: Status,
     pub(super) response: Option<Box<Message<'static>>>,
     pub(super) by: Party,
     pub(super) reason: EndReason,
 }
 
-impl Setback {
+impl TargetFailure {
     pub(super) fn own(status: Status) -> Self {
         Self { status, response: None, by: Party::B2bua, reason: EndReason::Rejected(status) }
     }
@@ -124,9 +124,9 @@ impl Search {
         self.legs.iter().map(|leg| leg.call)
     }
 
-    fn note(&mut self, setback: Setback) {
-        if self.best.as_ref().is_none_or(|best| setback.rank() <= best.rank()) {
-            self.best = Some(setback);
+    fn note(&mut self, failure: TargetFailure) {
+        if self.best.as_ref().is_none_or(|best| failure.rank() <= best.rank()) {
+            self.best = Some(failure);
         }
     }
 
@@ -183,7 +183,7 @@ impl Bridge {
         let history = match search.breadth {
             _ if search.hops == 0 => return Some(Status::TOO_MANY_HOPS),
             0 => return Some(Status::MAX_BREADTH_EXCEEDED),
-            ..WIDEST => History::Forked,
+            1..WIDEST => History::Forked,
             _ if invite.has(MAX_BREADTH) => History::Forwarded,
             _ => History::Unknown,
         };
@@ -249,8 +249,8 @@ impl Bridge {
                 EndReason::Rejected(reply.status()),
             ),
             None => {
-                let Setback { status, response, by, reason } =
-                    search.best.take().unwrap_or(Setback::own(Status::NOT_FOUND));
+                let TargetFailure { status, response, by, reason } =
+                    search.best.take().unwrap_or(TargetFailure::own(Status::NOT_FOUND));
                 self.reject(
                     scope,
                     status::relay(status, response.as_deref(), &scope.settings.headers),
@@ -277,13 +277,13 @@ impl Bridge {
             true => (Status::TEMPORARILY_UNAVAILABLE, EndReason::Unanswered),
             false => (Status::REQUEST_TIMEOUT, EndReason::Failed(Failure::Timeout)),
         };
-        search.note(Setback { status, response: None, by: Party::Callee, reason });
+        search.note(TargetFailure { status, response: None, by: Party::Callee, reason });
         self.drop_targets(scope, None, &HangUp::new());
     }
 
     pub(super) fn call_target(&mut self, scope: &mut Scope<'_, '_>, target: Target) {
         match self.search.as_ref().is_some_and(|search| search.offer.is_some()) {
-            true => self.rewrite(scope, Then::Dial(target)),
+            true => self.rewrite(scope, AfterRewrite::Dial(target)),
             false => self.dial(scope, target, Ok(None)),
         }
     }
@@ -305,7 +305,7 @@ impl Bridge {
             Ok(Some(offer)) => invite.offer(offer),
             Ok(None) if search.prack => invite,
             Ok(None) => invite.without_prack(),
-            Err(status) => return search.note(Setback::own(status)),
+            Err(status) => return search.note(TargetFailure::own(status)),
         };
         match scope.commands.dial(invite) {
             Ok(call) => {
@@ -313,9 +313,9 @@ impl Bridge {
                 search.legs.push(Leg { call, target, redirected_from: None, heard: false });
             }
             Err(Error::Limit(_) | Error::ShuttingDown) => {
-                search.note(Setback::own(Status::SERVICE_UNAVAILABLE))
+                search.note(TargetFailure::own(Status::SERVICE_UNAVAILABLE))
             }
-            Err(_) => search.note(Setback::own(Status::SERVER_INTERNAL_ERROR)),
+            Err(_) => search.note(TargetFailure::own(Status::SERVER_INTERNAL_ERROR)),
         }
     }
 
@@ -340,7 +340,7 @@ impl Bridge {
             EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
             _ => Status::TEMPORARILY_UNAVAILABLE,
         };
-        search.note(Setback {
+        search.note(TargetFailure {
             status: status::across(status),
             response: response.map(Box::new),
             by: Party::Callee,
@@ -359,11 +359,11 @@ impl Bridge {
         &mut self,
         scope: &mut Scope<'_, '_>,
         winner: Option<ForkId>,
-        farewell: &HangUp,
+        hang_up: &HangUp,
     ) {
         let Some(search) = &mut self.search else { return };
         for leg in search.legs.extract_if(.., |leg| Some(leg.call) != winner.map(ForkId::call)) {
-            _ = scope.commands.hang_up_with(leg.call, farewell.clone());
+            _ = scope.commands.hang_up_with(leg.call, hang_up.clone());
         }
         search.early.retain(|early| Some(early.callee) == winner);
         self.inbox.retain(|step| !matches!(step.kind, Kind::Dial(_)));

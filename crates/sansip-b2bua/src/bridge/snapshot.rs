@@ -9,12 +9,12 @@ use sansip_endpoint::{
 };
 use sansip_message::{Status, UriBuf};
 
-use super::negotiating::Then;
-use super::resync::Resync;
+use super::negotiating::AfterRewrite;
+use super::relay::{Exchange, Relay, Resync};
 use super::ringing::Early;
-use super::search::{Leg, Search, Setback};
+use super::search::{Leg, Search, TargetFailure};
 use super::step::{Kind, Step};
-use super::{Bridge, Pair, Scope, Waiting};
+use super::{Bridge, OpenRewrite, Pair, Scope};
 use crate::route::{Call, Stage};
 use crate::snapshot::values::{Result, address, bytes, message, parse, status, uri};
 use crate::snapshot::values::{restore_ending, restore_headers, save_ending, save_headers};
@@ -25,16 +25,17 @@ impl Bridge {
     /// There is nothing to save of a call that is over.
     pub(crate) fn save(&self, now: Instant) -> Option<(v1::Bridge, v2::Addition)> {
         let record = self.record.as_ref()?;
-        let open = |open: Option<(Party, OfferId)>| {
-            open.map(|(by, offer)| (by == Party::Caller, offer.to_bits()))
-        };
-        let pair = |pair: &Pair| v1::Pair {
-            caller: pair.caller.to_bits(),
-            callee: pair.callee.to_bits(),
-            branch: pair.branch,
-            offered: open(pair.offered),
-            wanted: open(pair.wanted),
-            resync: pair.resync.map(|it| (it.ask == Party::Caller, it.at - now, it.tries)),
+        let open = |by: Party, offer: OfferId| Some((by == Party::Caller, offer.to_bits()));
+        let pair = |pair: &Pair| {
+            let (exchange, resync) = pair.relay.save();
+            let (offered, wanted) = match exchange {
+                Exchange::Idle => (None, None),
+                Exchange::Offered(by, offer) => (open(by, offer), None),
+                Exchange::Wanted(by, offer) => (None, open(by, offer)),
+            };
+            let resync = resync.map(|it| (it.ask == Party::Caller, it.at - now, it.tries));
+            let (caller, callee) = (pair.caller.to_bits(), pair.callee.to_bits());
+            v1::Pair { caller, callee, branch: pair.branch, offered, wanted, resync }
         };
         let text = |uri: &Option<UriBuf>| uri.as_ref().map(|uri| uri.as_bytes().to_vec());
         let ringing = self.search.iter().flat_map(|search| &search.legs);
@@ -76,20 +77,19 @@ impl Bridge {
     ) -> Result<Self> {
         let id = BridgeId(CallId::from_bits(saved.caller));
         let party = |caller| if caller { Party::Caller } else { Party::Callee };
-        let open = |open: Option<(bool, u128)>| {
-            open.map(|(caller, offer)| (party(caller), OfferId::from_bits(offer)))
-        };
-        let pair = |pair: v1::Pair| Pair {
-            caller: ForkId::from_bits(pair.caller),
-            callee: ForkId::from_bits(pair.callee),
-            branch: pair.branch,
-            offered: open(pair.offered),
-            wanted: open(pair.wanted),
-            resync: pair.resync.map(|(caller, left, tries)| Resync {
+        let pair = |pair: v1::Pair| {
+            let exchange = match (pair.offered, pair.wanted) {
+                (Some((by, offer)), _) => Exchange::Offered(party(by), OfferId::from_bits(offer)),
+                (None, Some((by, offer))) => Exchange::Wanted(party(by), OfferId::from_bits(offer)),
+                (None, None) => Exchange::Idle,
+            };
+            let resync = pair.resync.map(|(caller, left, tries)| Resync {
                 ask: party(caller),
                 at: now + left.saturating_sub(elapsed),
                 tries,
-            }),
+            });
+            let (caller, callee) = (ForkId::from_bits(pair.caller), ForkId::from_bits(pair.callee));
+            Pair { caller, callee, branch: pair.branch, relay: Relay::restore(exchange, resync) }
         };
         if saved.search.is_none() && saved.pairs.len() != 1 || saved.branches == u32::MAX {
             return Err(Invalid("bridged call"));
@@ -121,9 +121,9 @@ impl Bridge {
             inbox: saved.inbox.into_iter().map(Step::restore).collect::<Result<_>>()?,
             waiting: saved
                 .waiting
-                .map(Then::restore)
+                .map(AfterRewrite::restore)
                 .transpose()?
-                .map(|then| Box::new(Waiting { until: now, then })),
+                .map(|then| Box::new(OpenRewrite { until: now, then })),
             rewrites: saved.rewrites,
             clock: (now, saved.age.saturating_add(elapsed)),
             record: Some(Box::new(record)),
@@ -212,13 +212,13 @@ impl Search {
             Ok(Route { stages: stages.into_iter().map(stage).collect::<Result<_>>()?, rejection })
         });
         let best = saved.best.map(|best| {
-            let own = Setback {
+            let own = TargetFailure {
                 response: message(best.response)?.map(Box::new),
-                ..Setback::own(status(best.status)?)
+                ..TargetFailure::own(status(best.status)?)
             };
             Ok(match best.ending {
                 Some(ending) => {
-                    Setback { by: Party::Callee, reason: restore_ending(ending)?, ..own }
+                    TargetFailure { by: Party::Callee, reason: restore_ending(ending)?, ..own }
                 }
                 None => own,
             })
@@ -270,7 +270,7 @@ impl Target {
     }
 }
 
-impl Then {
+impl AfterRewrite {
     fn save(&self) -> v1::Then {
         match self {
             Self::Dial(target) => v1::Then::Dial(target.save()),

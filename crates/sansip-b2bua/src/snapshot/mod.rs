@@ -11,7 +11,7 @@ use core::time::Duration;
 use sansip_endpoint::{Error, Snapshot, SnapshotError, TransferId};
 
 use crate::bridge::Bridge;
-use crate::switchboard::Task;
+use crate::bridges::Task;
 use crate::{BridgeId, Control, Logic};
 
 /// It starts the attachment, and one byte for the version follows it.
@@ -26,7 +26,7 @@ impl<L: Logic> Control<'_, L> {
     /// Saves a call in whatever state it is, with both its legs.
     pub fn export_bridge(&self, bridge: BridgeId) -> Result<Vec<u8>, Error> {
         let saved = self
-            .board
+            .table
             .bridge(bridge)
             .and_then(|bridge| bridge.save(self.now()))
             .ok_or(Error::NoSuchCall)?;
@@ -39,7 +39,7 @@ impl<L: Logic> Control<'_, L> {
 
     /// Saves every call, and all else that the endpoint holds.
     pub fn export_bridges(&self) -> Vec<u8> {
-        let saved = self.bridges().filter_map(|bridge| self.board.bridge(bridge)?.save(self.now()));
+        let saved = self.bridges().filter_map(|bridge| self.table.bridge(bridge)?.save(self.now()));
         self.endpoint().export_all(self.now(), &self.attachment(saved.collect(), |_| true))
     }
 
@@ -57,7 +57,7 @@ impl<L: Logic> Control<'_, L> {
         let mut legs: Vec<_> = bridges.iter().flat_map(Bridge::legs).collect();
         legs.sort_unstable();
         if legs.windows(2).any(|pair| pair[0] == pair[1])
-            || legs.iter().any(|&leg| self.board.knows(leg))
+            || legs.iter().any(|&leg| self.table.knows(leg))
         {
             return Err(SnapshotError::Exists);
         }
@@ -68,14 +68,14 @@ impl<L: Logic> Control<'_, L> {
         orphans.into_iter().for_each(|orphan| _ = self.hang_up(orphan));
 
         let bits = TransferId::from_bits;
-        self.board
+        self.table
             .transfers
             .0
             .extend(transfers.into_iter().map(|(ours, asked)| (bits(ours), bits(asked))));
-        let ids: Vec<_> = bridges.into_iter().map(|bridge| self.board.add(bridge)).collect();
+        let ids: Vec<_> = bridges.into_iter().map(|bridge| self.table.add(bridge)).collect();
         for &id in &ids {
-            if self.board.with(id, &mut self.cx, Bridge::revive) == Some(true) {
-                self.board.tasks.push_back(Task::Route(id));
+            if self.table.with(id, &mut self.cx, Bridge::revive) == Some(true) {
+                self.table.tasks.push_back(Task::Route(id));
             }
         }
         Ok(ids)
@@ -85,8 +85,8 @@ impl<L: Logic> Control<'_, L> {
     /// no record here, and its media are not released.
     pub fn hand_over_bridge(&mut self, bridge: BridgeId) {
         let legs = self.legs(bridge);
-        self.board.transfers.0.retain(|ours, _| !legs.contains(&ours.fork().call()));
-        self.board.with(bridge, &mut self.cx, Bridge::hand_over);
+        self.table.transfers.0.retain(|ours, _| !legs.contains(&ours.fork().call()));
+        self.table.with(bridge, &mut self.cx, Bridge::hand_over);
     }
 
     fn attachment(
@@ -94,7 +94,7 @@ impl<L: Logic> Control<'_, L> {
         bridges: Vec<(v1::Bridge, v2::Addition)>,
         wanted: impl Fn(TransferId) -> bool,
     ) -> Vec<u8> {
-        let transfers = self.board.transfers.0.iter().filter(|&(&ours, _)| wanted(ours));
+        let transfers = self.table.transfers.0.iter().filter(|&(&ours, _)| wanted(ours));
         let transfers = transfers.map(|(ours, asked)| (ours.to_bits(), asked.to_bits())).collect();
         let (bridges, additions): (_, Vec<_>) = bridges.into_iter().unzip();
         // Only a sequence of unknown length could fail, and the format has none.
