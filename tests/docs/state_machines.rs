@@ -5,8 +5,11 @@ use std::path::PathBuf;
 
 use crate::{in_workspace, read};
 
-const SNAPSHOTS: [&str; 2] =
-    ["crates/sansip-transaction/src/snapshots", "crates/sansip-dialog/src/snapshots"];
+const SNAPSHOTS: [&str; 3] = [
+    "crates/sansip-transaction/src/snapshots",
+    "crates/sansip-dialog/src/machines/snapshots",
+    "crates/sansip-b2bua/src/bridge/snapshots",
+];
 
 /// Each snapshot, without insta's front matter.
 fn drawn() -> Vec<(PathBuf, String)> {
@@ -32,5 +35,9 @@ fn page_shows_exactly_the_diagrams_that_the_machines_draw() {
     for (path, diagram) in &drawn {
         assert!(shown.contains(&diagram.as_str()), "copy {} into the page", path.display());
     }
-    assert_eq!((drawn.len(), shown.len()), (5, 5), "four transaction machines and the session");
+    assert_eq!(
+        (drawn.len(), shown.len()),
+        (16, 16),
+        "four of transactions, eleven of a dialog, and the relay"
+    );
 }

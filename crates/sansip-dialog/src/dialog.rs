@@ -162,6 +162,11 @@ impl Dialog {
         LAST_SEQUENCE.min(self.local_sequence + 1)
     }
 
+    /// Skips the CSeq numbers that a dialog made from this half has used.
+    pub(crate) fn keep_up_with(&mut self, other: &Self) {
+        self.local_sequence = self.local_sequence.max(other.local_sequence);
+    }
+
     /// The CSeq number of our latest request, or zero before the first.
     pub fn local_sequence(&self) -> u32 {
         self.local_sequence

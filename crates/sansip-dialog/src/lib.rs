@@ -1,6 +1,28 @@
-//! Dialogs (RFC 3261 §12) and the INVITE session inside them (§13 to §15).
+//! Dialogs (RFC 3261 §12) and the INVITE usage inside them (§13 to §15), without I/O.
 //!
-//! Each type is a small piece of plain data that decides and sends nothing itself:
+//! [`InviteUsage`] is one call: messages, commands and time go in, and messages to send and notices
+//! come out. `examples/call.rs` runs two of them over `sansip-transaction` and `sansip-transport`.
+//!
+//! ```
+//! use sansip_dialog::{Config, InviteUsage, Notice, Output};
+//! use sansip_time::Instant;
+//!
+//! let ann = Config::new("<sip:ann@example.com>".parse()?, "sip:ann@192.0.2.1".parse()?)?;
+//! let bob = Config::new("<sip:bob@example.com>".parse()?, "sip:bob@192.0.2.2".parse()?)?;
+//! let (now, target) = (Instant::ZERO, "sip:bob@192.0.2.2".parse::<sansip_message::UriBuf>()?);
+//!
+//! let mut caller = InviteUsage::dial(now, &ann, [1; 16], target.as_uri(), None)?;
+//! let Some(Output::Request(invite, _next_hop)) = caller.next_output() else { panic!() };
+//! let mut callee = InviteUsage::incoming(now, &bob, [2; 16], &invite)?;
+//! callee.reject(now, sansip_message::Status::BUSY_HERE)?;
+//! let Some(Output::Response(busy)) = callee.next_output() else { panic!() };
+//! caller.receive(now, &busy);
+//! assert!(matches!(caller.next_output(), Some(Output::Notice(Notice::Ended(_)))));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Its state machines are private, and `sansip-endpoint` runs the same ones. They are built from
+//! these small pieces of plain data, which decide and send nothing themselves:
 //!
 //! - [`Dialog`]: who the peers are, how a request reaches the other one, and in which order.
 //! - [`Session`]: the life of the INVITE usage, and when a BYE may be sent.
@@ -40,6 +62,7 @@ extern crate alloc;
 mod dialog;
 mod error;
 mod impact;
+mod invite_usage;
 mod machines;
 mod negotiation;
 mod reliable_receiver;
@@ -58,6 +81,7 @@ pub mod usages;
 pub use dialog::{Dialog, OutOfOrder};
 pub use error::{EndReason, Error, Failure};
 pub use impact::Impact;
+pub use invite_usage::{Config, InviteUsage, Notice, Output};
 pub use negotiation::{Carrier, Meaning, Negotiation, Side};
 pub use reliable_receiver::{Arrival, ReliableReceiver};
 pub use reliable_sender::ReliableSender;

@@ -198,16 +198,17 @@ impl SessionTimer {
     }
 
     /// When to [`poll`](Self::poll) next.
+    #[inline]
     pub fn deadline(&self) -> Instant {
-        let whole = Duration::from_secs(self.interval.into());
-        let wait = match (self.refresher, self.refreshes) {
-            (Side::Remote, _) => until_bye(self.interval),
-            (Side::Local, 0) => until_refresh(self.interval),
+        let micros = u64::from(self.interval) * 1_000_000;
+        let early = match (self.refresher, self.refreshes) {
+            (Side::Remote, _) => u64::from(bye_margin(self.interval)) * 1_000_000,
+            (Side::Local, 0) => micros / 2,
             // §10: a refresh that failed is tried again, but not without end.
-            (Side::Local, 1) => whole * 5 / 8,
-            (Side::Local, _) => whole,
+            (Side::Local, 1) => micros / 8 * 3,
+            (Side::Local, _) => 0,
         };
-        self.expires - whole.saturating_sub(wait)
+        Instant::from_micros(self.expires.as_micros().saturating_sub(early))
     }
 
     /// What is due, if anything.
@@ -228,9 +229,13 @@ fn until_refresh(interval: u32) -> Duration {
     Duration::from_millis(u64::from(interval) * 500)
 }
 
-/// §10: a little before the expiry, since a firewall may close on the dot.
 fn until_bye(interval: u32) -> Duration {
-    Duration::from_secs((interval - (interval / 3).min(32)).into())
+    Duration::from_secs((interval - bye_margin(interval)).into())
+}
+
+/// §10: the BYE goes a little before the expiry, since a firewall may close on the dot.
+fn bye_margin(interval: u32) -> u32 {
+    (interval / 3).min(32)
 }
 
 fn session_expires(message: &Message<'_>) -> Option<(u32, Option<Refresher>)> {

@@ -40,6 +40,37 @@ impl<'b> Writer<'b> {
         Self { out: buf }
     }
 
+    /// Starts the response to `request`, with all that it must repeat of that (§8.2.6, §12.1.1).
+    ///
+    /// `tag` is added to the To, unless that has one or the status is 100. The top Via is repeated
+    /// as it came, without `received` and `rport`.
+    pub fn response_to(
+        buf: &'b mut Vec<u8>,
+        request: &Message<'_>,
+        status: Status,
+        tag: impl AsRef<[u8]>,
+    ) -> Self {
+        let mut response = Self::response(buf, status, None);
+        response.copy(request, HeaderName::VIA);
+        let dialog_methods = [Method::INVITE, Method::SUBSCRIBE, Method::NOTIFY, Method::REFER];
+        match status.code() {
+            100 => _ = response.copy(request, HeaderName::TIMESTAMP),
+            101..300 if dialog_methods.contains(&request.method()) => {
+                response.copy(request, HeaderName::RECORD_ROUTE);
+            }
+            _ => {}
+        }
+        let is_tagged = request.to_tag().is_some() || status == Status::TRYING;
+        response.raw(HeaderName::FROM, request.from().as_bytes()).field(HeaderName::TO, |to| {
+            to.text(request.to().as_bytes());
+            if !is_tagged && !tag.as_ref().is_empty() {
+                to.text(";tag=").text(tag);
+            }
+        });
+        response.raw(HeaderName::CALL_ID, request.call_id()).typed_header(&request.cseq());
+        response
+    }
+
     /// Writes a header whose value is ready.
     #[inline]
     pub fn raw(&mut self, name: HeaderName<'_>, value: impl AsRef<[u8]>) -> &mut Self {

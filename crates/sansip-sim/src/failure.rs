@@ -45,6 +45,8 @@ pub enum Invariant {
     Custom(&'static str),
     /// No digest, password or private header is sent to an [`Intruder`](crate::Intruder).
     Secrecy,
+    /// Each change, transfer and request has one outcome, and each offer one decision or withdrawal.
+    Outcomes,
 }
 
 impl fmt::Display for Invariant {
@@ -68,6 +70,7 @@ impl fmt::Display for Invariant {
             Self::Script => "the run follows its script",
             Self::Custom(name) => name,
             Self::Secrecy => "no secret reaches a stranger",
+            Self::Outcomes => "all that is started has one outcome",
         })
     }
 }

@@ -67,6 +67,25 @@ impl<F: Flow, U> Clients<F, U> {
         ClientId(id)
     }
 
+    /// As [`start`](Self::start), with the key that the request's Via and method give. An ACK is
+    /// sent as it is, and has no transaction.
+    pub fn send(
+        &mut self,
+        now: Instant,
+        request: &Message<'_>,
+        flow: F,
+        user: U,
+        send: &mut impl FnMut(F, &[u8]),
+    ) -> Option<ClientId> {
+        if request.method() == Method::ACK {
+            send(flow, request.as_bytes());
+            return None;
+        }
+        let key =
+            Key::client(request.via().branch().unwrap_or_default().as_bytes(), request.method());
+        Some(self.start(now, key, request.as_bytes(), flow, user, send))
+    }
+
     /// Cancels an INVITE (§9.1), with `extra` headers, in a transaction of its own for `user`.
     ///
     /// Nothing happens, and `None` says so, before a provisional response, after a final one, or

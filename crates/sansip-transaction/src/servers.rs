@@ -165,7 +165,20 @@ impl<F: Flow, U> Servers<F, U> {
         }
     }
 
-    /// Sends a response, or a copy of an INVITE's 2xx.
+    /// As [`respond`](Self::respond), in the transaction that the response's Via and CSeq name. That
+    /// of an RFC 2543 request is not found so, since its key has the Request-URI.
+    pub fn send(
+        &mut self,
+        now: Instant,
+        response: &Message<'_>,
+        send: &mut impl FnMut(F, &[u8]),
+    ) -> Result<(), RespondError> {
+        let status = response.status().ok_or(RespondError::NotAllowed)?;
+        let id = self.table.find(Key::server(response)).ok_or(RespondError::Terminated)?;
+        self.respond(now, ServerId(id), status, response.as_bytes(), send)
+    }
+
+    /// Sends a response, or retransmits an INVITE's 2xx.
     pub fn respond(
         &mut self,
         now: Instant,

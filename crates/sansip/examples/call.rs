@@ -1,4 +1,4 @@
-//! Places a call, on tokio: `cargo run --example call --features tokio [URI]`.
+//! Places a call, on tokio: `cargo run -p sansip --example call --features tokio [URI]`.
 
 use std::time::Duration;
 

@@ -169,3 +169,77 @@ impl Relay {
         Self { exchange, resync }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use std::collections::{BTreeMap, BTreeSet};
+    use std::prelude::rust_2024::*;
+    use std::{format, vec};
+
+    use super::*;
+
+    /// Gives it each input, with the caller as the end that starts, in each state that it reaches.
+    #[test]
+    fn diagram() {
+        let (caller, callee, offer) = (Party::Caller, Party::Callee, OfferId::from_bits(1));
+        let inputs: [(_, &[_]); 10] = [
+            (
+                "offer in a request",
+                &[
+                    Input::Offer { is_request: true },
+                    Input::OfferRewritten,
+                    Input::OfferPassed(caller, offer),
+                ],
+            ),
+            (
+                "offer in a response",
+                &[
+                    Input::Offer { is_request: false },
+                    Input::OfferRewritten,
+                    Input::OfferPassed(caller, offer),
+                ],
+            ),
+            ("offer wanted", &[Input::OfferWanted, Input::Asked(caller, offer)]),
+            ("withdrawn", &[Input::Withdrawn(offer)]),
+            ("answer", &[Input::Answer(callee), Input::AnswerPassed]),
+            ("our change fails", &[Input::ChangeFailed(callee)]),
+            ("the ends differ", &[Input::Diverged(callee)]),
+            ("timer", &[Input::Timer, Input::ResyncAsked]),
+            ("timer", &[Input::Timer]),
+            ("rewrite fails", &[Input::OfferRewritten]),
+        ];
+        let first_word = |text: String| text.split('(').next().unwrap().to_owned();
+        let name = |it: &Relay| {
+            first_word(format!("{:?}", it.exchange))
+                + if it.resync.is_some() { "OutOfStep" } else { "" }
+        };
+        let (mut arrows, mut seen) = (BTreeMap::<_, BTreeSet<_>>::new(), BTreeSet::new());
+        let mut reached = vec![Relay::default()];
+        while let Some(relay) = reached.pop() {
+            for (label, steps) in inputs {
+                let (mut next, now) = (relay, relay.deadline().unwrap_or(Instant::ZERO));
+                let output = next.step(now, steps[0]);
+                if !matches!(output, Nothing | Glare) {
+                    steps[1..].iter().for_each(|&step| _ = next.step(now, step));
+                }
+                let effect = first_word(format!(" / {output:?}")).replace(" / Nothing", "");
+                if name(&relay) != name(&next) || !matches!(output, Nothing | Output::PassOffer(_))
+                {
+                    arrows
+                        .entry((name(&relay), name(&next)))
+                        .or_default()
+                        .insert(format!("{label}{effect}"));
+                }
+                let key = (name(&next), next.resync.map(|resync| resync.tries));
+                reached.extend(seen.insert(key).then_some(next));
+            }
+        }
+        let mut diagram = "stateDiagram-v2\n    [*] --> Idle".to_owned();
+        for ((from, to), labels) in arrows {
+            diagram += &format!("\n    {from} --> {to}: {}", Vec::from_iter(labels).join("<br>"));
+        }
+        insta::assert_snapshot!(diagram);
+    }
+}

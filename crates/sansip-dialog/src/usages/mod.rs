@@ -196,8 +196,11 @@ impl<T: Types> Usages<T> {
     }
 
     /// §12.2.1.1: a Contact that the application has given stays ours for the dialog.
+    #[inline]
     pub fn adopt_contact(&mut self, sent: &Headers) {
-        if let Some(contact) = sent.lines(HeaderName::CONTACT).next() {
+        if !sent.is_empty()
+            && let Some(contact) = sent.header(HeaderName::CONTACT)
+        {
             self.contact = Some(contact.as_bytes().into());
         }
     }

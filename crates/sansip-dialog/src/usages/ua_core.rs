@@ -137,6 +137,7 @@ pub struct Settings {
     pub decision_timeout: Duration,
 }
 
+#[derive(Clone, Debug)]
 pub struct Request<T: Types> {
     pub purpose: Purpose<T::Ticket>,
     pub content: T::Content,

@@ -9,7 +9,7 @@ use super::{Call, Calls};
 use crate::ua::UaCore;
 use crate::ua::auth::Keyring;
 use crate::ua::stack::Stack;
-use crate::ua::uac::{Acks, AttemptFailure, LateFork, Outcome, Outgoing, Owner, Ticket};
+use crate::ua::uac::{Acks, AttemptFailure, LateFork, Outcome, Outgoing, Ticket};
 use crate::{CallId, DropReason, EndReason, Error, Event, Failure, HangUp, Invite};
 
 impl Calls {
@@ -46,8 +46,7 @@ impl Calls {
         self.insert(id);
         self.with(ua, id, |call, UaCore { stack, uac, .. }| {
             let timer = stack.config.session_timers.map(|policy| policy.request());
-            let invite = Outgoing::new(Owner::Dial(id), Method::INVITE, extras);
-            let invite = invite.with_timer(timer).with_choices(prack, review_redirects);
+            let invite = Outgoing::invite(id, extras, timer, [prack, review_redirects]);
             call.start_dialing(uac.start(stack, invite), (half, keyring), keep_forks);
             stack.counters.calls_placed += 1;
         });

@@ -20,13 +20,15 @@ use crate::ua::fairness::Allowance;
 use crate::ua::random::unhex;
 use crate::ua::stack::Stack;
 use crate::ua::uas::{Holder, Objection, Received, inspect_content, inspect_method};
-use crate::{CallId, DropReason, Endpoint, Error, Event, InboundId, Refusal, Reply, Secret};
+use crate::{
+    CallId, DropReason, Endpoint, Error, Event, ForkId, InboundId, Refusal, Reply, Secret,
+};
 
 /// Where a request belongs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
     Outside,
-    InDialog,
+    InDialog(ForkId),
     /// It has a To tag, but we have no such dialog.
     UnknownDialog,
 }
@@ -52,8 +54,8 @@ impl Endpoint {
         };
         let has_tag = received.message.to_tag().is_some();
         // Only the peer of a dialog knows our tag, so it needs no other introduction.
-        let in_dialog = has_tag && self.calls.find(&received.message).is_some();
-        if !(is_allowed || in_dialog || has_tag && stack.wire.transports.knows(ip)) {
+        let dialog = self.calls.find(&received.message);
+        if !(is_allowed || dialog.is_some() || has_tag && stack.wire.transports.knows(ip)) {
             return received.refuse(stack, Refusal::Address, Status::FORBIDDEN);
         }
         received.source_id = stack.wire.transports.sources_mut().find(stack.now, ip);
@@ -61,8 +63,8 @@ impl Endpoint {
         if received.message.method() == Method::CANCEL {
             return self.take_cancel(received);
         }
-        if in_dialog {
-            return self.identify(received, Place::InDialog);
+        if let Some(fork) = dialog {
+            return self.identify(received, Place::InDialog(fork));
         }
         if !stack.wire.transports.sources_mut().within_rate(stack.now, received.source_id) {
             let reply = service_unavailable(stack);
@@ -95,7 +97,7 @@ impl Endpoint {
         let remote = received.flow.remote();
         let authenticator = stack.config.authenticator.as_ref().filter(|it| match place {
             Place::Outside => true,
-            Place::InDialog => {
+            Place::InDialog(_) => {
                 received.user.is_none() && (it.in_dialogs || self.calls.needs_password(&received))
             }
             // A peer that we have called has no password, and nobody else gets a free look-up.
@@ -147,7 +149,7 @@ impl Endpoint {
             Place::UnknownDialog => received.refuse_as_unknown(&mut self.ua.stack),
             place if recovering => self.identify(received, place),
             _ if self.turn_away(&mut received) => {}
-            _ => self.deliver(received),
+            place => self.deliver(received, place),
         }
         Ok(())
     }
@@ -176,8 +178,7 @@ impl Endpoint {
     fn place_of(&self, request: &Message<'_>) -> Place {
         match request.to_tag() {
             None => Place::Outside,
-            Some(_) if self.calls.find(request).is_some() => Place::InDialog,
-            Some(_) => Place::UnknownDialog,
+            Some(_) => self.calls.find(request).map_or(Place::UnknownDialog, Place::InDialog),
         }
     }
 
@@ -250,7 +251,7 @@ impl Endpoint {
         received.is_let_in = true;
         if place != Place::UnknownDialog {
             if !self.turn_away(&mut received) {
-                self.inspect(received);
+                self.inspect(received, place);
             }
             return;
         }
@@ -264,7 +265,7 @@ impl Endpoint {
     }
 
     /// §8.2.1 and §8.2.2.1.
-    fn inspect(&mut self, mut received: Received<'_>) {
+    fn inspect(&mut self, mut received: Received<'_>, place: Place) {
         let UaCore { stack, uas, .. } = &mut self.ua;
         // A BYE is let in at any load, but then gets no transaction.
         if received.message.method() != Method::BYE || received.has_room(stack, Allowance::InDialog)
@@ -275,7 +276,7 @@ impl Endpoint {
             return self.object(&mut received, objection);
         }
         if !stack.config.screen || received.message.to_tag().is_some() {
-            return self.deliver(received);
+            return self.deliver(received, place);
         }
         let (request, source) = (received.message.to_owned(), received.source(stack));
         let inbound = uas.hold(stack, received, Holder::Screen);
@@ -283,28 +284,29 @@ impl Endpoint {
     }
 
     /// §8.2.2.2 to §8.2.5.
-    fn deliver(&mut self, mut received: Received<'_>) {
+    fn deliver(&mut self, mut received: Received<'_>, place: Place) {
         let Self { ua, calls, .. } = self;
         if let Err(objection) = inspect_content(&mut ua.stack, &received) {
             return self.object(&mut received, objection);
         }
-        match (received.message.to_tag(), received.message.method()) {
-            (None, Method::INVITE) => calls.incoming(ua, received),
-            (None, method) if ua.stack.config.inspect && needs_dialog(method) => {
+        match (place, received.message.method()) {
+            (Place::Outside, Method::INVITE) => calls.incoming(ua, received),
+            (Place::Outside, method) if ua.stack.config.inspect && needs_dialog(method) => {
                 received.refuse_as_unknown(&mut ua.stack);
             }
-            (None, _) => _ = ua.pass_on(received, None),
-            (Some(_), _) => match calls.find(&received.message) {
-                Some(fork) => match calls.authorize(&ua.stack, fork, &received) {
-                    Ok(()) => calls
-                        .update(ua, fork.call, |call, ua| call.take_request(ua, fork, received)),
-                    Err(reason) => {
-                        let objection = Objection(reason, Box::new(Status::FORBIDDEN.into()));
-                        self.object(&mut received, objection);
-                    }
-                },
-                None => received.refuse_as_unknown(&mut ua.stack),
+            (Place::Outside, _) => _ = ua.pass_on(received, None),
+            (Place::InDialog(fork), _) => match calls.authorize(&ua.stack, fork, &received) {
+                Ok(()) => {
+                    calls.update(ua, fork.call, |call, ua| call.take_request(ua, fork, received))
+                }
+                Err(reason) => {
+                    self.object(
+                        &mut received,
+                        Objection(reason, Box::new(Status::FORBIDDEN.into())),
+                    );
+                }
             },
+            (Place::UnknownDialog, _) => received.refuse_as_unknown(&mut ua.stack),
         }
     }
 

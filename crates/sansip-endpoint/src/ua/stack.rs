@@ -200,7 +200,9 @@ impl Stack {
 
     #[inline]
     pub(crate) fn rearm(&mut self, slot: &mut Option<TimerId>, at: Option<Instant>, alarm: Alarm) {
-        self.alarms.rearm(slot, self.now, at, alarm);
+        if slot.is_some() || at.is_some() {
+            self.alarms.rearm(slot, self.now, at, alarm);
+        }
     }
 
     /// When a decision that is asked for now is given up.

@@ -65,7 +65,8 @@ impl Stage<'_> {
             (Intrusion::Transfer, _) => {
                 if let Some((who, call)) = self.busy_phone(who, which) {
                     let transfer = Transfer::to(intruder.uri());
-                    _ = self.command(who, "transfers", |_, cx| cx.transfer(call, transfer));
+                    _ = self
+                        .command(who, "transfers", |phone, cx| phone.transfer(call, transfer, cx));
                 }
             }
         }

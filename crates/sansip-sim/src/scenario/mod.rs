@@ -6,6 +6,7 @@ mod exchange;
 mod fuzz;
 mod intrusion;
 mod middle;
+mod outcomes;
 mod phone;
 mod races;
 mod setting;

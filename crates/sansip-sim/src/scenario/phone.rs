@@ -6,11 +6,13 @@ use std::time::Duration;
 use sansip_endpoint::{
     Application, CallId, Context, Event, ForkId, PeerDescription, RetryDecision,
 };
+use sansip_endpoint::{Change, Instant, Request, Transfer};
 use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
+use super::outcomes::{Open, Outcomes};
 use super::setting::{PASSWORD, with_account};
-use crate::{Dice, sdp};
+use crate::{Dice, Host, Invariant, Sim, sdp};
 
 pub(super) struct Phone {
     dice: Dice,
@@ -24,6 +26,7 @@ pub(super) struct Phone {
     name: String,
     version: u32,
     pub(super) legs: BTreeMap<ForkId, Leg>,
+    outcomes: Outcomes,
 }
 
 #[derive(Default)]
@@ -66,6 +69,7 @@ impl Phone {
             name,
             version: 0,
             legs: BTreeMap::new(),
+            outcomes: Outcomes::default(),
         }
     }
 
@@ -77,6 +81,39 @@ impl Phone {
     pub(super) fn describe(&mut self) -> String {
         self.version += 1;
         sdp(&self.name, self.version)
+    }
+
+    pub(super) fn change(
+        &mut self,
+        fork: ForkId,
+        change: Change,
+        cx: Cx<'_, '_>,
+    ) -> Result<(), Error> {
+        cx.change(fork, change).map(|()| self.outcomes.start(cx.now(), Open::Change(fork)))
+    }
+
+    pub(super) fn transfer(
+        &mut self,
+        call: CallId,
+        to: Transfer,
+        cx: Cx<'_, '_>,
+    ) -> Result<(), Error> {
+        cx.transfer(call, to)
+            .map(|transfer| self.outcomes.start(cx.now(), Open::Transfer(transfer)))
+    }
+
+    /// Sends it in that call, or else outside any.
+    pub(super) fn send(
+        &mut self,
+        call: Option<CallId>,
+        request: Request,
+        cx: Cx<'_, '_>,
+    ) -> Result<(), Error> {
+        let sent = match call {
+            Some(call) => cx.send_in(call, request),
+            None => cx.send(request),
+        };
+        sent.map(|request| self.outcomes.start(cx.now(), Open::Request(request)))
     }
 
     fn chance(&self, what: &'static str, probability: f64) -> bool {
@@ -178,10 +215,12 @@ impl Phone {
             Task::Conclude(fork) => self.conclude(fork, cx)?,
             Task::Describe(offer, ..) if self.chance("refuse offer", 0.08) => {
                 cx.refuse_offer(offer, Status::NOT_ACCEPTABLE_HERE)?;
+                self.outcomes.decided(cx.now(), offer, false);
             }
             Task::Describe(offer, fork, is_answer) => {
                 let description = self.describe();
                 cx.accept_offer(offer, description.as_str())?;
+                self.outcomes.decided(cx.now(), offer, true);
                 if is_answer {
                     let leg = self.legs.entry(fork).or_default();
                     (leg.offer, leg.answer) = (leg.asked.clone(), description.into_bytes());
@@ -219,12 +258,22 @@ impl Phone {
     }
 }
 
+/// Demands [`Invariant::Outcomes`] of these phones by `now`, or with `None` at the finish.
+pub(super) fn expect_outcomes(sim: &Sim, phones: &[Host<Phone>], now: Option<Instant>) {
+    for phone in phones {
+        if let Some(fault) = phone.application(|phone| phone.outcomes.fault(now)) {
+            sim.fail(Invariant::Outcomes, format!("{} {fault}", phone.name()));
+        }
+    }
+}
+
 impl Application for Phone {
     type Timer = Task;
     type Output = std::convert::Infallible;
     type Input = std::convert::Infallible;
 
     fn event(&mut self, event: Event, cx: Cx<'_, '_>) {
+        self.outcomes.event(cx.now(), &event);
         let task = match event {
             Event::Incoming { fork, invite, .. } | Event::Replacement { fork, invite, .. } => {
                 return self.called(

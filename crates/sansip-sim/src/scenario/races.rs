@@ -10,7 +10,7 @@ use sansip_message::UriBuf;
 
 use super::agreement::expect_pairs;
 use super::exchange::{is_placed_for, target_for};
-use super::phone::{Phone, Task};
+use super::phone::{Phone, Task, expect_outcomes};
 use super::setting::{PASSWORD, USER};
 use crate::{Dice, Exploration, Host, Invariant, Script, Sim};
 
@@ -62,7 +62,8 @@ const RACES: [Race; 14] = [
         let ([alice, bob], cast) = cast.phones();
         let cast = cast.dials(&alice, bob.uri()).task(&bob, "plays early media", Task::EarlyMedia);
         let cast = cast.cue(&alice, "updates", |phone, cx| {
-            cx.change(fork(phone)?, Change::offer(phone.describe()).by_update())
+            let change = Change::offer(phone.describe()).by_update();
+            phone.change(fork(phone)?, change, cx)
         });
         cast.answers(&bob).at_once().play();
     }),
@@ -85,7 +86,7 @@ const RACES: [Race; 14] = [
         let target = carol.uri();
         let cast = cast.dials(&alice, bob.uri()).answers(&bob);
         let cast = cast.cue(&alice, "transfers", move |phone, cx| {
-            cx.transfer(fork(phone)?.call(), Transfer::to(target.clone())).map(drop)
+            phone.transfer(fork(phone)?.call(), Transfer::to(target.clone()), cx)
         });
         cast.answers(&carol).play();
     }),
@@ -185,7 +186,8 @@ impl Cast<'_> {
 
     fn changes(self, host: &Host<Phone>) -> Self {
         self.cue(host, "changes the session", |phone, cx| {
-            cx.change(fork(phone)?, Change::offer(phone.describe()))
+            let change = Change::offer(phone.describe());
+            phone.change(fork(phone)?, change, cx)
         })
     }
 
@@ -208,6 +210,7 @@ impl Cast<'_> {
             sim.settle();
         }
         sim.expect_no_ghosts();
+        expect_outcomes(sim, &phones, Some(sim.now()));
         if !overdue {
             expect_no_timeout(sim);
             expect_pairs(sim, &phones);

@@ -11,7 +11,7 @@ use sansip_transport::Srv;
 
 use super::intrusion::new_intruder;
 use super::middle::Middle;
-use super::phone::Phone;
+use super::phone::{Phone, expect_outcomes};
 use super::setting::{NAT, PASSWORD, Setting, USER, with_account};
 use super::step::{Act, Dial, How, Step, Way};
 use crate::{Endings, Failure, Faults, Host, Intruder, Proxy, Sim};
@@ -115,7 +115,9 @@ impl<'a> Stage<'a> {
     }
 
     pub(super) fn finish(&self) -> Result<Endings, Failure> {
+        expect_outcomes(self.sim, &self.phones, Some(self.sim.now()));
         let endings = self.sim.try_finish()?;
+        expect_outcomes(self.sim, &self.phones, None);
         self.middle.iter().for_each(|middle| middle.audit(self.sim));
         self.sim.world.borrow().failure().map_or(Ok(endings), Err)
     }
@@ -134,7 +136,7 @@ impl<'a> Stage<'a> {
             Act::Dial(dial) => self.dial(who, other, dial),
             Act::Message(way) => {
                 let message = Request::new(Method::MESSAGE).to(self.target(who, other, way));
-                _ = self.command(who, "sends a MESSAGE", |_, cx| cx.send(message));
+                _ = self.command(who, "sends a MESSAGE", |phone, cx| phone.send(None, message, cx));
             }
             Act::Register => self.register(who),
             Act::Unregister => {
@@ -145,6 +147,7 @@ impl<'a> Stage<'a> {
             Act::Restart => {
                 self.faultless.set(false);
                 self.registrations.borrow_mut()[who] = None;
+                expect_outcomes(self.sim, &self.phones, Some(self.sim.now()));
                 phone.restart(new_phone(self.sim, &self.proxy, who));
             }
             Act::ResetConnections => {
@@ -190,12 +193,12 @@ impl<'a> Stage<'a> {
                 self.advance(Duration::from_millis(self.sim.dice().pick("regret", &[300, 0, 15])));
                 self.command(who, "cancels its change", |_, cx| cx.cancel_change(call))
             }
-            Act::Info => self.command(who, "sends an INFO", |_, cx| {
-                cx.send_in(call, Request::new(Method::INFO)).map(drop)
+            Act::Info => self.command(who, "sends an INFO", |phone, cx| {
+                phone.send(Some(call), Request::new(Method::INFO), cx)
             }),
             Act::BlindTransfer => {
                 let transfer = Transfer::to(self.target(who, third, Way::Udp));
-                self.command(who, "transfers", |_, cx| cx.transfer(call, transfer).map(drop))
+                self.command(who, "transfers", |phone, cx| phone.transfer(call, transfer, cx))
             }
             _ => self.attended_transfer(who, call, third),
         };
@@ -207,7 +210,7 @@ impl<'a> Stage<'a> {
             self.command(who, "consults", |phone, cx| cx.dial(invite.offer(phone.describe())))?;
         self.advance(Duration::from_millis(self.sim.dice().pick("consultation", &[3000, 30])));
         let transfer = Transfer::replacing(consultation);
-        self.command(who, "transfers into that", |_, cx| cx.transfer(call, transfer).map(drop))
+        self.command(who, "transfers into that", |phone, cx| phone.transfer(call, transfer, cx))
     }
 
     pub(super) fn command<T>(
@@ -259,7 +262,7 @@ impl<'a> Stage<'a> {
                 How::AskForOffer => Change::ask_for_offer(),
                 How::WithoutRetry => Change::offer(phone.describe()).without_retry(),
             };
-            cx.change(fork(phone)?, change)
+            phone.change(fork(phone)?, change, cx)
         })
     }
 

@@ -9,7 +9,7 @@ use sansip_transaction::ServerId;
 use super::{OpenRequests, Ours};
 use crate::api::builder::DialogReply;
 use crate::ua::UaCore;
-use crate::ua::uac::{Outgoing, Owner, Purpose};
+use crate::ua::uac::{Outgoing, Purpose};
 use crate::ua::uas::{Holder, Received};
 use crate::{Event, ForkId, InboundId, OfferId, PeerDescription, Refusal, Reply, TransferId};
 
@@ -118,8 +118,9 @@ impl Core<Ours> for ForkCore<'_> {
         if let Purpose::Ack(ticket) = purpose {
             content.headers.append(&ticket.credentials(&mut self.ua.stack));
         }
-        let request = Outgoing::new(Owner::Fork(self.fork, purpose), method, content);
-        self.open.start(self.ua, request.with_timer(timer).reported(is_reported));
+        let request =
+            Outgoing::in_dialog((self.fork, purpose), (method, content), timer, is_reported);
+        self.open.start(self.ua, request);
     }
 
     fn cancel_change(&mut self) {

@@ -95,6 +95,7 @@ pub(super) enum Abandoned {
 }
 
 impl Outgoing {
+    #[inline]
     pub(crate) fn new(owner: Owner, method: impl Into<OwnedMethod>, extras: Extras) -> Self {
         Self {
             owner,
@@ -120,24 +121,34 @@ impl Outgoing {
         }
     }
 
-    /// It asks for this session timer.
+    /// A call's initial INVITE, with the application's choices.
     #[inline]
-    pub(crate) fn with_timer(mut self, timer: Option<TimerRequest>) -> Self {
-        self.timer = timer;
-        self
+    pub(crate) fn invite(
+        call: CallId,
+        extras: Extras,
+        timer: Option<TimerRequest>,
+        [prack, reviews_redirects]: [bool; 2],
+    ) -> Self {
+        Self {
+            timer,
+            prack,
+            reviews_redirects,
+            ..Self::new(Owner::Dial(call), Method::INVITE, extras)
+        }
     }
 
     #[inline]
-    pub(crate) fn reported(mut self, reported: bool) -> Self {
-        self.reported = reported;
-        self
-    }
-
-    /// The choices of the application's for an initial INVITE.
-    #[inline]
-    pub(crate) fn with_choices(mut self, prack: bool, reviews_redirects: bool) -> Self {
-        (self.prack, self.reviews_redirects) = (prack, reviews_redirects);
-        self
+    pub(crate) fn in_dialog(
+        (fork, purpose): (ForkId, Purpose),
+        (method, extras): (Method<'static>, Extras),
+        timer: Option<TimerRequest>,
+        reported: bool,
+    ) -> Self {
+        Self {
+            timer,
+            reported,
+            ..Self::new(Owner::Fork(fork, purpose), OwnedMethod::Known(method), extras)
+        }
     }
 
     pub(crate) fn is_invite(&self) -> bool {
