@@ -54,3 +54,18 @@ fn blocking_example_takes_a_call() {
 fn example_without_a_driver_takes_a_call() {
     takes_a_call(env!("CARGO_BIN_EXE_example-own-loop"));
 }
+
+#[test]
+fn the_lower_crates_alone_make_a_call() {
+    let run = Command::new(env!("CARGO_BIN_EXE_example-dialog")).output().unwrap();
+    assert!(run.status.success(), "{run:?}");
+    assert_eq!(
+        String::from_utf8(run.stdout).unwrap(),
+        "INVITE sip:bob@192.0.2.2 SIP/2.0\n\
+         SIP/2.0 180 Ringing\n\
+         SIP/2.0 200 OK\n\
+         ACK sip:bob@192.0.2.2:5060 SIP/2.0\n\
+         BYE sip:bob@192.0.2.2:5060 SIP/2.0\n\
+         SIP/2.0 200 OK\n"
+    );
+}

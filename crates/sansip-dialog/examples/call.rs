@@ -1,10 +1,14 @@
 //! One call between two ends in memory, on the lower crates alone: transport, transactions and a
-//! dialog. It prints each start line. Over a network, add the timers: each layer has a deadline.
+//! dialog. It prints each start line.
+//!
+//! Over a network, add the timers: each layer has a deadline, and a request that `Clients::expire`
+//! gives goes to `InviteUsage::time_out`. A server also needs a call for each INVITE, and the checks
+//! of RFC 3261 §8.2 for all other requests. `sansip-endpoint` has all that.
 
 use std::error::Error;
 
 use sansip_dialog::{Config, InviteUsage, Notice, Output};
-use sansip_message::{Message, Status, Uri};
+use sansip_message::{Message, Method, Status, Uri};
 use sansip_time::{Instant, Timing};
 use sansip_transaction::{Clients, Delivery, Match, Servers};
 use sansip_transport::{Action, Actions, Flow, Listener, Transport, Transports};
@@ -18,7 +22,7 @@ const SDP: &[u8] = b"v=0\r\no=- 1 1 IN IP4 192.0.2.9\r\ns=-\r\nc=IN IP4 192.0.2.
 struct End {
     config: Config,
     transports: Transports<()>,
-    clients: Clients<Flow, ()>,
+    clients: Clients<Flow, Message<'static>>,
     servers: Servers<Flow, ()>,
     call: Option<InviteUsage>,
 }
@@ -44,7 +48,7 @@ impl End {
         let passes = match message.is_request().then(|| self.servers.receive(NOW, message, send)) {
             None => matches!(
                 self.clients.receive(NOW, message, send),
-                Delivery::Passed(_) | Delivery::Last(())
+                Delivery::Passed(_) | Delivery::Last(_)
             ),
             Some(Match::New(key)) => {
                 self.servers.start(NOW, key, self.transports.reply_flow(flow, message.via()), ());
@@ -55,6 +59,7 @@ impl End {
         match &mut self.call {
             _ if !passes => {}
             Some(call) => call.receive(NOW, message),
+            None if message.method() != Method::INVITE || message.to_tag().is_some() => {}
             None => {
                 let call =
                     self.call.insert(InviteUsage::incoming(NOW, &self.config, [4; 16], message)?);
@@ -77,13 +82,16 @@ impl End {
                     let server = located.into_iter().flatten().next().ok_or("a name needs DNS")?;
                     let flow = transports.open(NOW, &server, wire)?;
                     let send = &mut |to, bytes: &[u8]| _ = transports.send(NOW, to, bytes, wire);
-                    clients.send(NOW, &request, flow, (), send);
+                    clients.send(NOW, &request, flow, request.clone(), send);
                 }
                 Output::Response(response) => {
                     let send = &mut |to, bytes: &[u8]| _ = transports.send(NOW, to, bytes, wire);
                     servers.send(NOW, &response, send)?;
                 }
                 Output::Notice(Notice::Answered(_)) => call.hang_up(NOW)?,
+                Output::Notice(Notice::OfferReceived(_) | Notice::OfferWanted) => {
+                    call.refuse_offer(NOW, Status::NOT_ACCEPTABLE_HERE)?;
+                }
                 Output::Notice(_) => {}
             }
         }

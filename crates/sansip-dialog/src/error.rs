@@ -42,6 +42,9 @@ pub enum Error {
     /// The URI cannot be a Contact or a target.
     #[error("the URI is no sip: or sips: URI")]
     NotSip,
+    /// A call to a `sips:` URI needs a `sips:` Contact.
+    #[error("a call to a sips: URI needs a sips: contact")]
+    InsecureContact,
 }
 
 /// Why a request of ours has failed.

@@ -68,7 +68,8 @@ impl<F: Flow, U> Clients<F, U> {
     }
 
     /// As [`start`](Self::start), with the key that the request's Via and method give. An ACK is
-    /// sent as it is, and has no transaction.
+    /// sent as it is, and has no transaction. After a CANCEL, its INVITE times out if no final
+    /// response follows within 64*T1.
     pub fn send(
         &mut self,
         now: Instant,
@@ -81,8 +82,17 @@ impl<F: Flow, U> Clients<F, U> {
             send(flow, request.as_bytes());
             return None;
         }
-        let key =
-            Key::client(request.via().branch().unwrap_or_default().as_bytes(), request.method());
+        let branch = request.via().branch().unwrap_or_default().as_bytes();
+        if request.method() == Method::CANCEL
+            && let Some(invite) = self.table.find(Key::client(branch, Method::INVITE))
+        {
+            self.table.step(now, invite, send, |client, step| {
+                if let Client::Invite(invite) = client {
+                    invite.cancel(step);
+                }
+            });
+        }
+        let key = Key::client(branch, request.method());
         Some(self.start(now, key, request.as_bytes(), flow, user, send))
     }
 

@@ -7,6 +7,7 @@ mod receiving;
 mod writer;
 
 use alloc::format;
+use alloc::vec::Vec;
 
 use sansip_message::header::MinSe;
 use sansip_message::{AddressBuf, CSeq, Message, Method, Status, Uri, UriBuf};
@@ -17,7 +18,7 @@ pub use self::output::{Notice, Output};
 use self::own_core::{Own, OwnCore};
 use self::writer::{Content, Reply};
 use crate::usages::{Change, Content as _, Core, Ending, GoesOn, Reliability, Usages};
-use crate::{Dialog, EndReason, Error, Role, TimerPolicy};
+use crate::{Dialog, EndReason, Error, Failure, Role, TimerPolicy};
 
 /// One call, as its caller or its callee: RFC 3261 §12 to §15, with PRACK, UPDATE and session timers.
 ///
@@ -25,9 +26,14 @@ use crate::{Dialog, EndReason, Error, Role, TimerPolicy};
 /// its [deadline](Self::deadline). It sits on transactions, which absorb retransmitted requests
 /// and acknowledge failures, and it writes every header itself.
 ///
-/// The checks of §8.2, challenges, redirects and transfers are yours, or `sansip-endpoint`'s. If our
-/// INVITE forks, it follows the latest early dialog and the first that answers, and hangs up any
-/// other that answers too.
+/// The checks of §8.2 are yours. A challenge or a redirect ends the call, and a transfer is
+/// refused: those need `sansip-endpoint`.
+///
+/// If our INVITE forks, it follows the early dialog that has spoken last, keeps up to 8 others, and
+/// takes the first that answers. It hangs up any other that answers too.
+///
+/// It does not see the ACK of a re-INVITE that it has refused, so its own next one waits for T1
+/// instead (§14.1).
 #[derive(Clone, Debug)]
 pub struct InviteUsage {
     core: OwnCore,
@@ -35,6 +41,8 @@ pub struct InviteUsage {
     usages: Option<Usages<Own>>,
     dialing: Option<Dialing>,
     has_ended: bool,
+    /// After the end, when an INVITE of ours that has no final response is given up (§9.1).
+    give_up_at: Option<Instant>,
 }
 
 /// Our INVITE.
@@ -45,6 +53,8 @@ struct Dialing {
     invite: Message<'static>,
     next_hop: UriBuf,
     stage: Stage,
+    /// The early dialogs that are not followed now, the oldest first. Nothing is open in them.
+    set_aside: Vec<Usages<Own>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +75,10 @@ impl InviteUsage {
         target: Uri<'_>,
         offer: Option<&[u8]>,
     ) -> Result<Self, Error> {
+        // §8.1.1.8.
+        if target.is_sips() && !config.contact.as_uri().is_sips() {
+            return Err(Error::InsecureContact);
+        }
         let mut core = OwnCore::new(config.clone(), now, seed, None);
         let call_id = format!("{:016x}{:016x}", core.random(), core.random());
         let (local, to) = (config.address.as_address(), AddressBuf::new(target.to_address_uri()));
@@ -76,8 +90,9 @@ impl InviteUsage {
         let (invite, next_hop) = written.filter(|_| target.is_sip()).ok_or(Error::NotSip)?;
         core.emit(Output::Request(invite.clone(), next_hop.clone()));
         core.flush(None);
-        let dialing = Some(Dialing { half, invite, next_hop, stage: Stage::Calling });
-        Ok(Self { core, usages: None, dialing, has_ended: false })
+        let dialing =
+            Some(Dialing { half, invite, next_hop, stage: Stage::Calling, set_aside: Vec::new() });
+        Ok(Self { core, usages: None, dialing, has_ended: false, give_up_at: None })
     }
 
     /// Takes the peer's INVITE, for [`progress`](Self::progress), [`answer`](Self::answer) or
@@ -95,7 +110,8 @@ impl InviteUsage {
         let dialog = Dialog::accepting(invite, core.tag(), config.contact.as_uri().is_sips());
         let mut usages = Usages::called(dialog, invite);
         usages.note_description(&core, invite);
-        let mut call = Self { core, usages: Some(usages), dialing: None, has_ended: false };
+        let mut call =
+            Self { core, usages: Some(usages), dialing: None, has_ended: false, give_up_at: None };
         if let Some(reply) = too_brief(invite) {
             call.end(EndReason::HungUp, reply);
             call.settle();
@@ -166,14 +182,20 @@ impl InviteUsage {
 
     /// When to [`poll`](Self::poll) next.
     pub fn deadline(&self) -> Option<Instant> {
-        let usages = self.usages.as_ref()?;
-        Instant::earliest(usages.deadline(), usages.session_deadline())
+        let usages = self.usages.iter().flat_map(|it| [it.deadline(), it.session_deadline()]);
+        let give_up_at =
+            self.give_up_at.filter(|_| self.is_dialing() || self.core.has_open_invite());
+        usages.chain([give_up_at]).flatten().min()
     }
 
     /// Does what is due.
     pub fn poll(&mut self, now: Instant) {
         self.core.advance(now);
         self.step(|usages, core| usages.poll(core));
+        if self.give_up_at.take_if(|at| *at <= self.core.now()).is_some() {
+            self.invite_failed(Failure::Timeout);
+            self.core.forget_invites();
+        }
         self.settle();
     }
 
@@ -188,7 +210,8 @@ impl InviteUsage {
     }
 
     /// Whether it has ended, and neither owes nor awaits anything. A caller's should stay for
-    /// another 64*T1 after its 2xx, in case that is retransmitted.
+    /// another 64*T1 after its 2xx, in case that is retransmitted. A re-INVITE that has had only
+    /// provisional responses has no timer in its transaction, so remove that now.
     pub fn is_finished(&self) -> bool {
         let is_over = self.usages.as_ref().is_none_or(|usages| usages.is_finished(false));
         self.has_ended && is_over && !self.is_dialing() && self.core.open_requests() == 0
@@ -248,6 +271,7 @@ impl InviteUsage {
         if core::mem::replace(&mut self.has_ended, true) {
             return;
         }
+        self.give_up_at = Some(self.core.now() + self.core.config().timing.timeout());
         if let Some(invite) = self.core.take_invite() {
             self.core.reply(&invite, &rejection, None);
         }
@@ -269,6 +293,7 @@ impl InviteUsage {
             && let Some(cancel) = writer::cancel(&dialing.invite)
         {
             dialing.stage = Stage::Cancelled;
+            self.give_up_at = Some(self.core.now() + self.core.config().timing.timeout());
             self.core.emit(Output::Request(cancel, dialing.next_hop.clone()));
         }
         let may_answer = self.is_dialing();

@@ -66,6 +66,8 @@ pub(super) struct OwnCore {
     invite: Option<Message<'static>>,
     offer: Option<Message<'static>>,
     response: Vec<u8>,
+    /// When we last refused an INVITE.
+    refused_at: Option<Instant>,
 }
 
 #[derive(Clone, Debug)]
@@ -106,6 +108,7 @@ impl OwnCore {
             invite,
             offer,
             response,
+            refused_at: None,
         }
     }
 
@@ -191,6 +194,14 @@ impl OwnCore {
         self.open.retain(|(number, _)| *number <= sequence);
     }
 
+    pub(super) fn has_open_invite(&self) -> bool {
+        self.purposes().any(|purpose| purpose.method() == Some(Method::INVITE))
+    }
+
+    pub(super) fn forget_invites(&mut self) {
+        self.open.retain(|(_, request)| request.purpose.method() != Some(Method::INVITE));
+    }
+
     fn position(&self, cseq: CSeq<'_>) -> Option<usize> {
         self.open.iter().position(|(number, request)| {
             *number == cseq.number && request.purpose.method() == Some(cseq.method)
@@ -215,6 +226,9 @@ impl OwnCore {
         reply: &Reply,
         dialog: Option<&DialogHeaders<'_>>,
     ) {
+        if request.method() == Method::INVITE && reply.0.is_failure() {
+            self.refused_at = Some(self.now);
+        }
         let ours = (&self.config, self.tag.as_bytes());
         writer::response(&mut self.response, ours, request, reply, dialog);
         if let Some(response) = writer::parse(&self.response) {
@@ -329,9 +343,9 @@ impl Core<Own> for OwnCore {
         writer::parse(response).into_iter().for_each(|it| self.emit(Output::Response(it)));
     }
 
-    /// Only the transaction sees that ACK.
+    /// Only the transaction sees that ACK, so it is taken to come within a round trip.
     fn awaits_ack(&self, (): ()) -> bool {
-        false
+        self.refused_at.is_some_and(|at| self.now < at + self.config.timing.t1())
     }
 
     fn hold(&mut self, request: &Message<'_>, _: Hold) {

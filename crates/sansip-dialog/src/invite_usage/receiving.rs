@@ -9,6 +9,9 @@ use super::{InviteUsage, Notice, Output, Stage, send_answer, too_brief};
 use crate::usages::{Core, Handled, Outcome, Refusal, Request, RequestFailure, Usages};
 use crate::{EndReason, Failure, Role};
 
+/// How many early dialogs are kept beside the one that is followed.
+const MOST_SET_ASIDE: usize = 8;
+
 impl InviteUsage {
     /// Takes a request or a response that has passed its transaction. A request that is not for
     /// this call gets a 481.
@@ -36,6 +39,11 @@ impl InviteUsage {
 
     fn take_request(&mut self, request: &Message<'_>) {
         let (to, from) = (request.to_tag(), request.from_tag().unwrap_or_default());
+        let is_its =
+            |it: &Usages<Own>| to.is_some_and(|to| it.dialog().is(request.call_id(), to, from));
+        if let Some(usages) = self.take_set_aside(is_its) {
+            self.switch_to(Some(usages));
+        }
         let is_ours = self.usages.as_ref().filter(|it| !it.is_superseded()).is_some_and(|usages| {
             // The CANCEL of an initial INVITE has no To tag.
             let is_initial = request.method() == Method::CANCEL && usages.role() == Role::Callee;
@@ -153,21 +161,43 @@ impl InviteUsage {
         if self.dialog().is_some_and(|dialog| dialog.has_remote_tag(tag)) {
             return;
         }
-        if let Some(mut earlier) = self.usages.take() {
-            earlier.invite_failed();
-            _ = earlier.withdraw_offer(&mut self.core, Status::REQUEST_TERMINATED);
-            earlier.end(&mut self.core, EndReason::HungUp);
-            self.core.flush(Some(earlier.sender().0));
+        let known = self.take_set_aside(|it| it.dialog().has_remote_tag(tag));
+        self.switch_to(known.or_else(|| self.fork(response)));
+    }
+
+    fn take_set_aside(&mut self, is_it: impl Fn(&Usages<Own>) -> bool) -> Option<Usages<Own>> {
+        let dialing = self.dialing.as_mut().filter(|it| it.stage != Stage::Completed)?;
+        let mut usages = dialing.set_aside.remove(dialing.set_aside.iter().position(is_it)?);
+        usages.sender().0.keep_up_with(&dialing.half);
+        Some(usages)
+    }
+
+    /// The dialog that was followed is set aside, or given up if something is open in it.
+    fn switch_to(&mut self, next: Option<Usages<Own>>) {
+        if let (Some(mut earlier), Some(dialing)) = (self.usages.take(), &mut self.dialing) {
+            if earlier.pending_offer().is_none() && !earlier.is_changing() {
+                let excess = (dialing.set_aside.len() + 1).saturating_sub(MOST_SET_ASIDE);
+                dialing.set_aside.drain(..excess);
+                dialing.set_aside.push(earlier);
+            } else {
+                if earlier.is_changing() {
+                    self.core.emit(Output::Notice(Notice::ChangeFailed(Failure::Abandoned)));
+                }
+                earlier.invite_failed();
+                _ = earlier.withdraw_offer(&mut self.core, Status::REQUEST_TERMINATED);
+                earlier.end(&mut self.core, EndReason::HungUp);
+                self.core.flush(Some(earlier.sender().0));
+            }
             self.core.forget_after(0);
         }
-        self.usages = self.fork(response);
+        self.usages = next;
         if let Some(usages) = self.usages.as_mut().filter(|_| self.has_ended) {
             usages.end(&mut self.core, EndReason::HungUp);
         }
     }
 
     /// §13.2.2.3.
-    fn invite_failed(&mut self, failure: Failure) {
+    pub(super) fn invite_failed(&mut self, failure: Failure) {
         if self.is_dialing() {
             self.dialing.iter_mut().for_each(|dialing| dialing.stage = Stage::Completed);
             self.usages.iter_mut().for_each(Usages::invite_failed);

@@ -2,6 +2,7 @@
 
 use alloc::vec::Vec;
 
+use sansip_message::header::Warning;
 use sansip_message::{Body, CSeq, HeaderName, Headers, Message, Method, Status, UriBuf, Writer};
 
 use super::Config;
@@ -127,6 +128,10 @@ pub(super) fn response(
             response.raw(HeaderName::REQUIRE, "100rel");
             response.field(HeaderName::RSEQ, |value| _ = value.number(rseq.into()));
         }
+    }
+    // §13.3.1.3, §14.2.
+    if matches!(status.code(), 488 | 606) {
+        response.typed_header(&Warning::new(399, "sansip", "The offer is not acceptable"));
     }
     response.append(&content.headers);
     response.finish(content.body.as_ref());

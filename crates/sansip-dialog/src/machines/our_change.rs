@@ -153,7 +153,7 @@ pub(crate) enum Cause {
 }
 
 /// §14.1: after a 491, the owner of the Call-ID waits 2.1 to 4 s and the other side up to 2 s,
-/// in units of 10 ms.
+/// in units of 10 ms. The caller is that owner.
 pub(crate) fn glare_wait(role: Role, random: impl FnOnce(RangeInclusive<u32>) -> u32) -> Duration {
     let units = match role {
         Role::Caller => 210..=400,
@@ -180,8 +180,8 @@ impl<C: Content> OurChange<C> {
                 (Queued(change), Nothing)
             }
 
-            // §14.1: one INVITE transaction at a time. The application knows nothing of a refresh,
-            // so its change waits behind that.
+            // §14.1, rule 1: one INVITE transaction at a time. The application knows nothing of a
+            // refresh, so its change waits behind that.
             (Sent { change, carrier, next: None }, Request(next, exchange))
                 if change.is_refresh && exchange != Exchange::Undecided =>
             {
@@ -206,7 +206,8 @@ impl<C: Content> OurChange<C> {
                 (BackingOff(change, until), Nothing)
             }
 
-            // §14.1: no INVITE while the peer's is in progress, up to the ACK of its 2xx.
+            // §14.1, rule 2: no INVITE while the peer's is in progress. We wait longer, up to the
+            // ACK of its 2xx, which may have the answer.
             // RFC 3311 §5.1: no offer in an UPDATE while another is open.
             (Queued(change) | BackingOff(change, _), Turn(dialog))
                 if dialog.is_negotiating || dialog.success_awaits_ack =>
@@ -220,8 +221,8 @@ impl<C: Content> OurChange<C> {
                     (Phase::Early, true) if !dialog.awaits_prack => change.send(Carrier::Update),
                     (Phase::Confirmed, true) => change.send(Carrier::Update),
 
-                    // §14.1: the peer's INVITE that we refused is in progress up to its ACK. Its
-                    // transaction absorbs that without a word, so we look again shortly.
+                    // §14.1, rule 2: the peer's INVITE that we refused is in progress up to its ACK.
+                    // Its transaction absorbs that without a word, so we look again shortly.
                     (Phase::Confirmed, false) if dialog.failure_awaits_ack => {
                         (BackingOff(change, dialog.now + dialog.t1 / 5), Nothing)
                     }
@@ -273,7 +274,7 @@ impl<C: Content> OurChange<C> {
             }
             (state, Cancel) => (state, Output::NoChange),
 
-            // §14.1: a 2xx is handled and acknowledged as that of an initial INVITE.
+            // §14.1: a 2xx is handled as that of an initial INVITE. `take_success` sends its ACK.
             (Sent { change, next, .. }, Success) if change.is_refresh => {
                 (State::of(next), Output::RefreshSucceeded)
             }
@@ -300,7 +301,7 @@ impl<C: Content> OurChange<C> {
                 (change.back_off(attempt.glare_wait, attempt, next), Nothing)
             }
 
-            // §14.2: a 500 with Retry-After says that the peer was still busy with our last one.
+            // §21.5.1: a 500 with Retry-After says that the peer was still busy with our last one.
             (
                 Sent { change, carrier, next },
                 Failure(attempt @ Attempt { retry_after: Some(wait), .. }),

@@ -19,7 +19,8 @@ pub(crate) enum PeerChange<Name> {
 #[derive(Clone, Copy)]
 pub(crate) enum Input<Name> {
     Reinvite {
-        /// Whose INVITE, the initial one included, is in progress in this dialog.
+        /// Whose INVITE, the initial one included, is in progress in this dialog. A re-INVITE of
+        /// the peer's that is undecided shows as a conflict in `meaning` instead.
         in_progress: Option<Side>,
         /// What it would mean for the offers and answers.
         meaning: Meaning,
@@ -52,14 +53,16 @@ pub(crate) enum Output {
 impl<Name: Copy> PeerChange<Name> {
     pub(crate) fn step(&mut self, input: Input<Name>) -> Output {
         let (next, output) = match (*self, input) {
-            // §14.2: a second INVITE before our final response to the first gets a 500.
+            // §14.2: a second INVITE before our final response to the first gets a 500. So does one
+            // while too many of our 2xx await their ACK.
             (state, Reinvite { in_progress: Some(Side::Remote), .. }) => (state, RetryLater),
 
             // §14.2: an INVITE while one of ours is in progress gets a 491.
             (state, Reinvite { in_progress: Some(Side::Local), .. }) => (state, Glare),
 
-            // RFC 3311 §5.2, RFC 6337 §4.3: so does any offer while another exchange is open. It
-            // is a 491 if that is ours, and a 500 if it is the peer's.
+            // §14.2: a re-INVITE before our final response to the last one gets a 500.
+            // RFC 3311 §5.2, RFC 6337 §4.3: any offer while another exchange is open gets a 491
+            // if that is ours, and a 500 if it is the peer's.
             (
                 state,
                 Reinvite { meaning: Meaning::Conflict(by), .. }
@@ -75,7 +78,8 @@ impl<Name: Copy> PeerChange<Name> {
             (state, Update { follows_another: true, meaning: None }) => (state, RetryLater),
             (state, Update { follows_another: false, meaning: None }) => (state, Accept),
 
-            // §14.1: we send no re-INVITE until that transaction is confirmed or terminated.
+            // §14.1, rule 2: we send no re-INVITE until that transaction is confirmed or terminated.
+            // A peer that sends another has had our response, so only the latest is waited for.
             (_, Refused(Some(transaction))) => (AwaitingAck(transaction), Nothing),
             (_, Refused(None) | Acknowledged) => (Idle, Nothing),
         };

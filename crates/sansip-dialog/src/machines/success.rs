@@ -56,6 +56,7 @@ impl<Name> Success<Name> {
         let SentSuccess { sequence, is_initial, has_offer, .. } = self.sent;
         match input {
             // §13.3.1.4: the interval starts at T1 and doubles up to T2, for 64*T1 in all.
+            // §14.2: with no ACK by then, a BYE follows.
             Timer(now, timing) => match self.backoff.poll(now, timing, Some(timing.t2())) {
                 None => Nothing,
                 Some(Due::Retransmit) => Retransmit,
@@ -65,8 +66,8 @@ impl<Name> Success<Name> {
             // §13.2.2.4: an ACK has its INVITE's number, whatever has come since.
             Ack(number) if number == sequence => Acknowledged,
 
-            // RFC 6141 §5.4: a later re-INVITE shows that the peer has had it, though its ACK may
-            // never get here. An ACK that confirms the dialog or has an answer is still needed.
+            // RFC 6141 §5.4 makes an exception to that BYE: a later re-INVITE shows that the peer
+            // has had the 2xx. An ACK that confirms the dialog or has an answer is still needed.
             Reinvite(number) if number > sequence && !is_initial && !has_offer => Overtaken,
 
             Ack(_) | Reinvite(_) => Nothing,

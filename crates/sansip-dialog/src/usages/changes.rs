@@ -238,6 +238,11 @@ impl<T: Types> Usages<T> {
         }
     }
 
+    /// Whether a change of ours has no outcome yet.
+    pub(crate) fn is_changing(&self) -> bool {
+        !self.our_change.is_idle()
+    }
+
     /// §14.2: whose INVITE stands in the way of another, if one does. One of ours does so up to
     /// its ACK, and one of the peer's that is undecided by its open exchange.
     fn invite_in_progress(&self) -> Option<Side> {

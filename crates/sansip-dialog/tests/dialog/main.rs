@@ -5,6 +5,7 @@
 mod any_order;
 mod creation;
 mod impact;
+mod invite_usage;
 mod negotiation;
 mod reliable;
 mod requests;

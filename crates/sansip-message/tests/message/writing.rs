@@ -82,3 +82,23 @@ fn debug_hides_credentials() {
     headers.push(HeaderName::PROXY_AUTHORIZATION, "Digest response=\"secret\"").unwrap();
     assert_eq!(format!("{headers:?}"), "{Proxy-Authorization: \"(hidden)\"}");
 }
+
+#[test]
+fn a_response_repeats_what_it_must_of_its_request() {
+    let ids = "From: <sip:a@h>;tag=a\r\nTo: <sip:b@h>\r\nCall-ID: c\r\nCSeq: 7 INVITE\r\n";
+    let vias = "Via: SIP/2.0/UDP p;branch=z9hG4bK2\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\n";
+    let (route, stamp) = ("Record-Route: <sip:p;lr>\r\n", "Timestamp: 5\r\n");
+    let invite = format!("INVITE sip:b@h SIP/2.0\r\n{vias}{route}{stamp}{ids}\r\n");
+    let invite = sansip_message::Message::parse(invite.as_bytes()).unwrap();
+    let tagged = ids.replace("<sip:b@h>", "<sip:b@h>;tag=b");
+    for (status, expected) in [
+        (Status::TRYING, format!("100 Trying\r\n{vias}{stamp}{ids}")),
+        (Status::RINGING, format!("180 Ringing\r\n{vias}{route}{tagged}")),
+        (Status::BUSY_HERE, format!("486 Busy Here\r\n{vias}{tagged}")),
+    ] {
+        let mut bytes = Vec::new();
+        Writer::response_to(&mut bytes, &invite, status, "b").finish(None);
+        let expected = format!("SIP/2.0 {expected}Content-Length: 0\r\n\r\n");
+        assert_eq!(String::from_utf8(bytes).unwrap(), expected);
+    }
+}

@@ -117,3 +117,19 @@ fn cancelled_invite_without_a_final_response_is_destroyed_64_t1_after_its_one_ca
     assert_eq!(client.cancel(&Headers::new()), None);
     assert_eq!(client.run_out(), End::Timeout(33_000));
 }
+
+#[test]
+fn an_invite_times_out_after_a_cancel_that_is_sent_as_a_message() {
+    use crate::rig::parse;
+    let (now, send) = (sansip_time::Instant::ZERO, &mut |_, _: &[u8]| {});
+    let mut clients = sansip_transaction::Clients::new(Timing::default(), [0; 16]);
+    clients.send(now, &parse(&request("INVITE")), Tcp, "INVITE", send).unwrap();
+    clients.receive(now, &parse(&response(180, "INVITE")), send);
+    assert_eq!(clients.next_deadline(), None);
+
+    clients.send(now, &parse(&request("CANCEL")), Tcp, "CANCEL", send).unwrap();
+    clients.receive(now, &parse(&response(200, "CANCEL")), send);
+    let later = now + Timing::default().timeout();
+    assert_eq!((0..2).find_map(|_| clients.expire(later, send)), Some("INVITE"));
+    assert!(clients.is_empty());
+}
