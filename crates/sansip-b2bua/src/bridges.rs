@@ -9,7 +9,7 @@ use sansip_endpoint::{CallId, Commands, Context, Instant, TimerId};
 use sansip_message::{Message, Status};
 
 use crate::b2bua::Alarm;
-use crate::bridge::{Bridge, Scope};
+use crate::bridge::Bridge;
 use crate::loops::{Passage, Passages};
 use crate::transfers::Transfers;
 use crate::{B2bua, BridgeId, HeaderPolicy, Logic, Record, Rewrite, RewriteId, Route, Timer};
@@ -25,6 +25,36 @@ pub(crate) struct Bridges {
     /// Both are empty whenever the application returns.
     pub(crate) tasks: VecDeque<Task>,
     touched: Vec<BridgeId>,
+}
+
+/// What a bridge acts through.
+pub(crate) struct Scope<'a, 'b> {
+    pub(crate) commands: &'a mut Commands<'b>,
+    pub(crate) settings: &'a Settings,
+    legs: &'a mut Legs,
+    pub(crate) transfers: &'a mut Transfers,
+    pub(crate) passages: &'a Passages,
+    tasks: &'a mut VecDeque<Task>,
+}
+
+impl Scope<'_, '_> {
+    pub(crate) fn queue(&mut self, task: Task) {
+        self.tasks.push_back(task);
+    }
+
+    pub(crate) fn add_leg(&mut self, leg: CallId, bridge: BridgeId) {
+        self.legs.insert(leg, bridge);
+    }
+
+    /// Whether its `Ended` is still to come.
+    pub(crate) fn has_leg(&self, leg: CallId) -> bool {
+        self.legs.contains_key(&leg)
+    }
+
+    #[cfg(feature = "snapshot")]
+    pub(crate) fn forget_leg(&mut self, leg: CallId) {
+        self.legs.remove(&leg);
+    }
 }
 
 /// Each call of ours until its `Ended`, which may come after its bridge has gone.
@@ -92,6 +122,10 @@ impl Bridges {
         // Our From tag is the handle of its leg.
         let tag = str::from_utf8(invite.from_tag()?.as_bytes()).ok().filter(|it| it.len() == 16)?;
         self.bridge(*self.legs.get(&CallId::from_bits(u64::from_str_radix(tag, 16).ok()?))?)
+    }
+
+    pub(crate) fn queue(&mut self, task: Task) {
+        self.tasks.push_back(task);
     }
 
     pub(crate) fn legs_of(&self, id: BridgeId) -> Vec<CallId> {

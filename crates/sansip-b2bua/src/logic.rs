@@ -98,12 +98,12 @@ pub struct Control<'a, L: Logic> {
 impl<L: Logic> Control<'_, L> {
     /// Says where a call goes. Only the first route for a call counts.
     pub fn route(&mut self, bridge: BridgeId, route: Route) {
-        self.table.tasks.push_back(Task::Routed(bridge, route));
+        self.table.queue(Task::Routed(bridge, route));
     }
 
     /// Says what becomes of a redirect.
     pub fn decide_redirect(&mut self, redirect: Redirect, decision: RedirectDecision) {
-        self.table.tasks.push_back(Task::RedirectDecided(Box::new(redirect), decision));
+        self.table.queue(Task::RedirectDecided(Box::new(redirect), decision));
     }
 
     /// Gives the SDP that crosses, or the status with which the rewrite fails.
@@ -111,12 +111,12 @@ impl<L: Logic> Control<'_, L> {
     /// A failure fails the target if it is the first offer, and refuses the change if it is a
     /// later one. An answer that cannot cross ends the call.
     pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
-        self.table.tasks.push_back(Task::Rewritten(rewrite, result));
+        self.table.queue(Task::Rewritten(rewrite, result));
     }
 
     /// Ends both legs of a call.
     pub fn end(&mut self, bridge: BridgeId) {
-        self.table.tasks.push_back(Task::End(bridge));
+        self.table.queue(Task::End(bridge));
     }
 
     /// The calls that the B2BUA holds.

@@ -60,6 +60,17 @@ pub(crate) struct Connection<W> {
     timer: Option<(Instant, TimerId)>,
 }
 
+impl<W: Ord> Connection<W> {
+    pub(crate) fn hold(&mut self, waiter: W) {
+        self.holders.insert(waiter);
+    }
+
+    /// Says whether `waiter` held it.
+    pub(crate) fn release(&mut self, waiter: &W) -> bool {
+        self.holders.remove(waiter)
+    }
+}
+
 impl<W> Connection<W> {
     /// When and why it is closed if nothing more happens.
     fn fate(&self, config: &Config) -> Option<(Instant, Error)> {

@@ -61,7 +61,7 @@ impl<W: Copy + Ord> Transports<W> {
     fn hold_connection(&mut self, flow: Flow, own: ConnectionId, waiter: W) -> Option<Flow> {
         let carrying = self.connections.carrying(flow).next();
         if let Some(connection) = carrying.and_then(|id| self.connections.by_id.get_mut(&id)) {
-            connection.holders.insert(waiter);
+            connection.hold(waiter);
             let carrier = connection.flow;
             self.drop_late_hold(own, waiter);
             return Some(carrier);
@@ -71,8 +71,12 @@ impl<W: Copy + Ord> Transports<W> {
         None
     }
 
+    pub(crate) fn take_late_hold(&mut self, id: ConnectionId, waiter: W) -> Option<TimerId> {
+        self.connections.late_holds.remove(&(id, waiter))
+    }
+
     fn drop_late_hold(&mut self, id: ConnectionId, waiter: W) {
-        if let Some(timer) = self.connections.late_holds.remove(&(id, waiter)) {
+        if let Some(timer) = self.take_late_hold(id, waiter) {
             self.timers.cancel(timer);
         }
     }
@@ -92,7 +96,7 @@ impl<W: Copy + Ord> Transports<W> {
         // A newer replacement may have come since the hold began.
         for id in SmallVec::<[_; 2]>::from_iter(self.connections.carrying(flow)) {
             if let Some(connection) = self.connections.by_id.get_mut(&id)
-                && connection.holders.remove(&waiter)
+                && connection.release(&waiter)
             {
                 let carrier = connection.flow;
                 self.leave_keep_alive(carrier, waiter);

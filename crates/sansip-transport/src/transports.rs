@@ -196,7 +196,7 @@ impl<W: Copy + Ord> Transports<W> {
                 self.end_lookup(now, &query, &Err(Error::LookupTimedOut), actions, notices);
             }
             Timer::LateHold(id, waiter) => {
-                self.connections.late_holds.remove(&(id, waiter));
+                self.take_late_hold(id, waiter);
                 notices.push(Notice::Broken { waiter, error: Error::Closed });
             }
         }

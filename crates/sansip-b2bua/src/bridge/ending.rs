@@ -4,7 +4,7 @@ use sansip_endpoint::{EndReason, Error, HangUp, Reply};
 use sansip_message::header::Reason;
 use sansip_message::{Message, Status};
 
-use super::{Bridge, Scope};
+use super::{Bridge, Inbox, Scope};
 use crate::Party;
 use crate::bridges::Task;
 
@@ -85,10 +85,10 @@ impl Bridge {
         }
         self.search = None;
         self.pairs.clear();
-        self.inbox.clear();
+        self.inbox = Inbox::default();
         (record.ended_by, record.reason) = (by, reason);
         self.closing = Some(record);
-        if !scope.legs.contains_key(&self.id.caller()) {
+        if !scope.has_leg(self.id.caller()) {
             self.account(scope);
         }
     }
@@ -101,14 +101,14 @@ impl Bridge {
             Some(_) => record.duration = Some(age.saturating_sub(record.setup)),
             None => record.setup = age,
         }
-        scope.tasks.push_back(Task::Record(record));
+        scope.queue(Task::Record(record));
         self.release(scope);
     }
 
     /// Media that a rewrite is still setting up can only be released once that is done.
     pub(super) fn release(&self, scope: &mut Scope<'_, '_>) {
         if self.rewrites > 0 && self.is_finished() {
-            scope.tasks.push_back(Task::Release(self.id));
+            scope.queue(Task::Release(self.id));
         }
     }
 }

@@ -5,6 +5,7 @@
 //! meanwhile, and then that leg's `Ended` is on its way.
 
 mod ending;
+mod inbox;
 mod negotiating;
 mod redirects;
 mod relay;
@@ -16,40 +17,23 @@ mod snapshot;
 mod step;
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::string::ToString;
 use alloc::vec::Vec;
 
 use core::time::Duration;
 
-use sansip_endpoint::{
-    CallId, Commands, Event, ForkId, InboundId, Instant, RequestId, RetryDecision, RetryReason,
-    Source,
-};
+use sansip_endpoint::{CallId, Error, Event, ForkId, Instant, RetryDecision, RetryReason, Source};
 use sansip_message::{Message, Status};
 use smallvec::SmallVec;
 
+use self::inbox::Inbox;
 use self::negotiating::AfterRewrite;
 use self::relay::Relay;
+use self::requests::Relayed;
 use self::search::Search;
 use self::step::{Kind, Step};
-use crate::bridges::{Legs, Settings, Task};
-use crate::loops::Passages;
-use crate::transfers::Transfers;
+use crate::bridges::{Scope, Settings, Task};
 use crate::{BridgeId, Party, Record, Rewrite, RewriteId, status};
-
-/// Past this, events that only inform are dropped. The endpoint's limits bound all others.
-const INBOX: usize = 64;
-
-/// What a bridge acts through.
-pub(crate) struct Scope<'a, 'b> {
-    pub(crate) commands: &'a mut Commands<'b>,
-    pub(crate) settings: &'a Settings,
-    pub(crate) legs: &'a mut Legs,
-    pub(crate) transfers: &'a mut Transfers,
-    pub(crate) passages: &'a Passages,
-    pub(crate) tasks: &'a mut VecDeque<Task>,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Bridge {
@@ -59,9 +43,8 @@ pub(crate) struct Bridge {
     /// Each dialog with a callee, and the caller's that stands for it. One is left after the answer.
     pairs: SmallVec<[Pair; 1]>,
     branches: u32,
-    /// Requests that we have sent on, and those whose response they will give.
-    relayed: Vec<(RequestId, InboundId)>,
-    inbox: VecDeque<Step>,
+    relayed: Relayed,
+    inbox: Inbox,
     waiting: Option<Box<OpenRewrite>>,
     rewrites: u32,
     /// An instant, and how old the call was then.
@@ -121,8 +104,8 @@ impl Bridge {
             ))),
             pairs: SmallVec::new(),
             branches: 0,
-            relayed: Vec::new(),
-            inbox: VecDeque::new(),
+            relayed: Relayed::default(),
+            inbox: Inbox::default(),
             waiting: None,
             rewrites: 0,
             clock: (now, Duration::ZERO),
@@ -173,8 +156,8 @@ impl Bridge {
             Kind::Ended(call, reason) if self.partner_of(call).is_some() => {
                 self.leg_ended(scope, Party::Callee, reason, step.message.as_ref())
             }
-            Kind::Progress(..) if self.inbox.len() >= INBOX => {}
-            _ if self.waiting.is_some() => self.inbox.push_back(step),
+            Kind::Progress(..) if self.inbox.is_full() => {}
+            _ if self.waiting.is_some() => self.inbox.push(step),
             _ => {
                 self.take(scope, step);
                 self.resume(scope);
@@ -291,10 +274,10 @@ impl Bridge {
     /// Takes the steps that waited, until one has to wait itself.
     fn resume(&mut self, scope: &mut Scope<'_, '_>) {
         while self.waiting.is_none() && !self.is_over() {
-            match self.inbox.pop_front() {
+            match self.inbox.pop() {
                 Some(step) => self.take(scope, step),
                 None if self.advance_search(scope) => {}
-                None => return self.inbox.shrink_to_fit(),
+                None => return self.inbox.shrink(),
             }
         }
     }
@@ -317,7 +300,7 @@ impl Bridge {
         };
         self.rewrites = self.rewrites.wrapping_add(1).max(1);
         let id = RewriteId { bridge: self.id, serial: self.rewrites };
-        scope.tasks.push_back(Task::Rewrite(Rewrite {
+        scope.queue(Task::Rewrite(Rewrite {
             id,
             is_offer: then.is_offer(),
             from,
@@ -328,6 +311,36 @@ impl Bridge {
             until: scope.commands.now() + scope.settings.rewrite_timeout,
             then,
         }));
+    }
+
+    /// The caller has been answered with `status`, and only the winner's leg is left.
+    fn connect(&mut self, scope: &Scope<'_, '_>, status: Status) {
+        let leg = self.search.take().and_then(|search| search.into_winner());
+        let age = self.age(scope.commands.now());
+        if let Some((record, leg)) = self.record.as_mut().zip(leg) {
+            (record.target, record.setup, record.status) = (Some(leg.target), age, status);
+            record.redirected_from = leg.redirected_from;
+        }
+    }
+
+    /// Finds a callee's pair, or gives it a dialog of its own with the caller.
+    fn pair_with(
+        &mut self,
+        scope: &mut Scope<'_, '_>,
+        callee: ForkId,
+        limit: u32,
+    ) -> Result<usize, Error> {
+        if let Some(index) = self.pairs.iter().position(|pair| pair.callee == callee) {
+            return Ok(index);
+        }
+        let caller = match (&self.search, self.branches) {
+            (Some(search), 0) => search.first,
+            (_, branches) if branches < limit => scope.commands.fork(self.id.caller())?,
+            _ => return Err(Error::Limit("forks")),
+        };
+        self.pairs.push(Pair { caller, callee, branch: self.branches, relay: Relay::default() });
+        self.branches += 1;
+        Ok(self.pairs.len() - 1)
     }
 
     /// The pair that a dialog is in, and on which side.

@@ -31,7 +31,7 @@ impl Bridge {
             let response = response
                 .filter(|response| response.status().is_some_and(|status| status.code() < 400));
             let redirect = Redirect { bridge: self.id, leg, proposal, routed_to, target, response };
-            scope.tasks.push_back(Task::Redirect(Box::new(redirect)));
+            scope.queue(Task::Redirect(Box::new(redirect)));
         }
     }
 
@@ -59,7 +59,7 @@ impl Bridge {
             RedirectDecision::Refuse => {}
             RedirectDecision::PassOn => {
                 _ = scope.commands.hang_up(leg.call);
-                search.route = Some(Route::reject(reply_for(redirect)));
+                search.reroute(Route::reject(reply_for(redirect)));
             }
         }
     }

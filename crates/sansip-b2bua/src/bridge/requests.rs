@@ -1,10 +1,26 @@
 //! Relaying INFO, REFER, and any other request inside a call that the endpoint passes up.
 
+use alloc::vec::Vec;
+
 use sansip_endpoint::{Failure, ForkId, InboundId, Request, RequestId, Transfer, TransferId};
 use sansip_message::{Body, Message, Status, UriBuf};
 
 use super::{Bridge, Scope};
 use crate::status;
+
+/// Requests that we have sent on, and those whose response they will give.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Relayed(pub(super) Vec<(RequestId, InboundId)>);
+
+impl Relayed {
+    fn add(&mut self, sent: RequestId, inbound: InboundId) {
+        self.0.push((sent, inbound));
+    }
+
+    fn take(&mut self, sent: RequestId) -> Option<InboundId> {
+        Some(self.0.remove(self.0.iter().position(|&(own, _)| own == sent)?).1)
+    }
+}
 
 impl Bridge {
     pub(super) fn relay_request(
@@ -24,7 +40,7 @@ impl Bridge {
         }
         let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
         match to.and_then(|to| scope.commands.send_in(to, copy).ok()) {
-            Some(sent) => self.relayed.push((sent, inbound)),
+            Some(sent) => self.relayed.add(sent, inbound),
             None => _ = scope.commands.respond(inbound, Status::SERVICE_UNAVAILABLE),
         }
     }
@@ -36,8 +52,7 @@ impl Bridge {
         result: Result<Status, Failure>,
         response: Option<&Message<'_>>,
     ) {
-        let Some(index) = self.relayed.iter().position(|&(own, _)| own == sent) else { return };
-        let (_, inbound) = self.relayed.remove(index);
+        let Some(inbound) = self.relayed.take(sent) else { return };
         let mut reply = status::relay(
             result.unwrap_or_else(status::in_dialog),
             response,

@@ -7,10 +7,10 @@ use sansip_message::header::Reason;
 use sansip_message::{HeaderName, Message, Status};
 
 use super::negotiating::AfterRewrite;
-use super::relay::{Input, Relay};
+use super::relay::Input;
 use super::search::Search;
 use super::step::{Kind, Step};
-use super::{Bridge, Pair, Scope};
+use super::{Bridge, Scope};
 use crate::{Party, status};
 
 /// Early dialogs with the caller. It is below the endpoint's limit, so one is left for the answer.
@@ -96,7 +96,7 @@ impl Bridge {
             .filter(|_| search.latest != Some(callee))
         {
             let answer = answer.clone();
-            self.inbox.push_front(Step { kind: Kind::Answered(callee), message: Some(response) });
+            self.inbox.put_back(Step { kind: Kind::Answered(callee), message: Some(response) });
             return self.describe_early(scope, callee, answer, None);
         }
 
@@ -126,18 +126,8 @@ impl Bridge {
         self.drop_targets(scope, Some(callee), &hang_up);
         match self.answer_caller(scope, callee, reply) {
             Ok(()) => {
-                let leg = self.search.take().and_then(|mut search| search.legs.pop());
-                let age = self.age(scope.commands.now());
-                if let Some((record, leg)) = self.record.as_mut().zip(leg) {
-                    (record.target, record.setup, record.status) = (Some(leg.target), age, status);
-                    record.redirected_from = leg.redirected_from;
-                }
-                // It may have ended while its events waited, and then nothing else matters.
-                let ends =
-                    |step: &Step| matches!(step.kind, Kind::Ended(leg, _) if leg == callee.call());
-                if self.inbox.iter().any(ends) {
-                    self.inbox.retain(ends);
-                }
+                self.connect(scope, status);
+                self.inbox.skip_to_end_of(callee.call());
             }
             // The caller has gone, and its `Ended` is on its way.
             Err(Error::NoSuchCall) => {}
@@ -183,25 +173,5 @@ impl Bridge {
             self.pairs[index].step(scope, Input::OfferPassed(Party::Callee, offer));
         }
         self.rewrite(scope, AfterRewrite::Keep { callee, is_offer: offer.is_some(), message });
-    }
-
-    /// Finds a callee's pair, or gives it a dialog of its own with the caller.
-    fn pair_with(
-        &mut self,
-        scope: &mut Scope<'_, '_>,
-        callee: ForkId,
-        limit: u32,
-    ) -> Result<usize, Error> {
-        if let Some(index) = self.pairs.iter().position(|pair| pair.callee == callee) {
-            return Ok(index);
-        }
-        let caller = match (&self.search, self.branches) {
-            (Some(search), 0) => search.first,
-            (_, branches) if branches < limit => scope.commands.fork(self.id.caller())?,
-            _ => return Err(Error::Limit("forks")),
-        };
-        self.pairs.push(Pair { caller, callee, branch: self.branches, relay: Relay::default() });
-        self.branches += 1;
-        Ok(self.pairs.len() - 1)
     }
 }

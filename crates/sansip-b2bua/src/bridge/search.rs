@@ -10,7 +10,7 @@ use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, Uri
 
 use super::negotiating::AfterRewrite;
 use super::ringing::Early;
-use super::step::{Kind, Step};
+use super::step::Step;
 use super::{Bridge, Scope};
 use crate::loops::{History, Passage, Passages, Verdict};
 use crate::policy::MAX_BREADTH;
@@ -124,6 +124,15 @@ impl Search {
         self.legs.iter().map(|leg| leg.call)
     }
 
+    /// It takes the place of all the stages that are left.
+    pub(super) fn reroute(&mut self, route: Route) {
+        self.route = Some(route);
+    }
+
+    pub(super) fn into_winner(mut self) -> Option<Leg> {
+        self.legs.pop()
+    }
+
     fn note(&mut self, failure: TargetFailure) {
         if self.best.as_ref().is_none_or(|best| failure.rank() <= best.rank()) {
             self.best = Some(failure);
@@ -234,10 +243,10 @@ impl Bridge {
                     .push_front(Stage { targets: targets.split_off(breadth), ring_timeout });
             }
             let count = targets.len();
-            self.inbox.extend(targets.into_iter().enumerate().map(|(index, target)| {
+            for (index, target) in targets.into_iter().enumerate() {
                 let share = (breadth + index) / count;
-                Step::dial(target.header(MAX_BREADTH.as_str(), share.to_string()))
-            }));
+                self.inbox.push(Step::dial(target.header(MAX_BREADTH.as_str(), share.to_string())));
+            }
             search.until = ring_timeout.map(|timeout| scope.commands.now() + timeout);
             return true;
         }
@@ -309,7 +318,7 @@ impl Bridge {
         };
         match scope.commands.dial(invite) {
             Ok(call) => {
-                scope.legs.insert(call, self.id);
+                scope.add_leg(call, self.id);
                 search.legs.push(Leg { call, target, redirected_from: None, heard: false });
             }
             Err(Error::Limit(_) | Error::ShuttingDown) => {
@@ -366,7 +375,7 @@ impl Bridge {
             _ = scope.commands.hang_up_with(leg.call, hang_up.clone());
         }
         search.early.retain(|early| Some(early.callee) == winner);
-        self.inbox.retain(|step| !matches!(step.kind, Kind::Dial(_)));
+        self.inbox.drop_dials();
         self.unpair(scope, |pair| Some(pair.callee) != winner);
     }
 }

@@ -14,7 +14,7 @@ use super::relay::{Exchange, Relay, Resync};
 use super::ringing::Early;
 use super::search::{Leg, Search, TargetFailure};
 use super::step::{Kind, Step};
-use super::{Bridge, OpenRewrite, Pair, Scope};
+use super::{Bridge, OpenRewrite, Pair, Relayed, Scope};
 use crate::route::{Call, Stage};
 use crate::snapshot::values::{Result, address, bytes, message, parse, status, uri};
 use crate::snapshot::values::{restore_ending, restore_headers, save_ending, save_headers};
@@ -52,6 +52,7 @@ impl Bridge {
             branches: self.branches,
             relayed: self
                 .relayed
+                .0
                 .iter()
                 .map(|(sent, inbound)| (sent.to_bits(), inbound.to_bits()))
                 .collect(),
@@ -113,11 +114,15 @@ impl Bridge {
             search: search.map(Box::new),
             pairs: saved.pairs.into_iter().map(pair).collect(),
             branches: saved.branches,
-            relayed: saved
-                .relayed
-                .into_iter()
-                .map(|(sent, inbound)| (RequestId::from_bits(sent), InboundId::from_bits(inbound)))
-                .collect(),
+            relayed: Relayed(
+                saved
+                    .relayed
+                    .into_iter()
+                    .map(|(sent, inbound)| {
+                        (RequestId::from_bits(sent), InboundId::from_bits(inbound))
+                    })
+                    .collect(),
+            ),
             inbox: saved.inbox.into_iter().map(Step::restore).collect::<Result<_>>()?,
             waiting: saved
                 .waiting
@@ -142,7 +147,7 @@ impl Bridge {
         };
         let lost: alloc::vec::Vec<_> =
             self.legs().filter(|&leg| !scope.commands.endpoint().has_call(leg)).collect();
-        lost.iter().for_each(|leg| _ = scope.legs.remove(leg));
+        lost.iter().for_each(|&leg| scope.forget_leg(leg));
         if !lost.into_iter().all(noted) {
             self.fail(scope, Status::SERVER_INTERNAL_ERROR);
 

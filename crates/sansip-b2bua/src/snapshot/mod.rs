@@ -75,7 +75,7 @@ impl<L: Logic> Control<'_, L> {
         let ids: Vec<_> = bridges.into_iter().map(|bridge| self.table.add(bridge)).collect();
         for &id in &ids {
             if self.table.with(id, &mut self.cx, Bridge::revive) == Some(true) {
-                self.table.tasks.push_back(Task::Route(id));
+                self.table.queue(Task::Route(id));
             }
         }
         Ok(ids)

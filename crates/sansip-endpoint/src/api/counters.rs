@@ -31,6 +31,18 @@ pub struct Counters {
     refused: [u64; Refusal::ALL.len()],
 }
 
+/// What has happened once more.
+#[derive(Clone, Copy)]
+pub(crate) enum Tally {
+    CallPlaced,
+    CallReceived,
+    CallAnswered,
+    Retransmission,
+    ByeUnanswered,
+    TargetsIgnored(usize),
+    EventWithheld,
+}
+
 impl Counters {
     /// How often each reason for a drop has occurred, if at all.
     pub fn dropped(&self) -> impl Iterator<Item = (DropReason, u64)> + use<> {
@@ -40,6 +52,19 @@ impl Counters {
     /// How often each reason for a refusal has occurred, if at all.
     pub fn refused(&self) -> impl Iterator<Item = (Refusal, u64)> + use<> {
         Refusal::ALL.iter().copied().zip(self.refused).filter(|&(_, count)| count > 0)
+    }
+
+    #[inline]
+    pub(crate) fn count(&mut self, tally: Tally) {
+        match tally {
+            Tally::CallPlaced => self.calls_placed += 1,
+            Tally::CallReceived => self.calls_received += 1,
+            Tally::CallAnswered => self.calls_answered += 1,
+            Tally::Retransmission => self.retransmissions += 1,
+            Tally::ByeUnanswered => self.byes_unanswered += 1,
+            Tally::TargetsIgnored(count) => self.targets_ignored += count as u64,
+            Tally::EventWithheld => self.events_withheld += 1,
+        }
     }
 
     pub(crate) fn count_drop(&mut self, reason: DropReason) {

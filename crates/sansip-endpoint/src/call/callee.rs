@@ -7,6 +7,7 @@ use sansip_message::{Message, Status};
 use super::life::Setup;
 use super::{Call, Calls, FORK_BITS, tag_of};
 use crate::api::builder::DialogReply;
+use crate::api::counters::Tally;
 use crate::ua::UaCore;
 use crate::ua::random::hex;
 use crate::ua::stack::Work;
@@ -35,7 +36,7 @@ impl Calls {
             let (invite, source) = (received.message.to_owned(), received.source(stack));
             let reliability = reliability(&stack.config, &invite);
             call.start_ringing(uas.hold(stack, received, Holder::Call(id)), reliability, replaces);
-            stack.counters.calls_received += 1;
+            stack.counters.count(Tally::CallReceived);
             stack.emit(match replaces {
                 None => Event::Incoming { call: id, fork, invite, source },
                 Some(replaced) => {
@@ -103,9 +104,9 @@ impl Call {
         invite.set_tag(&mut ua.stack, tag_of(self.forks()[index].id()));
         self.with_fork(ua, index, |usages, core| usages.answer(core, &mut invite, reply));
         self.outrun_early_forks(ua, None);
-        ua.stack.counters.calls_answered += 1;
+        ua.stack.counters.count(Tally::CallAnswered);
         if let Some(replaced) = self.take_replaced() {
-            ua.stack.work.push_back(Work::Replace(replaced));
+            ua.stack.queue(Work::Replace(replaced));
         }
     }
 

@@ -6,6 +6,7 @@ use sansip_message::{Message, Method, Status};
 
 use super::life::Setup;
 use super::{Call, Calls};
+use crate::api::counters::Tally;
 use crate::ua::UaCore;
 use crate::ua::auth::Keyring;
 use crate::ua::stack::Stack;
@@ -48,7 +49,7 @@ impl Calls {
             let timer = stack.config.session_timers.map(|policy| policy.request());
             let invite = Outgoing::invite(id, extras, timer, [prack, review_redirects]);
             call.start_dialing(uac.start(stack, invite), (half, keyring), keep_forks);
-            stack.counters.calls_placed += 1;
+            stack.counters.count(Tally::CallPlaced);
         });
         Ok(id)
     }
@@ -167,7 +168,7 @@ impl Call {
         if !self.keeps_forks() {
             self.outrun_early_forks(ua, Some(index));
         }
-        ua.stack.counters.calls_answered += 1;
+        ua.stack.counters.count(Tally::CallAnswered);
         self.report_to_transferor(&mut ua.stack, Status::OK);
         self.confirm(ua, index, ticket, response, invite.timer);
     }

@@ -85,7 +85,7 @@ impl Endpoint {
         let has_room = || {
             received.has_room(stack, Allowance::OutsideDialog)
                 && !stack.is_backlogged()
-                && !stack.shutting_down
+                && !stack.is_shutting_down()
         };
         let tag = received.message.to_tag().filter(|_| stack.config.recover_dialogs && has_room());
         tag.and_then(Calls::named_by).filter(|&missing| !self.calls.contains(missing))
@@ -189,7 +189,7 @@ impl Endpoint {
         let fits = match (received.message.to_tag(), received.message.method()) {
             (Some(_), Method::BYE) => true,
             (Some(_), _) => has_room(Allowance::InDialog),
-            (None, _) if stack.shutting_down => return Some(Refusal::ShuttingDown),
+            (None, _) if stack.is_shutting_down() => return Some(Refusal::ShuttingDown),
             // §11.2: an OPTIONS gets what an INVITE would.
             (None, Method::INVITE | Method::OPTIONS) => {
                 has_room(Allowance::OutsideDialog)

@@ -109,7 +109,7 @@ impl Endpoint {
 
     /// Whether it has been told to [shut down](Commands::shut_down).
     pub fn is_shutting_down(&self) -> bool {
-        self.ua.stack.shutting_down
+        self.ua.stack.is_shutting_down()
     }
 
     /// The calls that have not ended.
@@ -198,7 +198,7 @@ impl Endpoint {
     }
 
     fn finish_work(&mut self) {
-        while let Some(work) = self.ua.stack.work.pop_front() {
+        while let Some(work) = self.ua.stack.next_work() {
             let Self { ua, calls, .. } = self;
             match work {
                 Work::Transmit(request) => self.transmit(request),
@@ -216,7 +216,7 @@ impl Endpoint {
     }
 
     fn advance(&mut self, now: Instant) {
-        self.ua.stack.now = self.ua.stack.now.max(now);
+        self.ua.stack.advance(now);
     }
 
     fn receive(&mut self, flow: Flow, bytes: &[u8]) {

@@ -136,7 +136,7 @@ impl Endpoint {
         let Self { ua, calls, registrations, standalones, .. } = self;
         let live = calls.load().live + snapshot.calls().count();
         let Snapshot { content, additions, credentials } = snapshot;
-        if ua.stack.shutting_down || live > ua.stack.config.limits.calls {
+        if ua.stack.is_shutting_down() || live > ua.stack.config.limits.calls {
             return Err(SnapshotError::Full);
         }
         let mut ids: Vec<_> = content

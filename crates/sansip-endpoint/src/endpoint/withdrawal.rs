@@ -18,7 +18,7 @@ impl Endpoint {
                 false => cancel.respond(stack, &Status::OK.into()),
             };
         };
-        (cancel.tag, cancel.is_let_in) = (Some(original.tag), true);
+        cancel.belong_to(original);
         if cancel.has_room(stack, Allowance::InDialog) {
             cancel.open(stack);
         }

@@ -12,6 +12,7 @@ use sansip_transaction::{Clients, ServerId, Servers};
 use sansip_transport::admission::{Bucket, Rate};
 use sansip_transport::{Actions, Flow, Transports};
 
+use crate::api::counters::Tally;
 use crate::ua::auth::OwnServers;
 use crate::ua::capabilities::Capabilities;
 use crate::ua::random::Random;
@@ -35,17 +36,20 @@ pub(crate) struct Stack {
     pub(crate) servers: Servers<Flow, ServerUser>,
     pub(crate) alarms: Deadlines<Alarm>,
     pub(crate) counters: Counters,
-    pub(crate) shutting_down: bool,
+    shutting_down: bool,
     pub(crate) own_servers: OwnServers,
     /// Until then, another source than the busiest wants a place for a call.
     pub(crate) contended_until: Instant,
     flood_reports: Bucket,
-    /// Where a message is written before it is sent.
-    pub(crate) scratch: Vec<u8>,
+    pub(crate) scratch: Scratch,
     /// Empty between calls into the endpoint, as are `events` and the wire's actions.
-    pub(crate) work: VecDeque<Work>,
+    work: VecDeque<Work>,
     events: VecDeque<Event>,
 }
+
+/// Where a message is written before it is sent. It reads as the latest one.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scratch(Vec<u8>);
 
 /// The transport layer, with the buffer that it sends into.
 #[derive(Clone, Debug)]
@@ -110,12 +114,35 @@ impl Stack {
             own_servers: OwnServers::new(&config),
             contended_until: Instant::ZERO,
             flood_reports: Bucket::default(),
-            scratch: Vec::new(),
+            scratch: Scratch::default(),
             work: VecDeque::new(),
             events: VecDeque::new(),
             config,
             random,
         }
+    }
+
+    /// Time that steps back stands still.
+    pub(crate) fn advance(&mut self, now: Instant) {
+        self.now = self.now.max(now);
+    }
+
+    pub(crate) fn shut_down(&mut self) {
+        self.shutting_down = true;
+    }
+
+    pub(crate) fn is_shutting_down(&self) -> bool {
+        self.shutting_down
+    }
+
+    #[inline]
+    pub(crate) fn queue(&mut self, work: Work) {
+        self.work.push_back(work);
+    }
+
+    #[inline]
+    pub(crate) fn next_work(&mut self) -> Option<Work> {
+        self.work.pop_front()
     }
 
     /// Borrows the caller's buffers, or gives them back.
@@ -134,7 +161,7 @@ impl Stack {
     /// Emits news that needs no decision, and that a peer can cause without end.
     pub(crate) fn emit_if_room(&mut self, event: Event) {
         match self.is_backlogged() {
-            true => self.counters.events_withheld += 1,
+            true => self.counters.count(Tally::EventWithheld),
             false => self.emit(event),
         }
     }
@@ -173,7 +200,9 @@ impl Stack {
     fn may_report(&mut self, remote: SocketAddr, is_flood: bool) -> bool {
         let is_limited = is_flood || !self.wire.transports.allows(remote.ip());
         let may = !is_limited || self.flood_reports.take(self.now, FLOOD_REPORTS);
-        self.counters.events_withheld += u64::from(!may);
+        if !may {
+            self.counters.count(Tally::EventWithheld);
+        }
         may
     }
 
@@ -216,6 +245,21 @@ impl Stack {
 
     pub(crate) fn transactions(&self) -> usize {
         self.clients.len() + self.servers.len()
+    }
+}
+
+impl Scratch {
+    pub(crate) fn blank(&mut self) -> &mut Vec<u8> {
+        self.0.clear();
+        &mut self.0
+    }
+}
+
+impl core::ops::Deref for Scratch {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
     }
 }
 

@@ -24,6 +24,14 @@ impl Envelope {
         Self { target: Some(target), ..Self::default() }
     }
 
+    pub(super) fn set_target(&mut self, target: UriBuf) {
+        self.target = Some(target);
+    }
+
+    pub(super) fn set_to(&mut self, to: AddressBuf) {
+        self.to = Some(to);
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         let Self {
             target: None,

@@ -36,7 +36,7 @@ impl Invite {
 
     /// Sets the To, where it is not just the target.
     pub fn recipient(mut self, to: AddressBuf) -> Self {
-        self.envelope.to = Some(to);
+        self.envelope.set_to(to);
         self
     }
 

@@ -28,7 +28,7 @@ impl Registration {
 
     /// Sets the registrar. Its user part, if any, is left out (RFC 3261 §10.2).
     pub fn registrar(mut self, registrar: UriBuf) -> Self {
-        self.envelope.target = Some(registrar.with_user(""));
+        self.envelope.set_target(registrar.with_user(""));
         self
     }
 

@@ -26,13 +26,13 @@ impl Request {
 
     /// Sets the target of a request outside a dialog.
     pub fn to(mut self, target: UriBuf) -> Self {
-        self.envelope.target = Some(target);
+        self.envelope.set_target(target);
         self
     }
 
     /// Sets the To, where it is not just the target.
     pub fn recipient(mut self, to: AddressBuf) -> Self {
-        self.envelope.to = Some(to);
+        self.envelope.set_to(to);
         self
     }
 }

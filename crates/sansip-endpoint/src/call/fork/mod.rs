@@ -14,6 +14,7 @@ use smallvec::SmallVec;
 
 pub(super) use self::ua_core::ForkCore;
 use crate::api::builder::{DialogReply, Extras};
+use crate::api::counters::Tally;
 use crate::ua::UaCore;
 use crate::ua::auth::Keyring;
 use crate::ua::uac::{Acks, AttemptFailure, Outcome, Outgoing, Owner, Purpose, Ticket};
@@ -162,7 +163,7 @@ impl Fork {
                 ticket = Acks::open(&mut ua.stack, &request, keyring, response);
             }
             (Purpose::Bye { .. }, Err(failed)) if !matches!(failed.failure, Failure::Status(_)) => {
-                ua.stack.counters.byes_unanswered += 1;
+                ua.stack.counters.count(Tally::ByeUnanswered);
             }
             (Purpose::Application, result) if request.reported => {
                 ua.stack.emit(Event::response(id, Some(self.id), result));

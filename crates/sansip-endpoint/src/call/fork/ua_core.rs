@@ -8,6 +8,7 @@ use sansip_transaction::ServerId;
 
 use super::{OpenRequests, Ours};
 use crate::api::builder::DialogReply;
+use crate::api::counters::Tally;
 use crate::ua::UaCore;
 use crate::ua::uac::{Outgoing, Purpose};
 use crate::ua::uas::{Holder, Received};
@@ -225,7 +226,7 @@ impl Core<Ours> for ForkCore<'_> {
 
     fn retransmit_provisional(&mut self, status: Status, response: &[u8]) {
         if let Some(transaction) = self.invite().and_then(|invite| invite.transaction) {
-            self.ua.stack.counters.retransmissions += 1;
+            self.ua.stack.counters.count(Tally::Retransmission);
             self.retransmit(transaction, status, response);
         }
     }

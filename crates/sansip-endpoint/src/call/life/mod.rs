@@ -304,7 +304,7 @@ impl Call {
         if let Some(associations) = &mut self.associations
             && let Some(transfer) = associations.transfer
         {
-            stack.work.push_back(Work::Notify(transfer, status));
+            stack.queue(Work::Notify(transfer, status));
             associations.transfer.take_if(|_| status.is_final());
         }
     }

@@ -42,7 +42,7 @@ impl Commands<'_> {
     /// [`Endpoint::is_settled`] says when the peers have confirmed.
     pub fn shut_down(&mut self) {
         self.run(|Endpoint { ua, calls, registrations, .. }| {
-            ua.stack.shutting_down = true;
+            ua.stack.shut_down();
             for id in calls.ids().collect::<Vec<_>>() {
                 calls.with(ua, id, |call, ua| {
                     call.end(ua, EndReason::ShutDown, None, HangUp::new())

@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 
 use super::{ClientUser, Outgoing, Owner};
 use crate::CallId;
+use crate::api::counters::Tally;
 use crate::ua::auth::{Keyring, canonical};
 use crate::ua::stack::Stack;
 
@@ -132,7 +133,7 @@ impl Acks {
                 // The flow that the call was tied to has closed, and its peer has opened another.
                 sent.flow = came_by;
             }
-            counters.retransmissions += 1;
+            counters.count(Tally::Retransmission);
             wire.send(*now, sent.flow, &sent.bytes);
         }
         Repeat::Retransmission

@@ -26,7 +26,7 @@ pub(crate) use self::retry::AttemptFailure;
 pub(crate) use self::transmit::Transmitted;
 pub(crate) use self::uri_headers::apply_uri;
 use crate::ua::auth::Keyring;
-use crate::ua::stack::{Alarm, Stack, Waiter, Work};
+use crate::ua::stack::{Stack, Work};
 use crate::ua::table::Table;
 use crate::{Failure, RequestId};
 
@@ -80,7 +80,7 @@ impl Uac {
         request.limit_validity(stack);
         let id = RequestId(self.requests.vacant(|| stack.random.handle()));
         self.requests.insert(id.0, request);
-        stack.work.push_back(Work::Transmit(id));
+        stack.queue(Work::Transmit(id));
         self.rearm(stack, id);
         id
     }
@@ -92,7 +92,7 @@ impl Uac {
     /// The application is to hear no more of that request. Gives its owner.
     pub(crate) fn stop_reporting(&mut self, id: RequestId) -> Option<Owner> {
         let request = self.requests.get_mut(id.0)?;
-        request.reported = false;
+        request.stop_reporting();
         Some(request.owner)
     }
 
@@ -103,24 +103,15 @@ impl Uac {
     /// Takes a request out. Its transaction, if it lives, is left to absorb copies.
     pub(crate) fn finish(&mut self, stack: &mut Stack, id: RequestId) -> Option<Outgoing> {
         let mut request = self.requests.remove(id.0)?;
-        stack.rearm(&mut request.alarm, None, Alarm::Request(id));
-        if let Stage::InFlight { flow, .. } = request.stage {
-            stack.wire.transports.release(flow, Waiter::Request(id));
-        }
+        request.finish(stack, id);
         Some(request)
     }
 
     /// A provisional response has come.
     pub(crate) fn proceed(&mut self, stack: &mut Stack, id: RequestId) {
-        let Some(request) = self.requests.get_mut(id.0) else { return };
-        let invite = request.is_invite();
-        if let Stage::InFlight { proceeding, reconnected, give_up, .. } = &mut request.stage {
-            (*proceeding, *reconnected) = (true, false);
-            if invite && request.abandoned.is_none() {
-                *give_up = Some(stack.now + stack.config.limits.stall_timeout);
-            }
+        if let Some(request) = self.requests.get_mut(id.0) {
+            request.proceed(stack, id);
         }
-        self.pursue_abandonment(stack, id);
     }
 
     /// Gives an INVITE up with a CANCEL, which waits for a provisional response (§9.1).
@@ -138,61 +129,19 @@ impl Uac {
     }
 
     fn give_up(&mut self, stack: &mut Stack, id: RequestId, how: Abandoned) {
-        let Some(request) = self.requests.get_mut(id.0) else { return };
-        if request.abandoned.is_some() {
-            return;
+        if let Some(request) = self.requests.get_mut(id.0) {
+            request.give_up(stack, id, how);
         }
-        (request.abandoned, request.expires) = (Some(how), None);
-        match &mut request.stage {
-            Stage::InFlight { give_up, .. } => *give_up = None,
-            // Nothing is on the wire, so the next step fails it.
-            stage => {
-                *stage = Stage::Ready;
-                stack.work.push_back(Work::Transmit(id));
-            }
-        }
-        self.pursue_abandonment(stack, id);
-    }
-
-    fn pursue_abandonment(&mut self, stack: &mut Stack, id: RequestId) {
-        let Some(request) = self.requests.get_mut(id.0) else { return };
-        if request.is_invite()
-            && let Stage::InFlight { transaction, proceeding: true, give_up, .. } =
-                &mut request.stage
-        {
-            match &request.abandoned {
-                Some(Abandoned::Cancel(headers)) => {
-                    let send = &mut stack.wire.sender(stack.now);
-                    stack.clients.cancel(
-                        stack.now,
-                        *transaction,
-                        headers,
-                        ClientUser::Cancel,
-                        send,
-                    );
-                }
-                // §17.1.1.2 has no timer for Proceeding, so a silent peer would keep it for ever.
-                Some(Abandoned::Quietly) => {
-                    _ = give_up.get_or_insert(stack.now + stack.config.timing.timeout())
-                }
-                None => {}
-            }
-        }
-        self.rearm(stack, id);
     }
 
     /// The request's deadline has come.
     pub(crate) fn lapse(&mut self, stack: &mut Stack, id: RequestId) -> Option<Lapse> {
-        let (request, now) = (self.requests.get_mut(id.0)?, stack.now);
-        let lapse = match &mut request.stage {
-            _ if request.expires.take_if(|at| *at <= now).is_some() => Lapse::Expired,
-            Stage::Asking { .. } => Lapse::Undecided,
-            Stage::InFlight { .. } if request.abandoned.is_some() => Lapse::Lost,
-            Stage::InFlight { give_up, .. } => give_up.take().map(|_| Lapse::Stalled)?,
-            Stage::Ready | Stage::Locating => return None,
-        };
-        self.rearm(stack, id);
-        Some(lapse)
+        self.requests.get_mut(id.0)?.lapse(stack, id)
+    }
+
+    /// Its connection has closed. Says whether it goes on, on a new one.
+    pub(crate) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
+        self.requests.get_mut(id.0)?.reconnect(stack, id)
     }
 
     /// Destroys the transaction in flight, if any, because it cannot go on (§17.1.4).
@@ -212,19 +161,12 @@ impl Uac {
         id: RequestId,
         result: Result<sansip_transport::Destinations, sansip_transport::Error>,
     ) -> Result<(), Failure> {
-        let request = self.requests.get_mut(id.0);
-        if let Some(request) = request.filter(|request| matches!(request.stage, Stage::Locating)) {
-            request.stage = Stage::Ready;
-            request.alternatives = result.map_err(Failure::Transport)?;
-            stack.work.push_back(Work::Transmit(id));
-        }
-        Ok(())
+        self.requests.get_mut(id.0).map_or(Ok(()), |request| request.located(stack, id, result))
     }
 
     fn rearm(&mut self, stack: &mut Stack, id: RequestId) {
         if let Some(request) = self.requests.get_mut(id.0) {
-            let at = request.deadline();
-            stack.rearm(&mut request.alarm, at, Alarm::Request(id));
+            request.rearm(stack, id);
         }
     }
 }

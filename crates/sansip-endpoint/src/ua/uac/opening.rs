@@ -25,7 +25,7 @@ impl Envelope {
         extras: &mut Extras,
     ) -> Result<(Dialog, Keyring), Error> {
         extras.check()?;
-        if stack.shutting_down {
+        if stack.is_shutting_down() {
             return Err(Error::ShuttingDown);
         }
         let target = self.target.ok_or(Error::WrongTarget)?;

@@ -1,18 +1,18 @@
-//! One request of ours, through all its attempts.
+//! One request of ours, through all its attempts. It changes here, and after a failure in `retry.rs`.
 
 use alloc::boxed::Box;
 
-use sansip_dialog::TimerRequest;
+use sansip_dialog::{Dialog, Routing, TimerRequest};
 use sansip_message::{HeaderName, Headers, Message, Method, Uri};
 use sansip_time::{Instant, TimerId};
 use sansip_transaction::ClientId;
-use sansip_transport::{Destination, Destinations, Flow};
+use sansip_transport::{Destination, Destinations, Error, Flow};
 
-use super::Ticket;
 use super::target_set::TargetSet;
+use super::{ClientUser, Lapse, Ticket};
 use crate::api::builder::Extras;
 use crate::api::method::OwnedMethod;
-use crate::ua::stack::Stack;
+use crate::ua::stack::{Alarm, Stack, Waiter, Work};
 use crate::{CallId, Failure, ForkId, ProposalId, RegistrationId, RequestId, RetryReason};
 
 #[derive(Clone, Debug)]
@@ -211,12 +211,199 @@ impl Outgoing {
         }
     }
 
-    pub(super) fn deadline(&self) -> Option<Instant> {
+    fn deadline(&self) -> Option<Instant> {
         let stage = match &self.stage {
             Stage::InFlight { give_up, .. } => *give_up,
             Stage::Asking(proposal) => Some(proposal.until),
             Stage::Ready | Stage::Locating => None,
         };
         Instant::earliest(self.expires, stage)
+    }
+}
+
+/// The steps of an attempt, in their order.
+impl Outgoing {
+    /// A retry stays with the server that asked for it, since only that one knows its nonce.
+    /// `None` means that a look-up has started.
+    pub(super) fn choose_flow(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        routing: &Routing<'_>,
+    ) -> Result<Option<Flow>, Error> {
+        let (now, wire) = (stack.now, &mut stack.wire);
+        if self.destination.is_none() && self.alternatives.is_empty() {
+            let (hop, tls, waiter) = (routing.next_hop(), routing.needs_tls(), Waiter::Request(id));
+            match wire.transports.locate(now, hop, tls, waiter, &mut wire.actions)? {
+                Some(destinations) => self.alternatives = destinations,
+                None => {
+                    self.stage = Stage::Locating;
+                    return Ok(None);
+                }
+            }
+        }
+        let destination = self.destination.take().or_else(|| self.alternatives.next());
+        let destination = self.destination.insert(destination.ok_or(Error::NoSuchHost)?);
+        wire.transports.open(now, destination, &mut wire.actions).map(Some)
+    }
+
+    pub(super) fn located(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        result: Result<Destinations, Error>,
+    ) -> Result<(), Failure> {
+        if matches!(self.stage, Stage::Locating) {
+            self.stage = Stage::Ready;
+            self.alternatives = result.map_err(Failure::Transport)?;
+            stack.queue(Work::Transmit(id));
+        }
+        Ok(())
+    }
+
+    /// Gives it its CSeq number, and says whether that is the dialog's next. An ACK has a `ticket`.
+    pub(super) fn number(&mut self, ticket: Option<Ticket>, dialog: &Dialog) -> bool {
+        let fresh = ticket.is_none() && !core::mem::take(&mut self.keep_sequence);
+        self.sequence = match ticket {
+            Some(ticket) => ticket.sequence,
+            None if fresh => dialog.upcoming_sequence(),
+            None => self.sequence,
+        };
+        fresh
+    }
+
+    pub(super) fn sign(&mut self, signature: Headers) {
+        self.signature = signature;
+    }
+
+    pub(super) fn name_in_contact(&mut self, flow: Flow) {
+        self.contact_flow = Some(flow);
+    }
+
+    /// §18.1.1. An ACK stays on UDP, since it has no transaction to tell it that TCP was refused.
+    pub(super) fn move_to_tcp(&mut self, stack: &mut Stack) -> Option<Flow> {
+        if self.size == Size::BackOnUdp || self.method.get() == Method::ACK {
+            return None;
+        }
+        self.size = Size::Unjudged;
+        let wire = &mut stack.wire;
+        let tcp = wire.transports.for_size(self.destination.as_ref()?, stack.scratch.len())?;
+        let flow = wire.transports.open(stack.now, &tcp, &mut wire.actions).ok()?;
+        self.size = Size::MovedToTcp;
+        Some(flow)
+    }
+
+    /// For an ACK, whose copies go there too.
+    pub(super) fn take_destination(&mut self) -> Option<Destination> {
+        self.destination.take()
+    }
+
+    pub(super) fn sent(&mut self, transaction: ClientId, flow: Flow) {
+        let (proceeding, reconnected, give_up) = (false, false, None);
+        self.stage = Stage::InFlight { transaction, flow, proceeding, reconnected, give_up };
+    }
+
+    /// A provisional response has come.
+    pub(super) fn proceed(&mut self, stack: &mut Stack, id: RequestId) {
+        let invite = self.is_invite();
+        if let Stage::InFlight { proceeding, reconnected, give_up, .. } = &mut self.stage {
+            (*proceeding, *reconnected) = (true, false);
+            if invite && self.abandoned.is_none() {
+                *give_up = Some(stack.now + stack.config.limits.stall_timeout);
+            }
+        }
+        self.pursue_abandonment(stack, id);
+    }
+
+    /// §18.1.1: an INVITE that has been delivered outlives its connection, since its server
+    /// responds on a new one. Ours is for the CANCEL and the ACK, and shows that the server is
+    /// still there. A WebSocket server cannot connect to us (RFC 7118 §5.3).
+    pub(super) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
+        if !self.is_invite() {
+            return None;
+        }
+        let Stage::InFlight {
+            transaction,
+            flow,
+            proceeding: true,
+            reconnected: reconnected @ false,
+            ..
+        } = &mut self.stage
+        else {
+            return None;
+        };
+        let Stack { now, wire, clients, .. } = stack;
+        let usual = self.destination.as_ref().filter(|_| !flow.transport().is_websocket())?;
+        let moved = wire.transports.for_size(usual, usize::MAX);
+        *flow =
+            wire.transports.open(*now, moved.as_ref().unwrap_or(usual), &mut wire.actions).ok()?;
+        *reconnected = true;
+        wire.transports.hold(*flow, Waiter::Request(id));
+        clients.set_flow(*transaction, *flow);
+        Some(())
+    }
+
+    pub(super) fn stop_reporting(&mut self) {
+        self.reported = false;
+    }
+
+    pub(super) fn give_up(&mut self, stack: &mut Stack, id: RequestId, how: Abandoned) {
+        if self.abandoned.is_some() {
+            return;
+        }
+        (self.abandoned, self.expires) = (Some(how), None);
+        match &mut self.stage {
+            Stage::InFlight { give_up, .. } => *give_up = None,
+            // Nothing is on the wire, so the next step fails it.
+            stage => {
+                *stage = Stage::Ready;
+                stack.queue(Work::Transmit(id));
+            }
+        }
+        self.pursue_abandonment(stack, id);
+    }
+
+    fn pursue_abandonment(&mut self, stack: &mut Stack, id: RequestId) {
+        if self.is_invite()
+            && let Stage::InFlight { transaction, proceeding: true, give_up, .. } = &mut self.stage
+        {
+            match &self.abandoned {
+                Some(Abandoned::Cancel(headers)) => {
+                    let (now, send) = (stack.now, &mut stack.wire.sender(stack.now));
+                    stack.clients.cancel(now, *transaction, headers, ClientUser::Cancel, send);
+                }
+                // §17.1.1.2 has no timer for Proceeding, so a silent peer would keep it for ever.
+                Some(Abandoned::Quietly) => {
+                    _ = give_up.get_or_insert(stack.now + stack.config.timing.timeout())
+                }
+                None => {}
+            }
+        }
+        self.rearm(stack, id);
+    }
+
+    pub(super) fn lapse(&mut self, stack: &mut Stack, id: RequestId) -> Option<Lapse> {
+        let lapse = match &mut self.stage {
+            _ if self.expires.take_if(|at| *at <= stack.now).is_some() => Lapse::Expired,
+            Stage::Asking { .. } => Lapse::Undecided,
+            Stage::InFlight { .. } if self.abandoned.is_some() => Lapse::Lost,
+            Stage::InFlight { give_up, .. } => give_up.take().map(|_| Lapse::Stalled)?,
+            Stage::Ready | Stage::Locating => return None,
+        };
+        self.rearm(stack, id);
+        Some(lapse)
+    }
+
+    pub(super) fn rearm(&mut self, stack: &mut Stack, id: RequestId) {
+        let at = self.deadline();
+        stack.rearm(&mut self.alarm, at, Alarm::Request(id));
+    }
+
+    /// Lets go of its timer and its connection.
+    pub(super) fn finish(&mut self, stack: &mut Stack, id: RequestId) {
+        stack.rearm(&mut self.alarm, None, Alarm::Request(id));
+        if let Stage::InFlight { flow, .. } = self.stage {
+            stack.wire.transports.release(flow, Waiter::Request(id));
+        }
     }
 }

@@ -9,13 +9,12 @@ use crate::api::builder::Extras;
 use crate::ua::capabilities::list;
 
 /// 413, 415: a multipart body shrinks to its session description (§7.4.1), if that is accepted.
-pub(super) fn reduce_body(extras: &mut Extras, response: &Message<'_>) -> bool {
+pub(super) fn reduced_body(extras: &Extras, response: &Message<'_>) -> Option<Body> {
     let accepted = response.status() != Some(Status::UNSUPPORTED_MEDIA_TYPE)
         || !response.has(HeaderName::ACCEPT)
         || Accept::list_admits(response.all().flatten(), "application/sdp");
     let multipart = extras.body.as_ref().is_some_and(|body| body.as_part().is_multipart());
-    let reduced = extras.description().filter(|_| accepted && multipart).map(Body::sdp);
-    reduced.map(|body| extras.body = Some(body)).is_some()
+    extras.description().filter(|_| accepted && multipart).map(Body::sdp)
 }
 
 /// 416: a `tel:` URI becomes a number in our own domain (§19.1.6), and `sips:` becomes `sip:`.

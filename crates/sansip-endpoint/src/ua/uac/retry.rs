@@ -8,6 +8,7 @@ use sansip_message::{HeaderName, Message, Status};
 use super::outgoing::{Proposal, Size, Stage};
 use super::target_set::TargetSet;
 use super::{Outgoing, Owner, Sender, Uac, repair};
+use crate::api::counters::Tally;
 use crate::ua::auth::{Answering, Way, canonical};
 use crate::ua::stack::{Stack, Waiter, Work};
 use crate::{Credentials, Error, Event, Failure, RequestId, RetryDecision, RetryReason};
@@ -129,7 +130,7 @@ impl Uac {
                 if request.reported {
                     stack.emit(Event::Retry { request: id, call, reason, target, failure });
                 }
-                stack.work.push_back(Work::Transmit(id));
+                stack.queue(Work::Transmit(id));
             }
             Plan::Propose(_) if !request.reported => return false,
             Plan::Propose(reason) => {
@@ -188,7 +189,7 @@ impl Outgoing {
         // 305 and 380 do not name the callee, and following a 305 would let a peer pick our proxy.
         if matches!(status.code(), 300..=302) {
             let ignored = self.target_set(sender)?.extend(response, config.limits.redirects);
-            stack.counters.targets_ignored += ignored as u64;
+            stack.counters.count(Tally::TargetsIgnored(ignored));
             return None;
         }
         if self.retries >= config.limits.most_retries() {
@@ -204,8 +205,8 @@ impl Outgoing {
             },
             413 | 415 if self.extras.body.is_some() => {
                 review(RetryReason::BodyRefused).or_else(|| {
-                    repair::reduce_body(&mut self.extras, response)
-                        .then_some(Plan::Retry(RetryReason::BodyRefused))
+                    self.extras.body = Some(repair::reduced_body(&self.extras, response)?);
+                    Some(Plan::Retry(RetryReason::BodyRefused))
                 })
             }
             416 if !matches!(self.owner, Owner::Fork(..)) => {

@@ -134,7 +134,7 @@ impl Loader<'_> {
 impl Uac {
     /// A request in flight does not hold its lost connection: the peer may respond on a new one.
     pub(crate) fn adopt(&mut self, stack: &mut Stack, id: RequestId, request: Outgoing) {
-        stack.work.push_back(Work::Transmit(id));
+        stack.queue(Work::Transmit(id));
         self.requests.insert(id.0, request);
         self.rearm(stack, id);
     }

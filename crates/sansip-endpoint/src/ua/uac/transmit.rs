@@ -5,7 +5,8 @@ use sansip_message::{CSeq, HeaderName, Headers, Method, ValueWriter, Writer};
 use sansip_transaction::Key;
 use sansip_transport::{Error, Flow};
 
-use super::outgoing::{Size, Stage};
+use super::outgoing::Stage;
+use super::secrets::Cleared;
 use super::{ClientUser, Outgoing, Owner, Purpose, Sender, Uac};
 use crate::ua::auth::{Way, canonical};
 use crate::ua::stack::{Stack, Waiter};
@@ -45,32 +46,6 @@ impl Uac {
         }
         request.transmit(stack, id, sender).map_err(Failure::Transport)
     }
-
-    /// §18.1.1: an INVITE that has been delivered outlives its connection, since its server
-    /// responds on a new one. Ours is for the CANCEL and the ACK, and shows that the server is
-    /// still there. A WebSocket server cannot connect to us (RFC 7118 §5.3).
-    pub(crate) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
-        let request = self.requests.get_mut(id.0).filter(|request| request.is_invite())?;
-        let Stage::InFlight {
-            transaction,
-            flow,
-            proceeding: true,
-            reconnected: reconnected @ false,
-            ..
-        } = &mut request.stage
-        else {
-            return None;
-        };
-        let Stack { now, wire, clients, .. } = stack;
-        let usual = request.destination.as_ref().filter(|_| !flow.transport().is_websocket())?;
-        let moved = wire.transports.for_size(usual, usize::MAX);
-        *flow =
-            wire.transports.open(*now, moved.as_ref().unwrap_or(usual), &mut wire.actions).ok()?;
-        *reconnected = true;
-        wire.transports.hold(*flow, Waiter::Request(id));
-        clients.set_flow(*transaction, *flow);
-        Some(())
-    }
 }
 
 impl Outgoing {
@@ -91,7 +66,6 @@ impl Outgoing {
         let Some(usual) =
             tied.map_or_else(|| self.choose_flow(stack, id, &routing), |flow| Ok(Some(flow)))?
         else {
-            self.stage = Stage::Locating;
             return Ok(Transmitted::Pending);
         };
 
@@ -101,21 +75,18 @@ impl Outgoing {
             _ => None,
         };
         let is_first = self.sequence == 0;
-        let fresh = ticket.is_none() && !core::mem::take(&mut self.keep_sequence);
-        self.sequence = match ticket {
-            Some(ticket) => ticket.sequence,
-            None if fresh => dialog.upcoming_sequence(),
-            None => self.sequence,
-        };
+        let fresh = self.number(ticket, dialog);
         let cleared = self.has_secrets(keyring).then(|| {
             let (hop, in_dialog) = (Some(canonical(usual.remote())), self.is_in_dialog());
             let way = Way { routing, hop, in_dialog, is_tied: tied.is_some() };
-            self.clear(stack, keyring, &way, is_first)
+            let Cleared { signature, headers } = self.clear(stack, keyring, &way, is_first);
+            signature.into_iter().for_each(|signature| self.sign(signature));
+            headers
         });
 
         let (cleared, branch) = (cleared.flatten(), stack.random.branch());
         let attempt = Attempt { dialog, routing, contact, cleared, usual, branch };
-        self.contact_flow = Some(usual);
+        self.name_in_contact(usual);
         self.write(stack, &attempt, usual);
         let flow = self.move_to_tcp(stack).unwrap_or(usual);
         if flow != usual {
@@ -129,55 +100,15 @@ impl Outgoing {
         let Stack { now, wire, clients, scratch, .. } = stack;
         if let Some(ticket) = ticket {
             wire.send(*now, flow, scratch);
-            let destination = self.destination.take().filter(|_| flow.transport().is_reliable());
+            let destination = self.take_destination().filter(|_| flow.transport().is_reliable());
             ticket.keep(clients, flow, destination, scratch);
             return Ok(Transmitted::Done);
         }
         wire.transports.hold(flow, Waiter::Request(id));
         let user = ClientUser::Request(id);
         let transaction = clients.start(*now, key, scratch, flow, user, &mut wire.sender(*now));
-        self.stage = Stage::InFlight {
-            transaction,
-            flow,
-            proceeding: false,
-            reconnected: false,
-            give_up: None,
-        };
+        self.sent(transaction, flow);
         Ok(Transmitted::Pending)
-    }
-
-    /// A retry stays with the server that asked for it, since only that one knows its nonce.
-    /// `None` means that a look-up has started.
-    fn choose_flow(
-        &mut self,
-        stack: &mut Stack,
-        id: RequestId,
-        routing: &Routing<'_>,
-    ) -> Result<Option<Flow>, Error> {
-        let (now, wire) = (stack.now, &mut stack.wire);
-        if self.destination.is_none() && self.alternatives.is_empty() {
-            let (hop, tls, waiter) = (routing.next_hop(), routing.needs_tls(), Waiter::Request(id));
-            match wire.transports.locate(now, hop, tls, waiter, &mut wire.actions)? {
-                Some(destinations) => self.alternatives = destinations,
-                None => return Ok(None),
-            }
-        }
-        let destination = self.destination.take().or_else(|| self.alternatives.next());
-        let destination = self.destination.insert(destination.ok_or(Error::NoSuchHost)?);
-        wire.transports.open(now, destination, &mut wire.actions).map(Some)
-    }
-
-    /// §18.1.1. An ACK stays on UDP, since it has no transaction to tell it that TCP was refused.
-    fn move_to_tcp(&mut self, stack: &mut Stack) -> Option<Flow> {
-        if self.size == Size::BackOnUdp || self.method.get() == Method::ACK {
-            return None;
-        }
-        self.size = Size::Unjudged;
-        let wire = &mut stack.wire;
-        let tcp = wire.transports.for_size(self.destination.as_ref()?, stack.scratch.len())?;
-        let flow = wire.transports.open(stack.now, &tcp, &mut wire.actions).ok()?;
-        self.size = Size::MovedToTcp;
-        Some(flow)
     }
 
     fn write(&self, stack: &mut Stack, attempt: &Attempt<'_>, flow: Flow) {
@@ -186,8 +117,7 @@ impl Outgoing {
         let own = attempt.cleared.as_ref().unwrap_or(&self.extras.headers);
         let method = self.method.get();
 
-        scratch.clear();
-        let mut request = Writer::request(scratch, method, routing.request_uri());
+        let mut request = Writer::request(scratch.blank(), method, routing.request_uri());
         request.field(HeaderName::VIA, |via| {
             wire.transports.write_via(flow, via);
             via.text(";branch=").text(attempt.branch);

@@ -150,7 +150,7 @@ fn refuse_with(status: Status, options: Headers) -> Result<(), Objection> {
         return Ok(());
     }
     let mut reply = Reply::new(status);
-    reply.extras.headers = options;
+    reply.extras.headers.append(&options);
     object(Refusal::Extension, reply)
 }
 

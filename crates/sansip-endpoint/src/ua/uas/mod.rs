@@ -153,7 +153,7 @@ impl Uas {
     /// A provisional response other than 100 has gone out.
     pub(crate) fn progressed(&mut self, stack: &mut Stack, id: InboundId) {
         if let Some(inbound) = self.pending.get_mut(id.0) {
-            inbound.received.progressed = true;
+            inbound.received.note_progress();
             (inbound.trying_at, inbound.progress_at) = (None, Some(stack.now + PROGRESS_INTERVAL));
         }
         self.rearm(stack, id);

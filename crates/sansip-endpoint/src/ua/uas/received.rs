@@ -131,6 +131,16 @@ impl<'a> Received<'a> {
         }
     }
 
+    /// §9.2: it is the CANCEL of that transaction's request, and its response has the same tag.
+    pub(crate) fn belong_to(&mut self, original: ServerUser) {
+        (self.tag, self.is_let_in) = (Some(original.tag), true);
+    }
+
+    /// A provisional response other than 100 has gone out.
+    pub(super) fn note_progress(&mut self) {
+        self.progressed = true;
+    }
+
     pub(crate) fn stateless_tag(&self, stack: &Stack) -> u64 {
         stack.random.stateless_tag(self.key)
     }

@@ -31,8 +31,7 @@ impl Received<'_> {
             .then(|| self.tag.unwrap_or_else(|| self.stateless_tag(stack)));
         let Stack { now, config, capabilities, wire, scratch, .. } = stack;
 
-        scratch.clear();
-        let mut response = Writer::response(scratch, status, reply.phrase.as_deref());
+        let mut response = Writer::response(scratch.blank(), status, reply.phrase.as_deref());
         response.field(HeaderName::VIA, |via| {
             wire.transports.write_reply_via(self.flow, request.via(), via)
         });
@@ -148,8 +147,7 @@ pub(crate) fn refuse_malformed(
     let tag = stack.random.derive("malformed", reply.headers().as_bytes());
     let Stack { now, config, wire, scratch, .. } = stack;
 
-    scratch.clear();
-    let mut response = Writer::response(scratch, status, None);
+    let mut response = Writer::response(scratch.blank(), status, None);
     let mut vias = reply.headers().values(HeaderName::VIA);
     if let Some(first) = vias.next() {
         // Only a Via that parses whole can be rewritten; any other goes back as it came.
