@@ -147,7 +147,9 @@ def measure(program: Path, calls: int, rate: int, folder: str) -> None:
         sizes = sorted(int(redis.ask(f"HSTRLEN sansip:call:{id} snapshot")) for id in ids)
         print(f"snapshot, median: {sizes[50]} bytes")
         print(f"a held call: {process / held:.0f} bytes in the node, {stored / held:.0f} in Redis")
-        print(f"a set-up: {node_cpu / held * 1e6:.0f} µs, and {redis_cpu / held * 1e6:.0f} in Redis")
+        print(
+            f"a set-up: {node_cpu / held * 1e6:.0f} µs, and {redis_cpu / held * 1e6:.0f} in Redis"
+        )
         for name, share in [("median", 0.5), ("99th percentile", 0.99), ("longest", 1)]:
             time_taken = windows[round(share * (len(windows) - 1))]
             print(f"window, {name} of {len(windows)}: {time_taken * 1000:.2f} ms")

@@ -203,8 +203,8 @@ impl Arbitrary<'_> for Change {
 
 impl Arbitrary<'_> for HangUp {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
-        let farewell = Self { extras: extras(u)?, ..Self::new() };
-        let choices = Choices(u, farewell).with(Self::reject_with)?;
+        let hang_up = Self { extras: extras(u)?, ..Self::new() };
+        let choices = Choices(u, hang_up).with(Self::reject_with)?;
         Ok(choices.with(|it, (cause, text)| it.reason(Reason::q850(cause).with_text(text)))?.1)
     }
 }

@@ -158,9 +158,9 @@ impl Call {
     ///
     /// # Errors
     ///
-    /// [`Error::Command`] if the call has ended, or `farewell` is not valid.
-    pub async fn hang_up_with(self, farewell: HangUp) -> Result<(), Error> {
+    /// [`Error::Command`] if the call has ended, or `hang_up` is not valid.
+    pub async fn hang_up_with(self, hang_up: HangUp) -> Result<(), Error> {
         let id = self.id;
-        self.claim.settle(move |cx| cx.hang_up_with(id, farewell)).await
+        self.claim.settle(move |cx| cx.hang_up_with(id, hang_up)).await
     }
 }

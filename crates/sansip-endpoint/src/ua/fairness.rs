@@ -30,6 +30,7 @@ pub(crate) enum Allowance {
 }
 
 impl Charge {
+    #[cfg(feature = "snapshot")]
     pub(crate) const NONE: Self = Self { source: SourceId::NONE, bytes: 0 };
 
     pub(crate) fn new(source: SourceId, bytes: usize) -> Self {

@@ -61,9 +61,9 @@ impl Commands<'_> {
     }
 
     /// As [`hang_up`](Self::hang_up), with a reason, headers or a body.
-    pub fn hang_up_with(&mut self, call: impl Into<Within>, farewell: HangUp) -> Result<(), Error> {
+    pub fn hang_up_with(&mut self, call: impl Into<Within>, hang_up: HangUp) -> Result<(), Error> {
         let Within { call, fork } = call.into();
-        self.on_call(call, |call, ua| call.hang_up(ua, fork, farewell))
+        self.on_call(call, |call, ua| call.hang_up(ua, fork, hang_up))
     }
 
     /// Changes a session, to hold it for instance, as soon as its dialog allows.
