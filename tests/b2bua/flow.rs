@@ -6,8 +6,8 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use sansip::b2bua::{B2bua, BridgeId, Control, Incoming, Logic, Party, Record, Rewrite};
-use sansip::b2bua::{Redirect, RedirectDecision, RewriteId, Route, configure};
-use sansip::{Config, EndReason, Status};
+use sansip::b2bua::{Redirect, RedirectDecision, RewriteId, Route, configure, retarget};
+use sansip::{Config, EndReason, Event, Status, UriBuf};
 use sansip_sim::{Host, Packet, Pattern, Peer, Sim};
 
 /// What the address of each side starts with.
@@ -59,6 +59,8 @@ pub(crate) struct Desk {
     mishaps: VecDeque<Option<Result<Vec<u8>, Status>>>,
     /// What becomes of the next redirects. One for which there is none is never decided.
     decisions: VecDeque<RedirectDecision>,
+    /// Where requests outside a call go.
+    next_hops: Vec<UriBuf>,
     pub(crate) calls: Vec<Incoming>,
     pub(crate) redirects: Vec<Redirect>,
     pub(crate) rewrites: Vec<Rewrite>,
@@ -70,6 +72,7 @@ pub(crate) enum Order {
     Route(Route),
     Mishap(Option<Result<Vec<u8>, Status>>),
     Decision(RedirectDecision),
+    NextHop(UriBuf),
     Now(Answer),
 }
 
@@ -118,6 +121,16 @@ impl Logic for Desk {
         self.rewrites.push(rewrite);
     }
 
+    fn event(&mut self, event: Event, cx: &mut Control<'_, Self>) {
+        match event {
+            Event::Request { inbound, request, .. } if !self.next_hops.is_empty() => {
+                cx.relay(inbound, &request, self.next_hops.iter().map(|it| retarget(&request, it)));
+            }
+            Event::Request { inbound, .. } => _ = cx.respond(inbound, Status::NOT_IMPLEMENTED),
+            _ => {}
+        }
+    }
+
     fn release(&mut self, bridge: BridgeId, _: &mut Control<'_, Self>) {
         self.releases.push(bridge);
     }
@@ -140,6 +153,7 @@ impl Logic for Desk {
             Order::Route(route) => self.routes.push_back(route),
             Order::Mishap(mishap) => self.mishaps.push_back(mishap),
             Order::Decision(decision) => self.decisions.push_back(decision),
+            Order::NextHop(uri) => self.next_hops.push(uri),
             Order::Now(answer) => self.timer(answer, cx),
         }
     }

@@ -2,13 +2,16 @@
 
 #![cfg(test)]
 
+mod bodies;
 mod ending;
 mod example;
 mod flow;
 mod loops;
+mod messages;
 mod offers;
 mod privacy;
 mod races;
+mod real_peers;
 mod redirects;
 mod requests;
 mod rewriting;

@@ -1,6 +1,6 @@
 //! The 2xx and its ACK: §13.3.1.4.
 
-use sansip_endpoint::{EndReason, Error, Event, Failure, Reply, Transport};
+use sansip_endpoint::{EndReason, Error, Event, Reply, Transport};
 use sansip_message::Status;
 use sansip_sim::sdp;
 
@@ -48,17 +48,6 @@ fn invite_without_an_offer_gets_one_in_the_ok_and_the_ack_has_the_answer() {
         panic!()
     };
     assert_eq!(description.as_bytes(), sdp("alice", 1).as_bytes());
-    sim.finish();
-}
-
-#[test]
-fn ack_without_the_answer_that_is_due_is_reported() {
-    let (sim, alice, bob) = plain();
-    pending(&alice, alice.request(&bob, "INVITE", "", ""));
-    bob.answer(sdp("bob", 1));
-    acknowledge(&alice, &alice.expect("200"));
-    let [_, Event::ChangeFailed { failure, .. }, _] = bob.events()[..] else { panic!() };
-    assert_eq!(failure, Failure::NoDescription);
     sim.finish();
 }
 

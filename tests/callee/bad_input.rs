@@ -56,12 +56,12 @@ fn what_cannot_be_answered_is_dropped_with_a_reason() {
 }
 
 #[test]
-fn call_does_not_notice_a_bye_of_its_own_that_is_cut_short() {
+fn call_does_not_notice_a_bye_whose_headers_are_cut_short() {
     let (sim, alice, bob) = plain();
     let ok = connect(&alice, &bob, "");
     sim.drop("BYE");
     let bye = alice.request_in(&ok, "BYE", "Content-Type: application/sdp", "v=0");
-    for end in bye.text().find("Content-Type").unwrap()..bye.as_bytes().len() {
+    for end in bye.text().find("Content-Type").unwrap()..bye.text().find("\r\n\r\n").unwrap() {
         alice.send_bytes(&bob, &bye.as_bytes()[..end]);
     }
     alice.take_all();

@@ -153,7 +153,7 @@ fn request_in_a_dialog_is_checked_like_any_other_and_changes_nothing_if_refused(
     let ok = connect(&alice, &bob, "");
     for (method, fault, status) in [
         ("INFO", "", "405"),
-        ("BYE", "Require: x", "420"),
+        ("UPDATE", "Require: x", "420"),
         ("INVITE", "Content-Type: a/b", "415"),
         ("INVITE", "Accept: a/b", "406"),
     ] {

@@ -34,7 +34,7 @@ fn flood_stops_at_the_limit_and_the_bye_of_a_call_is_served_all_the_same() {
     }
     sim.settle();
     assert_eq!(bob.gauges().transactions, 4);
-    for (method, headers) in [("OPTIONS", ""), ("BYE", "Require: x"), ("BYE", "CSeq: 0 BYE")] {
+    for (method, headers) in [("OPTIONS", ""), ("BYE", "CSeq: 0 BYE")] {
         for _ in 0..20 {
             alice.request_in(&ok, method, headers, "");
         }

@@ -104,19 +104,6 @@ fn disposition_decides_what_is_the_answer_also_inside_multipart() {
 }
 
 #[test]
-fn ok_without_its_answer_is_acknowledged_and_reported() {
-    let (sim, alice, bob) = stage(config());
-    bob.respond(&call(&alice, &bob), "200", "", "");
-    bob.expect("ACK");
-
-    assert!(matches!(
-        alice.events()[..],
-        [Event::ChangeFailed { failure: Failure::NoDescription, .. }, Event::Answered { .. }]
-    ));
-    sim.finish();
-}
-
-#[test]
 fn copy_of_a_2xx_gets_its_own_ack_during_a_re_invite_and_after_the_bye() {
     let (sim, alice, bob) = stage(config());
     let invite = call(&alice, &bob);

@@ -4,7 +4,10 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod early_media;
+mod ghosts;
 mod long_call;
+mod nat;
 mod offer_answer;
 mod prack;
 mod referee;

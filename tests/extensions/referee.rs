@@ -231,12 +231,12 @@ fn subscription_that_runs_out_says_so() {
 }
 
 #[test]
-fn failed_notify_ends_the_transaction_the_subscription_or_the_dialog_by_its_status() {
+fn failed_notify_ends_the_transaction_or_the_subscription_and_never_the_call() {
     let transaction = [400, 500].map(|code| (Some(code), true, true));
     let usage = [405, 480, 481, 489, 501].map(|code| (Some(code), false, true));
-    let dialog = [404, 410, 416, 482, 483, 484, 485, 604].map(|code| (Some(code), false, false));
+    let target = [404, 410, 416, 482, 483, 484, 485, 604].map(|code| (Some(code), false, true));
     let timeout = [(None, false, true)];
-    for (code, reports, stands) in [&transaction[..], &usage, &dialog, &timeout].concat() {
+    for (code, reports, stands) in [&transaction[..], &usage, &target, &timeout].concat() {
         let scene = Scene::new();
         let (notify, invite) = scene.follow(TO_CAROL);
         scene.carol.respond(&invite, "100", "", "");

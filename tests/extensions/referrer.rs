@@ -1,6 +1,6 @@
 //! Alice transfers Bob: RFC 3515, with RFC 6665 and RFC 5057.
 
-use sansip::{EndReason, Error, Failure, Status, Transfer, TransferId};
+use sansip::{Error, Failure, Status, Transfer, TransferId};
 
 use crate::*;
 
@@ -175,17 +175,16 @@ fn bye_ends_the_session_and_the_subscription_keeps_the_dialog() {
 }
 
 #[test]
-fn failed_refer_ends_the_call_only_if_its_status_ends_the_dialog() {
-    let fatal = [404, 410, 416, 482, 483, 484, 485, 502, 604];
-    for code in [403, 405, 408, 480, 481, 489, 500, 501, 603].into_iter().chain(fatal) {
+fn failed_refer_never_ends_the_call() {
+    let about_target = [404, 410, 416, 482, 483, 484, 485, 502, 604];
+    for code in [403, 405, 408, 480, 481, 489, 500, 501, 603].into_iter().chain(about_target) {
         let (sim, alice, bob) = transferring();
         call_out(&alice, &bob, "");
         bob.respond(&refer(&alice, &bob).1, &code.to_string(), "", "");
         sim.settle();
         let failure = Failure::Status(Status::new(code).unwrap());
         assert_eq!(outcome(&alice), Err(failure));
-        let lost = fatal.contains(&code).then_some(EndReason::DialogLost(failure));
-        assert_eq!(alice.ended().pop(), lost);
+        assert_eq!(alice.ended(), []);
         sim.finish();
     }
 }

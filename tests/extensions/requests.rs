@@ -100,7 +100,7 @@ fn allow_supported_and_allow_events_say_just_what_is_on() {
         (bare().prack(true), ", PRACK", "100rel", ""),
         (bare().update(true), ", UPDATE", "", ""),
         (bare().session_timers(true), "", "timer", ""),
-        (bare().transfers(true), ", REFER, NOTIFY, SUBSCRIBE", "replaces", "refer"),
+        (bare().transfers(true), ", REFER, NOTIFY, SUBSCRIBE", "replaces, norefersub", "refer"),
         (bare().allow(Method::INFO), ", INFO", "", ""),
     ] {
         let (sim, alice, bob) = pair(config);

@@ -134,10 +134,10 @@ fn change_of_the_application_is_a_refresh_that_keeps_the_roles() {
 }
 
 #[test]
-fn interval_below_90_s_in_a_2xx_cannot_make_us_flood() {
+fn tiny_interval_in_a_2xx_cannot_make_us_flood() {
     let (sim, alice, bob) = plain();
     let invite = call_out(&alice, &bob, &timer("2;refresher=uac"));
-    assert_eq!(gap(&invite, &accept(&bob, "UPDATE")), 45);
+    assert_eq!(gap(&invite, &accept(&bob, "UPDATE")), 5);
     sim.finish();
 }
 

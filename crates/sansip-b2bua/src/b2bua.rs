@@ -9,7 +9,7 @@ use sansip_message::Method;
 
 use crate::bridge::Bridge;
 use crate::bridges::{Bridges, Task};
-use crate::{Control, HeaderPolicy, Incoming, Logic, RewriteId};
+use crate::{BodyPolicy, Control, HeaderPolicy, Incoming, Logic, RewriteId};
 
 /// Switches on in an endpoint what a [`B2bua`] relays: INFO, MESSAGE and transfers, with the
 /// usual bodies. Methods and body types that you add are relayed inside calls too.
@@ -17,7 +17,9 @@ pub fn configure(config: Config) -> Config {
     let bodies = [
         "application/dtmf-relay",
         "application/dtmf",
+        "application/im-iscomposing+xml",
         "application/media_control+xml",
+        "message/cpim",
         "text/plain",
     ];
     let config =
@@ -76,7 +78,14 @@ impl<L: Logic> B2bua<L> {
     /// Sets which headers cross.
     #[must_use]
     pub fn headers(mut self, policy: HeaderPolicy) -> Self {
-        self.table.settings.headers = policy;
+        self.table.settings.crossing.headers = policy;
+        self
+    }
+
+    /// Sets which parts of a body cross beside the SDP.
+    #[must_use]
+    pub fn bodies(mut self, policy: BodyPolicy) -> Self {
+        self.table.settings.crossing.bodies = policy;
         self
     }
 
@@ -109,13 +118,14 @@ impl<L: Logic> B2bua<L> {
         self.table.legs_of(bridge)
     }
 
-    /// Whether it holds nothing: no call, no leg and no transfer.
+    /// Whether it holds nothing: no call, no leg, no transfer and no relayed request.
     pub fn is_idle(&self) -> bool {
-        let Bridges { legs, transfers, passages, .. } = &self.table;
+        let Bridges { legs, transfers, passages, messages, .. } = &self.table;
         self.bridges().len() == 0
             && legs.is_empty()
             && transfers.0.is_empty()
             && passages.is_empty()
+            && messages.is_empty()
     }
 
     fn open(&mut self, event: Event, cx: &mut Context<'_, Self>) {
@@ -127,9 +137,9 @@ impl<L: Logic> B2bua<L> {
             _ => return,
         };
         let table = &mut self.table;
-        let replaced =
-            replaces.and_then(|leg| table.bridge(*table.legs.get(&leg)?)?.partner_of(leg));
-        let replacement = replaced.and_then(|partner| cx.endpoint().replacement_uri(partner).ok());
+        let replacement = replaces.and_then(|leg| {
+            table.bridge(*table.legs.get(&leg)?)?.replacement(cx.endpoint(), leg, &invite)
+        });
         let mut bridge = Bridge::new(fork, (&invite, &source), &table.settings, cx.now());
         let is_own = table.placed_with(&invite).map(|it| bridge.continue_from(it)).is_some();
         let refusal = bridge.check_for_loop(&mut table.passages, cx.now(), (&invite, is_own));
@@ -212,6 +222,7 @@ impl<L: Logic> Application for B2bua<L> {
             }
             (None, Event::Incoming { .. } | Event::Replacement { .. }) => self.open(event, cx),
             (None, _) if table.transfers.follow(cx, &event) => {}
+            (None, _) if table.messages.follow(cx, &table.settings.crossing, &event) => {}
             (None, _) => self.ask(cx, |logic, cx| logic.event(event, cx)),
         }
         self.finish(cx);

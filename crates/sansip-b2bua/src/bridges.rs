@@ -10,9 +10,11 @@ use sansip_message::{Message, Status};
 
 use crate::b2bua::Alarm;
 use crate::bridge::Bridge;
+use crate::crossing::Crossing;
 use crate::loops::{Passage, Passages};
+use crate::messages::Messages;
 use crate::transfers::Transfers;
-use crate::{B2bua, BridgeId, HeaderPolicy, Logic, Record, Rewrite, RewriteId, Route, Timer};
+use crate::{B2bua, BridgeId, Logic, Record, Rewrite, RewriteId, Route, Timer};
 use crate::{Redirect, RedirectDecision};
 
 #[derive(Clone, Debug, Default)]
@@ -22,6 +24,7 @@ pub(crate) struct Bridges {
     pub(crate) legs: Legs,
     pub(crate) transfers: Transfers,
     pub(crate) passages: Passages,
+    pub(crate) messages: Messages,
     /// Both are empty whenever the application returns.
     pub(crate) tasks: VecDeque<Task>,
     touched: Vec<BridgeId>,
@@ -62,7 +65,7 @@ pub(crate) type Legs = BTreeMap<CallId, BridgeId>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
-    pub(crate) headers: HeaderPolicy,
+    pub(crate) crossing: Crossing,
     pub(crate) route_timeout: Duration,
     pub(crate) rewrite_timeout: Duration,
 }
@@ -70,7 +73,7 @@ pub(crate) struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            headers: HeaderPolicy::default(),
+            crossing: Crossing::default(),
             route_timeout: Duration::from_secs(30),
             rewrite_timeout: Duration::from_secs(5),
         }
@@ -147,7 +150,7 @@ impl Bridges {
         commands: &mut Commands<'_>,
         step: impl FnOnce(&mut Bridge, &mut Scope<'_, '_>) -> T,
     ) -> Option<T> {
-        let Self { settings, bridges, legs, transfers, passages, tasks, touched } = self;
+        let Self { settings, bridges, legs, transfers, passages, tasks, touched, .. } = self;
         let bridge = &mut bridges.get_mut(&id)?.bridge;
         if touched.last() != Some(&id) {
             touched.push(id);

@@ -37,11 +37,14 @@
 
 extern crate alloc;
 
+mod addressing;
 mod b2bua;
 mod bridge;
 mod bridges;
+mod crossing;
 mod logic;
 mod loops;
+mod messages;
 mod policy;
 mod record;
 mod redirect;
@@ -52,9 +55,10 @@ mod snapshot;
 mod status;
 mod transfers;
 
+pub use addressing::retarget;
 pub use b2bua::{B2bua, BridgeId, Timer, configure};
 pub use logic::{Control, Logic};
-pub use policy::HeaderPolicy;
+pub use policy::{BodyPolicy, HeaderPolicy};
 pub use record::{Party, Record};
 pub use redirect::{Redirect, RedirectDecision};
 pub use rewrite::{Rewrite, RewriteId};

@@ -5,13 +5,14 @@ use alloc::vec::Vec;
 use core::ops::{Deref, DerefMut};
 use core::time::Duration;
 
-use sansip_endpoint::{CallId, Commands, Context, Event, TimerId};
-use sansip_message::Status;
+use sansip_endpoint::{CallId, Commands, Context, Event, InboundId, TimerId};
+use sansip_message::{Message, Status};
 
 use crate::b2bua::Alarm;
 use crate::bridges::{Bridges, Task};
 use crate::{
-    B2bua, BridgeId, Incoming, Record, Redirect, RedirectDecision, Rewrite, RewriteId, Route, Timer,
+    B2bua, BridgeId, Incoming, Record, Redirect, RedirectDecision, Rewrite, RewriteId, Route,
+    Target, Timer,
 };
 
 /// What a [`B2bua`] asks its user. Each question may be answered later, from
@@ -63,7 +64,8 @@ pub trait Logic: Sized {
         _ = cx;
     }
 
-    /// Takes an event that belongs to no bridged call. By default a request gets a 501.
+    /// Takes an event that belongs to no bridged call. By default a request gets a 501, and
+    /// [`Control::relay`] sends it on instead.
     fn event(&mut self, event: Event, cx: &mut Control<'_, Self>) {
         if let Event::Request { inbound, .. } = event {
             _ = cx.respond(inbound, Status::NOT_IMPLEMENTED);
@@ -112,6 +114,22 @@ impl<L: Logic> Control<'_, L> {
     /// later one. An answer that cannot cross ends the call.
     pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
         self.table.queue(Task::Rewritten(rewrite, result));
+    }
+
+    /// Relays a request outside any call, such as a MESSAGE that [`Logic::event`] has got, and its
+    /// response back. Its From and its headers cross as an INVITE's do, and its body whole.
+    ///
+    /// A further target is tried only if the one before cannot be reached or gives a 503. A
+    /// redirect is not followed. Without any target, the sender gets a 404.
+    pub fn relay(
+        &mut self,
+        inbound: InboundId,
+        request: &Message<'_>,
+        targets: impl IntoIterator<Item = impl Into<Target>>,
+    ) {
+        let Bridges { messages, settings, .. } = &mut *self.table;
+        let targets = targets.into_iter().map(Into::into);
+        messages.relay(&mut self.cx, &settings.crossing, (inbound, request), targets);
     }
 
     /// Ends both legs of a call.

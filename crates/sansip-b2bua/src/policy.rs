@@ -1,13 +1,25 @@
-//! Which headers cross from one leg to the other.
+//! Which headers, and which parts of a body, cross from one leg to the other.
 
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 
-use sansip_message::{HeaderName as Name, Message};
+use sansip_message::HeaderName as Name;
 
 /// These say something about the call, and nothing about anybody's network.
-const DEFAULT: [&str; 6] =
-    ["Info-Package", "Priority", "Privacy", "Reason", "Retry-After", "Subject"];
+const DEFAULT: [&str; 9] = [
+    "Geolocation",
+    "Geolocation-Error",
+    "Geolocation-Routing",
+    "Info-Package",
+    "Priority",
+    "Privacy",
+    "Reason",
+    "Retry-After",
+    "Subject",
+];
+
+/// The media type of a location (RFC 6442 §3.1).
+const LOCATION: &str = "application/pidf+xml";
 
 pub(crate) const MAX_BREADTH: Name<'static> = Name::from_static("Max-Breadth");
 
@@ -59,8 +71,9 @@ const NEVER: [Name<'static>; 42] = [
 
 /// Which headers cross from one leg to the other.
 ///
-/// By default only Subject, Priority, Privacy, Reason, Retry-After and Info-Package do. Those of
-/// a leg's route, dialog, credentials, extensions and body never do, whatever the policy.
+/// By default only Subject, Priority, Privacy, Reason, Retry-After, Info-Package and the three
+/// Geolocation headers do. Those of a leg's route, dialog, credentials, extensions and body never
+/// do, whatever the policy.
 ///
 /// A pattern is a header's name, or a prefix with a `*` after it. The last that matches decides.
 ///
@@ -69,57 +82,89 @@ const NEVER: [Name<'static>; 42] = [
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct HeaderPolicy {
-    rules: Vec<(String, bool)>,
-}
+pub struct HeaderPolicy(Rules);
 
 impl Default for HeaderPolicy {
     fn default() -> Self {
-        DEFAULT.into_iter().fold(Self { rules: Vec::new() }, Self::pass)
+        DEFAULT.into_iter().fold(Self(Rules::default()), Self::pass)
     }
 }
 
 impl HeaderPolicy {
     /// Lets the headers that match cross.
-    pub fn pass(mut self, pattern: &str) -> Self {
-        self.rules.push((pattern.to_string(), true));
-        self
+    pub fn pass(self, pattern: &str) -> Self {
+        Self(self.0.with(pattern, true))
     }
 
     /// Keeps the headers that match from crossing.
-    pub fn block(mut self, pattern: &str) -> Self {
-        self.rules.push((pattern.to_string(), false));
+    pub fn block(self, pattern: &str) -> Self {
+        Self(self.0.with(pattern, false))
+    }
+
+    pub(crate) fn passes(&self, name: Name<'_>) -> bool {
+        self.0.pass(name.as_str().as_bytes()) && !NEVER.contains(&name)
+    }
+}
+
+/// Which parts of a body cross beside the SDP, in the messages that set up, change, transfer or
+/// end a call (RFC 5621).
+///
+/// By default only a location does, which is `application/pidf+xml` (RFC 6442). SDP crosses only
+/// as an offer or an answer, whatever the policy. A header loses each value whose `cid:` URI names
+/// a part that stays behind.
+///
+/// A pattern is a media type, or a prefix with a `*` after it. The last that matches decides. A
+/// part that is not marked optional gets a 415 unless the endpoint
+/// [accepts](sansip_endpoint::Config::accept) its type.
+///
+/// ```
+/// let policy = sansip_b2bua::BodyPolicy::default().pass("application/isup");
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BodyPolicy(Rules);
+
+impl Default for BodyPolicy {
+    fn default() -> Self {
+        Self(Rules::default()).pass(LOCATION)
+    }
+}
+
+impl BodyPolicy {
+    /// Lets the parts whose type matches cross.
+    pub fn pass(self, pattern: &str) -> Self {
+        Self(self.0.with(pattern, true))
+    }
+
+    /// Keeps the parts whose type matches from crossing.
+    pub fn block(self, pattern: &str) -> Self {
+        Self(self.0.with(pattern, false))
+    }
+
+    /// `content_type` may have parameters.
+    pub(crate) fn passes(&self, content_type: &[u8]) -> bool {
+        let media_type = content_type.split(|&byte| byte == b';').next().unwrap_or_default();
+        self.0.pass(media_type.trim_ascii())
+    }
+}
+
+/// Each pattern, with whether it lets what it matches cross.
+#[derive(Clone, Debug, Default)]
+struct Rules(Vec<(String, bool)>);
+
+impl Rules {
+    fn with(mut self, pattern: &str, pass: bool) -> Self {
+        self.0.push((pattern.to_string(), pass));
         self
     }
 
-    /// Adds to a builder each header of `message` that crosses.
-    pub(crate) fn copy<B>(
-        &self,
-        message: &Message<'_>,
-        builder: B,
-        add: impl Fn(B, &str, &[u8]) -> B,
-    ) -> B {
-        message.headers().filter(|&(name, _)| self.passes(name)).fold(
-            builder,
-            |builder, (name, value)| {
-                let value = value.unfolded();
-                // A broken header that we do not need must not fail the call.
-                match value.iter().any(|&byte| byte.is_ascii_control() && byte != b'\t') {
-                    true => builder,
-                    false => add(builder, name.as_str(), &value),
-                }
-            },
-        )
-    }
-
-    fn passes(&self, name: Name<'_>) -> bool {
-        let text = name.as_str();
-        let matches = |(pattern, _): &&(String, bool)| match pattern.strip_suffix('*') {
-            Some(prefix) => {
+    fn pass(&self, text: &[u8]) -> bool {
+        let matches = |(pattern, _): &&(String, bool)| match pattern.as_bytes() {
+            [prefix @ .., b'*'] => {
                 text.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix))
             }
-            None => text.eq_ignore_ascii_case(pattern),
+            whole => text.eq_ignore_ascii_case(whole),
         };
-        self.rules.iter().rfind(matches).is_some_and(|&(_, pass)| pass) && !NEVER.contains(&name)
+        self.0.iter().rfind(matches).is_some_and(|&(_, pass)| pass)
     }
 }

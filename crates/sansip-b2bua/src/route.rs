@@ -6,8 +6,8 @@ use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use sansip_endpoint::{Credentials, Invite, Reply, Source};
-use sansip_message::{AddressBuf, Message, UriBuf};
+use sansip_endpoint::{Credentials, Invite, Reply, Request, Source};
+use sansip_message::{AddressBuf, Message, Method, UriBuf};
 
 use crate::BridgeId;
 use crate::policy::MAX_BREADTH;
@@ -42,9 +42,9 @@ impl Incoming {
         &self.source
     }
 
-    /// In an attended transfer, the caller asks to replace a leg of another bridged call. Routing
-    /// it to this URI lets it, and takes that call's other leg over. Any route but a rejection
-    /// ends the other call once this one is answered.
+    /// In an attended transfer or a call pickup, the caller asks to replace a leg of another bridged
+    /// call. Routing it to this URI lets it, and takes that call's other leg over. Any route but a
+    /// rejection ends the other call once this one is answered.
     pub fn replacement(&self) -> Option<&UriBuf> {
         self.replacement.as_ref()
     }
@@ -165,6 +165,20 @@ impl Target {
     pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
         self.0.headers.push((name.to_string(), value.as_ref().to_vec()));
         self
+    }
+
+    /// A request outside a call. `from` is asked unless the target has its own.
+    pub(crate) fn into_request(
+        self,
+        method: Method<'_>,
+        from: impl FnOnce(&UriBuf) -> AddressBuf,
+    ) -> Request {
+        let Call { uri, from: own, proxies, headers, credentials } = *self.0;
+        let from = own.unwrap_or_else(|| from(&uri));
+        let request = Request::new(method).to(uri).identity(from).review_redirects();
+        let request = proxies.into_iter().fold(request, Request::proxy);
+        let request = credentials.into_iter().fold(request, Request::credentials);
+        headers.iter().fold(request, |request, (name, value)| request.private_header(name, value))
     }
 
     /// The INVITE, and whom it is for. `from` is asked unless the target has its own.

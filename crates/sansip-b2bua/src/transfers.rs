@@ -39,11 +39,7 @@ impl Transfers {
             }
             Event::TransferEnded { transfer, result, .. } => {
                 let Some(asked) = self.0.remove(&transfer) else { return false };
-                let refusal = result.err().map(|failure| match status::in_dialog(failure).code() {
-                    // These would end the asker's dialog, which has done no wrong (RFC 5057).
-                    404 | 410 | 416 | 481..=485 | 502 | 604 => Status::FORBIDDEN,
-                    _ => status::across(status::in_dialog(failure)),
-                });
+                let refusal = result.err().map(status::beside_session);
                 if refusal.is_none_or(|refusal| commands.refuse_transfer(asked, refusal).is_err()) {
                     _ = commands.accept_transfer(asked);
                     _ = commands

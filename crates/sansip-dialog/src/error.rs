@@ -87,4 +87,6 @@ pub enum EndReason {
     OfferUnacceptable,
     /// No refresh came in time (RFC 4028 §10).
     SessionExpired,
+    /// The first offer, or its answer, was missing from the message that had to carry it (§13.2.1).
+    NoSession,
 }

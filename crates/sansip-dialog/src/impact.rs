@@ -18,7 +18,13 @@ impl Impact {
     /// The impact of `status` on a request with `method`. A timeout counts as 408.
     pub fn of(method: Method<'_>, status: Status) -> Self {
         match (method, status.code()) {
-            (_, 404 | 410 | 416 | 482..=485 | 502 | 604) => Self::Dialog,
+            // RFC 5057 §5.1 lets these end the dialog whatever the method. But peers also say them
+            // of the target of a REFER, an INFO or a MESSAGE, and of a user in an OPTIONS.
+            (_, 404 | 410 | 416 | 482..=485 | 502 | 604) => match method {
+                Method::INVITE | Method::UPDATE | Method::PRACK | Method::BYE => Self::Dialog,
+                Method::NOTIFY | Method::SUBSCRIBE => Self::Usage,
+                _ => Self::Transaction,
+            },
             // RFC 5057 §5.1, note 8: it only says that the INVITE's transaction is over.
             (Method::CANCEL, 481) => Self::Transaction,
             // RFC 5057 §5.3 exempts OPTIONS and MESSAGE; RFC 3261, the standard, does not.

@@ -9,7 +9,13 @@ use sansip_time::Instant;
 use crate::Side;
 
 /// §4: no interval is shorter, in seconds.
-pub(crate) const FLOOR: u32 = 90;
+const FLOOR: u32 = 90;
+
+/// A refresher keeps even an interval below the floor, down to this, since its peer would hang up.
+pub(crate) const SHORTEST: u32 = 10;
+
+/// No peer makes an interval longer than this, or than our own. It could keep a dead call for years.
+const CEILING: u32 = 7200;
 
 /// In place of a Min-SE that nobody has stated. One that was is always repeated (§7.4).
 const UNSTATED: u32 = 0;
@@ -67,6 +73,11 @@ impl TimerPolicy {
             Some((interval, _)) => interval.min(self.interval.max(minimum)),
             None => self.interval.max(minimum),
         };
+        // A peer that wants a longer one may not refresh in our time, so we do.
+        let (interval, refresher) = match longest(self.interval) {
+            longest if interval > longest => (longest, Side::Local),
+            _ => (interval, refresher),
+        };
         TimerGrant { interval, minimum, refresher, supported, agreed: supported || asked.is_some() }
     }
 }
@@ -80,16 +91,27 @@ pub struct TimerRequest {
 }
 
 impl TimerRequest {
-    /// Raises the request to the Min-SE of a 422, and says whether its interval rose (§7.3).
+    /// Raises the request to the Min-SE of a 422, and says whether it has changed (§7.3).
+    ///
+    /// If that is over two hours and over our own interval, the request asks for no timer instead,
+    /// and we check on the peer at our own pace.
     pub fn raise(&mut self, response: &Message<'_>) -> bool {
+        let before = (self.interval, self.is_silent());
         self.minimum = self.minimum.max(stated_minimum(response));
-        let raised = self.minimum > self.interval;
-        self.interval = self.interval.max(self.minimum);
-        raised
+        self.interval = raised(self.interval, self.minimum);
+        before != (self.interval, self.is_silent())
+    }
+
+    /// Whether the path would refuse any interval that we are willing to keep.
+    fn is_silent(&self) -> bool {
+        self.minimum > self.interval
     }
 
     /// Writes the headers.
     pub fn write(&self, request: &mut Writer<'_>) {
+        if self.is_silent() {
+            return;
+        }
         let refresher = self.refresher.map(|side| match side {
             Side::Local => Refresher::Uac,
             Side::Remote => Refresher::Uas,
@@ -160,6 +182,9 @@ impl SessionTimer {
     /// Starts as the 2xx to our `request` arrives (§7.2).
     pub fn answered(now: Instant, request: TimerRequest, response: &Message<'_>) -> Self {
         let (interval, refresher, agreed) = match session_expires(response) {
+            Some((interval, _)) if interval > longest(request.interval) => {
+                (request.interval, Side::Local, false)
+            }
             Some((interval, Some(Refresher::Uas))) => (interval, Side::Remote, true),
             Some((interval, _)) => (interval, Side::Local, true),
             None => (request.interval, Side::Local, false),
@@ -167,16 +192,16 @@ impl SessionTimer {
         Self::start(now, interval, request.minimum, refresher, agreed)
     }
 
-    /// §11: an interval below the floor would let a peer make us flood the path.
+    /// §11: a tiny interval would let a peer make us flood the path.
     fn start(now: Instant, interval: u32, minimum: u32, refresher: Side, agreed: bool) -> Self {
-        let interval = interval.max(FLOOR);
+        let interval = interval.max(if refresher == Side::Local { SHORTEST } else { FLOOR });
         let expires = now + Duration::from_secs(interval.into());
         Self { expires, interval, minimum, refresher, agreed, refreshes: 0 }
     }
 
     /// What our next INVITE or UPDATE in this dialog asks for (§7.4).
     pub fn request(&self) -> TimerRequest {
-        let interval = self.interval.max(self.minimum);
+        let interval = raised(self.interval.max(FLOOR), self.minimum);
         TimerRequest { interval, minimum: self.minimum, refresher: Some(self.refresher) }
     }
 
@@ -222,6 +247,16 @@ impl SessionTimer {
         self.refreshes += 1;
         Some(TimerDuty::Refresh)
     }
+}
+
+/// The longest interval that a peer may impose on an end that has this one.
+fn longest(interval: u32) -> u32 {
+    interval.max(CEILING)
+}
+
+/// An interval as a Min-SE raises it, unless that is too long.
+fn raised(interval: u32, minimum: u32) -> u32 {
+    if minimum > longest(interval) { interval } else { interval.max(minimum) }
 }
 
 /// §7.2: half the interval.

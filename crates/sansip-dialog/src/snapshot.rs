@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::dialog::{Field, LAST_SEQUENCE};
 use crate::negotiation::State;
 use crate::reliable_sender::Pending;
-use crate::session_timer::FLOOR;
+use crate::session_timer::SHORTEST;
 use crate::{Carrier, Negotiation, Phase, ReliableReceiver, Role, Side};
 
 const PHASES: [Phase; 5] =
@@ -211,7 +211,7 @@ impl SessionTimer {
     pub fn restore(self, at: Moment) -> crate::SessionTimer {
         let Self { expires, interval, minimum, we_refresh, agreed, refreshes } = self;
         let (expires, interval, refresher) =
-            (at.restore(expires), interval.max(FLOOR), side(we_refresh));
+            (at.restore(expires), interval.max(SHORTEST), side(we_refresh));
         crate::SessionTimer { expires, interval, minimum, refresher, agreed, refreshes }
     }
 }

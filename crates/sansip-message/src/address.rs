@@ -28,7 +28,31 @@ pub(crate) struct AddressLayout {
 impl AddressLayout {
     /// Reads all of `bytes`, which are trimmed and no longer than a head.
     pub(crate) fn scan(bytes: &[u8]) -> Result<Self, Cause> {
-        let (uri_layout, start, end, params) = match opening_bracket(bytes)? {
+        match opening_bracket(bytes).and_then(|open| Self::scan_from(bytes, open)) {
+            Ok(layout) => Ok(layout),
+            Err(cause) => Self::scan_past_broken_name(bytes).ok_or(cause),
+        }
+    }
+
+    /// However badly a display name is quoted, the URI is plain if it is the first thing in angle
+    /// brackets that reads as one, and only parameters follow it.
+    #[cold]
+    #[inline(never)]
+    fn scan_past_broken_name(bytes: &[u8]) -> Option<Self> {
+        let is_known = |text: &[u8]| {
+            let scheme = Text::new(grammar::split(text.get(..5).unwrap_or(text), b':').0);
+            text.get(scheme.as_bytes().len()) == Some(&b':')
+                && ["sip", "sips", "tel"].iter().any(|known| scheme.eq_ignore_case(known))
+        };
+        // What starts with a URI has no display name, and may be a list.
+        let mut brackets = memchr::memchr_iter(b'<', bytes).filter(|_| !is_known(bytes));
+        let open = brackets.find(|&open| is_known(from(bytes, open + 1)))?;
+        Self::scan_from(bytes, Some(open)).ok()
+    }
+
+    #[inline(always)]
+    fn scan_from(bytes: &[u8], open: Option<usize>) -> Result<Self, Cause> {
+        let (uri_layout, start, end, params) = match open {
             Some(open) => {
                 let start = Class::SPACE.skip(bytes, open + 1);
                 let (layout, length) = UriLayout::scan(from(bytes, start))?;
@@ -62,12 +86,12 @@ impl AddressLayout {
     }
 }
 
-/// Checks the parameters from `at` to the end, and finds the tag.
+/// Checks the parameters from `at` to the end, and finds the first tag.
 #[inline(always)]
 pub(crate) fn scan_params(bytes: &[u8], at: usize) -> Result<Span, Cause> {
     let mut tag = Span::default();
     let end = params::scan(bytes, at, |kept, start, end| {
-        if kept == Kept::Tag && tag.is_empty() {
+        if kept == Kept::Tag && tag.start == 0 {
             tag = Span::new(start, end);
         }
     })?;
@@ -112,8 +136,18 @@ impl<'a> Address<'a> {
     pub fn display_name(&self) -> Option<Cow<'a, str>> {
         let before_uri = grammar::trim_end(between(self.bytes, 0, self.layout.uri.start.into()));
         let name = Text::new(grammar::trim_end(before_uri.strip_suffix(b"<")?));
-        let name =
-            if name.as_bytes().starts_with(b"\"") { name.unquoted() } else { name.unfolded() };
+        let name = match name.as_bytes() {
+            quoted @ [b'"', ..] if grammar::after_quoted(quoted, 0) == Some(quoted.len()) => {
+                name.unquoted()
+            }
+            broken @ [b'"', ..] => {
+                let is_text = |byte: &u8| *byte != b'"';
+                let start = broken.iter().position(is_text)?;
+                let end = broken.iter().rposition(is_text)? + 1;
+                Text::new(between(broken, start, end)).unfolded()
+            }
+            _ => name.unfolded(),
+        };
         (!name.is_empty()).then(|| text::lossy(name))
     }
 
@@ -129,7 +163,7 @@ impl<'a> Address<'a> {
         Params::new(from(self.bytes, self.layout.params.into()), Style::Header)
     }
 
-    /// The `tag` parameter (§19.3). An empty tag counts as none.
+    /// The first `tag` parameter (§19.3). An empty tag counts as none.
     #[inline]
     pub fn tag(&self) -> Option<Text<'a>> {
         (!self.layout.tag.is_empty()).then(|| Text::new(self.layout.tag.of(self.bytes)))

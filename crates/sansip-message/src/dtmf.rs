@@ -9,7 +9,8 @@ const KEYS: &[u8] = b"0123456789*#ABCD!";
 
 /// One key press, as an INFO carries it in an `application/dtmf-relay` body.
 ///
-/// No RFC defines the type. It has a `Signal` line and, usually, a `Duration` line.
+/// No RFC defines the type. It has a `Signal` line and, usually, a `Duration` line. Some devices
+/// send `application/dtmf` instead, which is the key alone.
 ///
 /// ```
 /// use std::time::Duration;
@@ -31,6 +32,9 @@ impl Dtmf {
     /// The body's media type.
     pub const MEDIA_TYPE: &str = "application/dtmf-relay";
 
+    /// The media type of a body that is the key alone.
+    pub const BARE_MEDIA_TYPE: &str = "application/dtmf";
+
     /// A press of a digit, `*`, `#` or `A` to `D` in either case, or `!` for a hook flash. It
     /// lasts 250 ms, since some devices refuse a body without a duration.
     pub fn new(key: char) -> Result<Self, Cause> {
@@ -45,7 +49,7 @@ impl Dtmf {
         Self { milliseconds: Some(duration.as_millis().try_into().unwrap_or(u32::MAX)), ..self }
     }
 
-    /// Reads a body. Letter case, spaces and other lines do not matter, and the signal may be an
+    /// Reads a body of either type. Letter case, spaces and other lines do not matter, and the signal may be an
     /// event code, such as 10 for `*`.
     pub fn parse(body: &[u8]) -> Result<Self, Cause> {
         let field = |wanted| {
@@ -55,7 +59,7 @@ impl Dtmf {
                 value.filter(|_| Text::new(grammar::trim(name)).eq_ignore_case(wanted))
             })
         };
-        let key = match field("Signal").ok_or(Cause::Dtmf)? {
+        let key = match field("Signal").unwrap_or(body.trim_ascii()) {
             [key] => Some(key),
             code => grammar::number(code).and_then(|code| KEYS.get(usize::try_from(code).ok()?)),
         };

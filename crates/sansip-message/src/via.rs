@@ -60,8 +60,9 @@ impl ViaLayout {
             at,
             #[inline(always)]
             |kept, start, end| match kept {
-                Kept::Branch if self.branch.is_empty() => self.branch = Span::new(start, end),
-                Kept::Received if self.received.is_empty() => self.received = Span::new(start, end),
+                // The first of a name counts even if it is empty, as it does for `Params::get`.
+                Kept::Branch if self.branch.start == 0 => self.branch = Span::new(start, end),
+                Kept::Received if self.received.start == 0 => self.received = Span::new(start, end),
                 Kept::Rport if self.rport.is_none() => {
                     let port = grammar::number(between(bytes, start, end));
                     self.rport = Some(port.and_then(|port| port.try_into().ok()));
@@ -133,7 +134,7 @@ impl<'a> Via<'a> {
         Text::new(Span { start: self.layout.host.start, end: self.layout.params }.of(self.bytes))
     }
 
-    /// The `branch` parameter. An empty branch counts as none.
+    /// The first `branch` parameter. An empty branch counts as none.
     #[inline]
     pub fn branch(&self) -> Option<Text<'a>> {
         (!self.layout.branch.is_empty()).then(|| Text::new(self.layout.branch.of(self.bytes)))

@@ -13,10 +13,13 @@ impl Session {
     /// Each stream is accepted with the codecs in common, in the offer's order and under its
     /// numbers, or else refused with port 0. It is an error if all that are offered would be
     /// refused. An open offer of ours is [rolled back](Self::roll_back), since it lost the glare.
+    ///
+    /// Against §8, an offer may leave `m=` lines out or change their order, as devices do with a
+    /// stream that was refused. The session then has the offer's streams.
     pub fn answer(&mut self, offer: impl AsRef<[u8]>) -> Result<&[u8], NegotiationError> {
         let offer = Description::parse(offer.as_ref())?;
         let (expected, found) = (self.agreed.slots.len(), offer.media_count());
-        if found < expected {
+        if found == 0 && expected > 0 {
             return Err(NegotiationError::MediaCount { expected, found });
         }
 
@@ -74,8 +77,7 @@ impl Session {
         writer: &mut Writer,
     ) -> Result<Slot, NegotiationError> {
         let streams = &self.capabilities.streams;
-        let before = self.agreed.slots.get(index);
-        let own = before.and_then(|slot| slot.stream);
+        let own = self.agreed.slots.get(index).and_then(|slot| slot.stream);
         let free = (0..streams.len() as u8).filter(|candidate| taken & 1 << candidate == 0);
 
         let mut cause = NegotiationError::MediaType;
@@ -85,7 +87,7 @@ impl Session {
                 continue;
             };
             let theirs = media.direction();
-            let before = before.filter(|_| own == Some(candidate));
+            let before = self.agreed.slots.iter().find(|slot| slot.stream == Some(candidate));
             let mut slot = Slot {
                 stream: Some(candidate),
                 // §6.1, and RFC 6337 §5.3: our own hold lasts through the peer's offers.

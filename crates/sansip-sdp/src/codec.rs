@@ -28,6 +28,17 @@ pub(crate) enum Role {
     Auxiliary,
 }
 
+pub(crate) fn role_of(name: &[u8]) -> Role {
+    let is = |other: &&str| name.eq_ignore_ascii_case(other.as_bytes());
+    if is(&"telephone-event") {
+        Role::Events
+    } else if ["CN", "red", "rtx", "ulpfec", "flexfec"].iter().any(is) {
+        Role::Auxiliary
+    } else {
+        Role::Media
+    }
+}
+
 // Not a `const fn`: only a constant that is a literal lets `&[Codec::PCMU]` be `'static`.
 macro_rules! narrowband {
     ($name:literal, $number:literal, $parameters:literal, $role:expr) => {
@@ -76,14 +87,7 @@ impl Codec {
         if clock_rate == 0 || channels == 0 {
             return Err(CapabilityError::Zero);
         }
-        let is = |other: &&str| name.eq_ignore_ascii_case(other);
-        let role = if is(&"telephone-event") {
-            Role::Events
-        } else if ["CN", "red", "rtx", "ulpfec", "flexfec"].iter().any(is) {
-            Role::Auxiliary
-        } else {
-            Role::Media
-        };
+        let role = role_of(name.as_bytes());
         let parameters = Cow::Borrowed("");
         let mut codec = Self { name, parameters, clock_rate, channels, usual_number: None, role };
         codec.usual_number = (0..96).find(|&n| static_mapping(n).is_some_and(|map| codec.is(map)));

@@ -143,8 +143,8 @@ pub enum NegotiationError {
     /// The stream has no codec of ours.
     #[error("no codec in common")]
     Codec,
-    /// An answer has more or fewer `m=` lines than its offer (RFC 3264 §6), or an offer has fewer
-    /// than the session (§8).
+    /// An answer or a later offer has no `m=` line (RFC 3264 §6, §8), or an answer has some where
+    /// its offer had none.
     #[error("{found} m= lines where {expected} are needed")]
     #[non_exhaustive]
     MediaCount {

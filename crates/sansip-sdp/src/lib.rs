@@ -62,6 +62,7 @@ mod negotiated;
 mod offer;
 mod origin;
 mod payload;
+mod reuse;
 mod revision;
 mod session;
 mod word;

@@ -84,6 +84,12 @@ impl<'a> Section<'a> {
         self.bytes.get(span.detail.into()..span.end.into())
     }
 
+    /// What each attribute about `topic` says.
+    pub(crate) fn all_about(self, topic: Topic) -> impl Iterator<Item = &'a [u8]> {
+        let spans = self.spans.iter().filter(move |span| span.topic == topic);
+        spans.filter_map(move |span| self.bytes.get(span.detail.into()..span.end.into()))
+    }
+
     pub(crate) fn connection(self) -> Option<Connection<'a>> {
         Connection::parse(self.values(b'c').next()?)
     }

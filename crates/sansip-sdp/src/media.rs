@@ -91,6 +91,11 @@ impl<'a> Media<'a> {
         given.and_then(RtpMap::parse).or_else(|| static_mapping(payload_type))
     }
 
+    /// Each meaning that its `a=rtpmap` lines give a payload type. Only a faulty device has several.
+    pub(crate) fn rtpmaps(&self, payload_type: u8) -> impl Iterator<Item = RtpMap<'a>> + use<'a> {
+        self.section.all_about(Topic::RtpMap(payload_type)).filter_map(RtpMap::parse)
+    }
+
     /// The parameters in a payload type's `a=fmtp`.
     pub fn fmtp(&self, payload_type: u8) -> Option<&'a [u8]> {
         self.section.about(Topic::Fmtp(payload_type)).map(word::trim_start).map(word::trim_end)

@@ -3,13 +3,16 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use smallvec::SmallVec;
+
 use crate::codec::Role;
 use crate::description::Description;
 use crate::error::NegotiationError;
-use crate::media::MediaLine;
+use crate::media::{Media, MediaLine};
 use crate::negotiated::Slot;
 use crate::payload::{Formats, PayloadTypes};
 use crate::session::{Local, Offered, Session, Slots};
+use crate::word;
 use crate::writer::Writer;
 
 impl Session {
@@ -43,19 +46,23 @@ impl Session {
     ///
     /// With no offer open, it is a new answer to our current [description](Self::description):
     /// from another fork, or to a refresh that sent the same bytes again.
+    ///
+    /// Against §6, an answer may leave `m=` lines out, add some, or change their order. Its streams
+    /// are then matched by their media types, and one that it lacks counts as refused.
     pub fn take_answer(&mut self, answer: impl AsRef<[u8]>) -> Result<(), NegotiationError> {
         self.description().ok_or(NegotiationError::NoOffer)?;
         let answer = Description::parse(answer.as_ref())?;
         let mut slots = self.current().slots.clone();
         let (expected, found) = (slots.len(), answer.media_count());
-        // Old devices leave out the last streams, where they should refuse them.
-        if found > expected || (found == 0 && expected > 0) {
+        if (found == 0) != (expected == 0) {
             return Err(NegotiationError::MediaCount { expected, found });
         }
 
         slots.iter_mut().for_each(|slot| slot.agreement = None);
         let mut refusal = None;
-        for (slot, media) in slots.iter_mut().zip(answer.media()) {
+        let places = places_in(&answer, &self.current().bytes);
+        for (slot, place) in slots.iter_mut().zip(places) {
+            let Some(media) = place.and_then(|place| answer.media().nth(place)) else { continue };
             let stream = slot.stream.and_then(|at| self.capabilities.streams.get(usize::from(at)));
             if let Some(stream) = stream.filter(|_| media.port() != 0) {
                 let agreed =
@@ -65,7 +72,10 @@ impl Session {
         }
         let was_offered = slots.iter().any(|slot| slot.stream.is_some());
         if was_offered && slots.iter().all(|slot| slot.agreement.is_none()) {
-            return Err(refusal.unwrap_or(NegotiationError::AllRefused));
+            let has_other = answer.media().any(|media| media.port() != 0);
+            let otherwise =
+                if has_other { NegotiationError::MediaType } else { NegotiationError::AllRefused };
+            return Err(refusal.unwrap_or(otherwise));
         }
 
         if let Some(offered) = self.offered.take_if(|offered| !offered.is_refused) {
@@ -122,6 +132,24 @@ impl Session {
         let local = Local { bytes: self.seal(writer), slots, holding };
         &self.offered.insert(Box::new(Offered { local, is_refused: false })).local.bytes
     }
+}
+
+/// For each `m=` line of our offer, the one of `answer` that answers it: that in the same place,
+/// or else the first of its media type that answers no other.
+fn places_in(answer: &Description<'_>, offer: &[u8]) -> SmallVec<[Option<usize>; 4]> {
+    let is_like = |media: &Media<'_>, line: &MediaLine<'_>| word::same(media.head.kind, line.kind);
+    let mut theirs = answer.media();
+    let same_place = |(index, line)| theirs.next().filter(|it| is_like(it, &line)).map(|_| index);
+    let mut places: SmallVec<[_; 4]> = media_lines(offer).enumerate().map(same_place).collect();
+    for (index, line) in media_lines(offer).enumerate() {
+        if places[index].is_none() {
+            let is_free = |at| !places.contains(&Some(at));
+            let free =
+                answer.media().enumerate().find(|(at, it)| is_like(it, &line) && is_free(*at));
+            places[index] = free.map(|(at, _)| at);
+        }
+    }
+    places
 }
 
 /// The `m=` lines of a description that we wrote.

@@ -34,8 +34,10 @@ impl PayloadTypes {
         let mut common = Formats::new();
         for number in media.payload_types() {
             self.mark(number);
+            let ours = |map| stream.codecs().iter().position(|c| c.is(map)).map(|at| at as u8);
             let codec = match media.rtpmap(number) {
-                Some(map) => stream.codecs().iter().position(|c| c.is(map)).map(|at| at as u8),
+                // Devices map one number twice, as to telephone-event at two clock rates.
+                Some(map) => ours(map).or_else(|| media.rtpmaps(number).skip(1).find_map(ours)),
                 // Devices leave out a mapping that the session already has.
                 None => self.codec(number),
             };

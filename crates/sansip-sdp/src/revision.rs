@@ -3,6 +3,7 @@
 
 use crate::description::Description;
 use crate::error::EditError;
+use crate::line::Line;
 
 /// How a description stands to the previous one from the same side.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +34,12 @@ impl Description<'_> {
         } else {
             Revision::WrongVersion
         }
+    }
+
+    /// Whether the two differ in nothing but their `o=` lines.
+    pub fn has_same_content(&self, other: &Description<'_>) -> bool {
+        let is_content = |line: &Line<'_>| line.kind().is_some_and(|kind| kind != 'o');
+        self.lines().filter(is_content).eq(other.lines().filter(is_content))
     }
 
     /// Makes this the successor of `previous`, the last description sent to the same peer. It

@@ -52,6 +52,7 @@ impl Endings {
             EndReason::OfferUnacceptable => "offer unacceptable",
             EndReason::DialogLost(_) => "dialog lost",
             EndReason::SessionExpired => "session expired",
+            EndReason::NoSession => "no session",
             EndReason::Replaced => "replaced",
             EndReason::ShutDown => "shut down",
             _ => "other",

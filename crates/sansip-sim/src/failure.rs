@@ -47,6 +47,8 @@ pub enum Invariant {
     Secrecy,
     /// Each change, transfer and request has one outcome, and each offer one decision or withdrawal.
     Outcomes,
+    /// Each answer, also one that a B2BUA makes up, is a valid answer to its offer (RFC 3264 §6).
+    ValidAnswer,
 }
 
 impl fmt::Display for Invariant {
@@ -71,6 +73,7 @@ impl fmt::Display for Invariant {
             Self::Custom(name) => name,
             Self::Secrecy => "no secret reaches a stranger",
             Self::Outcomes => "all that is started has one outcome",
+            Self::ValidAnswer => "each answer is valid for its offer",
         })
     }
 }

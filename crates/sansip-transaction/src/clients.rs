@@ -118,6 +118,25 @@ impl<F: Flow, U> Clients<F, U> {
         Some(self.start(now, key, &cancel, flow, user, send))
     }
 
+    /// Sends the CANCEL of an INVITE again, on the INVITE's present flow, because the connection
+    /// that had it has broken. Nothing happens unless the INVITE is cancelled and has no final
+    /// response.
+    pub fn repeat_cancel(
+        &mut self,
+        invite: ClientId,
+        extra: &Headers,
+        send: &mut impl FnMut(F, &[u8]),
+    ) {
+        if let Some(entry) = self.table.entries.get(invite.0)
+            && let Client::Invite(machine) = &entry.machine
+            && let Some((_, cancel)) =
+                machine.cancelled().and_then(|it| hop_by_hop::cancel(it, extra))
+        {
+            self.table.retransmissions += 1;
+            send(entry.flow, &cancel);
+        }
+    }
+
     /// The transaction that sent `message`, or that it is a response to (§17.1.3).
     pub fn find(&self, message: &Message<'_>) -> Option<ClientId> {
         let key = Key::client(message.via().branch()?.as_bytes(), message.method());

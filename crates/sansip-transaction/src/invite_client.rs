@@ -97,6 +97,11 @@ impl InviteClient {
         *until = Some(step.now + step.timing.timeout());
         Some(invite)
     }
+
+    /// The INVITE, if it is cancelled and awaits its final response.
+    pub(crate) fn cancelled(&self) -> Option<&[u8]> {
+        if let Proceeding { invite, cancelled_until: Some(_) } = self { Some(invite) } else { None }
+    }
 }
 
 impl Machine for InviteClient {

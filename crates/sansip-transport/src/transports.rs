@@ -230,6 +230,13 @@ impl<W: Copy + Ord> Transports<W> {
         !flow.transport().is_reliable() || self.connections.of(flow).is_some()
     }
 
+    /// Whether the flow has a connection that is already made. Its peer may have dropped that
+    /// without a word, so a request that breaks it is worth a try on a new one.
+    #[inline]
+    pub fn is_established(&self, flow: Flow) -> bool {
+        self.connections.of(flow).is_some_and(|connection| connection.connecting_since.is_none())
+    }
+
     /// The TCP destination for a request of `len` bytes that is too large for UDP
     /// (RFC 3261 §18.1.1), unless [`Config::stay_on_udp`] is set.
     ///

@@ -1,5 +1,8 @@
 //! What the transport layer reads from Via, and writes into Via and Contact.
 
+use alloc::string::ToString;
+use core::net::SocketAddr;
+
 use sansip_message::{Host, ParamsIter, ValueWriter, Via};
 
 use crate::{Flow, Transport, Transports};
@@ -114,19 +117,38 @@ impl<W: Copy + Ord> Transports<W> {
         if local.transport == Transport::Tcp && !local.is_listening() && !sips {
             local = self.locals.udp_beside(local).unwrap_or(local);
         }
-        out.text(if sips { "<sips:" } else { "<sip:" });
-        if let Some(user) = user.filter(|user| !user.is_empty()) {
-            out.text(user).text("@");
-        }
-        out.text(local.sent_by.as_bytes());
-        out.text(match local.transport {
-            Transport::Udp => ">",
-            Transport::Tcp => ";transport=tcp>",
-            // RFC 3261 §26.2.2 deprecates the parameter, but a sip: URI has no other way to say it.
-            Transport::Tls if sips => ">",
-            Transport::Tls => ";transport=tls>",
-            Transport::Ws | Transport::Wss => ";transport=ws>",
+        write_contact(local.transport, user, sips, out, |out| {
+            _ = out.text(local.sent_by.as_bytes())
         });
+    }
+
+    /// As [`write_contact`](Self::write_contact), with the address at which a NAT shows `flow`.
+    pub fn write_public_contact(
+        &self,
+        (flow, address): (Flow, SocketAddr),
+        user: Option<&[u8]>,
+        sips: bool,
+        out: &mut ValueWriter<'_>,
+    ) {
+        write_contact(flow.transport(), user, sips, out, |out| _ = out.text(address.to_string()));
+    }
+
+    /// Our address as the peer on `flow` sees it, by the top Via of its response, if a NAT has
+    /// changed it to one that we do not advertise (RFC 3261 §18.2.1, RFC 3581 §4).
+    pub fn public_address(&self, flow: Flow, via: Via<'_>) -> Option<SocketAddr> {
+        let own = self.local(flow);
+        let (named, rport) = (via.port().unwrap_or(own.port()), via.rport().flatten());
+        let ip = match (via.received(), via.host()) {
+            (Some(ip), _) | (None, Host::Ip(ip)) => ip.to_canonical(),
+            (None, Host::Name(_)) => return None,
+        };
+        let is_own = ip == own.ip().to_canonical() && rport.is_none_or(|port| port == own.port());
+        // A connection leaves from another port than we advertise, behind a NAT or not.
+        let is_advertised = via.host() == Host::Ip(ip)
+            && (flow.transport().is_reliable() || rport.is_none_or(|port| port == named));
+        let public = SocketAddr::new(ip, rport.unwrap_or(named));
+        let is_usable = !ip.is_unspecified() && !ip.is_multicast() && public.port() != 0;
+        (is_usable && !is_own && !is_advertised).then_some(public)
     }
 
     /// How we name ourselves on `flow`.
@@ -134,4 +156,27 @@ impl<W: Copy + Ord> Transports<W> {
     pub fn host(&self, flow: Flow) -> Host<'_> {
         self.locals.get(flow.local).host.as_host()
     }
+}
+
+#[inline(always)]
+fn write_contact(
+    transport: Transport,
+    user: Option<&[u8]>,
+    sips: bool,
+    out: &mut ValueWriter<'_>,
+    write_host_port: impl FnOnce(&mut ValueWriter<'_>),
+) {
+    out.text(if sips { "<sips:" } else { "<sip:" });
+    if let Some(user) = user.filter(|user| !user.is_empty()) {
+        out.text(user).text("@");
+    }
+    write_host_port(out);
+    out.text(match transport {
+        Transport::Udp => ">",
+        Transport::Tcp => ";transport=tcp>",
+        // RFC 3261 §26.2.2 deprecates the parameter, but a sip: URI has no other way to say it.
+        Transport::Tls if sips => ">",
+        Transport::Tls => ";transport=tls>",
+        Transport::Ws | Transport::Wss => ";transport=ws>",
+    });
 }

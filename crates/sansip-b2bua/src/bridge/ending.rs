@@ -2,7 +2,7 @@
 
 use sansip_endpoint::{EndReason, Error, HangUp, Reply};
 use sansip_message::header::Reason;
-use sansip_message::{Message, Status};
+use sansip_message::{Message, Method, Status};
 
 use super::{Bridge, Inbox, Scope};
 use crate::Party;
@@ -36,11 +36,10 @@ impl Bridge {
         message: Option<&Message<'_>>,
     ) {
         let mut hang_up = HangUp::new().reject_with(Status::TEMPORARILY_UNAVAILABLE);
-        if let Some(message) = message.filter(|message| message.is_request()) {
-            hang_up = scope
-                .settings
-                .headers
-                .copy(message, hang_up, |hang_up, name, value| hang_up.header(name, value));
+        if let Some(message) =
+            message.filter(|it| matches!(it.method(), Method::BYE | Method::CANCEL))
+        {
+            hang_up = scope.settings.crossing.copy(message, None, hang_up);
         }
         let own = matches!(reason, EndReason::ShutDown | EndReason::HungUp | EndReason::Unanswered);
         self.close(scope, if own { Party::B2bua } else { party }, reason, &hang_up);

@@ -9,6 +9,7 @@ mod inbox;
 mod negotiating;
 mod redirects;
 mod relay;
+mod replacing;
 mod requests;
 mod ringing;
 mod search;
@@ -99,7 +100,7 @@ impl Bridge {
             search: Some(Box::new(Search::new(
                 caller,
                 invite,
-                &settings.headers,
+                &settings.crossing,
                 now + settings.route_timeout,
             ))),
             pairs: SmallVec::new(),

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use sansip_endpoint::{Change, Failure, ForkId, Instant, OfferId, Reply};
 use sansip_message::{Message, Method, Status};
+use sansip_sdp::Description;
 
 use super::relay::{Input, Output};
 use super::ringing::Early;
@@ -69,10 +70,7 @@ impl Bridge {
         };
         let mut change = Change::ask_for_offer().without_retry();
         if let Some(request) = request {
-            change = scope
-                .settings
-                .headers
-                .copy(request, change, |change, name, value| change.header(name, value));
+            change = scope.settings.crossing.copy(request, None, change);
         }
         // RFC 6141 §3.4: the endpoint asks because this end has undone what it had agreed to.
         if request.is_none() {
@@ -125,7 +123,12 @@ impl Bridge {
         if let Output::PassFailure(offer) = pair.step(scope, Input::ChangeFailed(party)) {
             let reply = match failure {
                 Failure::NoDescription => Status::NOT_ACCEPTABLE_HERE.into(),
-                _ => status::relay(status::in_dialog(failure), message, &scope.settings.headers),
+                _ => status::relay(
+                    status::in_dialog(failure),
+                    message,
+                    None,
+                    &scope.settings.crossing,
+                ),
             };
             self.refuse_with(scope, offer, reply);
         }
@@ -188,14 +191,18 @@ impl Bridge {
         let Some((party, pair)) = self.pair(from) else {
             return self.refuse(scope, offer, Status::NOT_ACCEPTABLE_HERE);
         };
+        let sdp = following(scope, pair.opposite(party), sdp);
         // If whoever wanted this offer has given up, it gets it all the same: it must be answered.
+        let crossing = &scope.settings.crossing;
+        let reply = || {
+            crossing
+                .body(message, Some(sdp.clone()))
+                .into_iter()
+                .fold(Status::OK.into(), Reply::body)
+        };
         let taken = matches!(pair.step(scope, Input::OfferRewritten), Output::PassOffer(Some(wanted))
-            if scope.commands.accept_offer(wanted, sdp.as_slice()).is_ok());
-        let change = scope.settings.headers.copy(
-            message,
-            Change::offer(sdp).without_retry(),
-            |change, name, value| change.header(name, value),
-        );
+            if scope.commands.accept_offer(wanted, reply()).is_ok());
+        let change = crossing.copy(message, Some(sdp), Change::ask_for_offer().without_retry());
         let change = if message.method() == Method::INVITE { change } else { change.by_update() };
         match taken || !overtaken && scope.commands.change(pair.opposite(party), change).is_ok() {
             true => _ = pair.step(scope, Input::OfferPassed(party, offer)),
@@ -211,10 +218,8 @@ impl Bridge {
         message: &Message<'_>,
         sdp: Vec<u8>,
     ) {
-        let reply = scope
-            .settings
-            .headers
-            .copy(message, Reply::from(sdp), |reply, name, value| reply.header(name, value));
+        let sdp = following(scope, offer.fork(), sdp);
+        let reply = scope.settings.crossing.copy(message, Some(sdp), Reply::new(Status::OK));
         let Some((party, pair)) = self.pair(from) else { return };
         let callee = pair.callee;
         let input = match scope.commands.accept_offer(offer, reply) {
@@ -228,7 +233,7 @@ impl Bridge {
         }
     }
 
-    /// Turns an offer down. One that cannot be refused is answered as the last was.
+    /// Turns an offer down. One that cannot be refused is answered with what is left of the last.
     fn refuse(&mut self, scope: &mut Scope<'_, '_>, offer: OfferId, status: Status) {
         self.refuse_with(scope, offer, status::in_dialog(Failure::Status(status)).into());
     }
@@ -264,4 +269,18 @@ impl Bridge {
             _ => false,
         })
     }
+}
+
+/// RFC 3264 §8: a peer ignores a description whose version has not risen. The other end knows
+/// nothing of the versions that our own answers have used up.
+fn following(scope: &Scope<'_, '_>, to: ForkId, sdp: Vec<u8>) -> Vec<u8> {
+    let raised = || {
+        let last = Description::parse(scope.commands.endpoint().local_description(to)?).ok()?;
+        let mut next = Description::parse(&sdp).ok()?;
+        let due = last.origin().version()?.checked_add((!next.has_same_content(&last)).into())?;
+        let is_behind =
+            next.origin().is_same_session(last.origin()) && next.origin().version()? < due;
+        is_behind.then(|| next.set_version(due).ok().map(|()| next.into_bytes()))?
+    };
+    raised().unwrap_or(sdp)
 }

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use sansip_endpoint::{Failure, ForkId, InboundId, Request, RequestId, Transfer, TransferId};
-use sansip_message::{Body, Message, Status, UriBuf};
+use sansip_message::{HeaderName, Message, Status, UriBuf};
 
 use super::{Bridge, Scope};
 use crate::status;
@@ -30,14 +30,7 @@ impl Bridge {
         inbound: InboundId,
         request: &Message<'_>,
     ) {
-        let mut copy = scope.settings.headers.copy(
-            request,
-            Request::new(request.method()),
-            |copy, name, value| copy.header(name, value),
-        );
-        if let Some(body) = body_of(request) {
-            copy = copy.body(body);
-        }
+        let copy = scope.settings.crossing.copy(request, None, Request::new(request.method()));
         let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
         match to.and_then(|to| scope.commands.send_in(to, copy).ok()) {
             Some(sent) => self.relayed.add(sent, inbound),
@@ -53,14 +46,8 @@ impl Bridge {
         response: Option<&Message<'_>>,
     ) {
         let Some(inbound) = self.relayed.take(sent) else { return };
-        let mut reply = status::relay(
-            result.unwrap_or_else(status::in_dialog),
-            response,
-            &scope.settings.headers,
-        );
-        if let Some(body) = response.and_then(body_of) {
-            reply = reply.body(body);
-        }
+        let status = result.unwrap_or_else(status::beside_session);
+        let reply = status::relay(status, response, None, &scope.settings.crossing);
         _ = scope.commands.respond(inbound, reply);
     }
 
@@ -74,15 +61,12 @@ impl Bridge {
     ) {
         // In an attended transfer the target has the Call-ID and tags of a leg on the asker's side.
         let target = scope.commands.endpoint().conceal_replaces(&target).unwrap_or(target);
-        let policy = &scope.settings.headers;
-        let copy =
-            policy.copy(refer, Transfer::to(target), |copy, name, value| copy.header(name, value));
+        let mut copy = scope.settings.crossing.copy(refer, None, Transfer::to(target));
+        let subscribes = refer.header(HeaderName::from_static("Refer-Sub"));
+        if subscribes.is_some_and(|wish| wish.eq_ignore_case("false")) {
+            copy = copy.without_subscription();
+        }
         let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
         scope.transfers.relay(scope.commands, asked, copy, to);
     }
-}
-
-/// SDP outside an offer or an answer has passed no rewrite, and would show its side's addresses.
-fn body_of(message: &Message<'_>) -> Option<Body> {
-    message.content().filter(|body| body.session_description().is_none()).map(|body| body.to_body())
 }

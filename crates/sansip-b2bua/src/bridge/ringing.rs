@@ -66,17 +66,22 @@ impl Bridge {
         let (Some(search), Some(status)) = (&mut self.search, response.status()) else { return };
         let Some(leg) = search.legs.iter_mut().find(|leg| leg.call == call) else { return };
         leg.heard = true;
-        let mut reply = status::relay(status, Some(response), &scope.settings.headers);
-        let pair = self.pairs.iter().find(|pair| Some(pair.callee) == callee);
-        if let Some(early) = pair
-            .and_then(|pair| search.early(pair.callee))
-            .filter(|_| response.session_description().is_some())
-        {
-            reply = reply.sdp(early.rewritten.clone());
-        }
-        let own = pair.map(|pair| pair.caller).unwrap_or(search.first);
-        if scope.commands.progress(own, reply.clone()) == Err(Error::NoSuchFork) && pair.is_none() {
-            _ = scope.commands.progress(self.id.caller(), reply);
+        let pair = self.pairs.iter_mut().find(|pair| Some(pair.callee) == callee);
+        let early = pair.as_ref().and_then(|pair| search.early(pair.callee));
+        let sdp = early.filter(|_| response.session_description().is_some());
+        let sdp = sdp.map(|early| early.rewritten.clone());
+        let reply = status::relay(status, Some(response), sdp, &scope.settings.crossing);
+        let own = pair.as_ref().map_or(search.first, |pair| pair.caller);
+        match (scope.commands.progress(own, reply.clone()), pair) {
+            (Err(Error::NoSuchFork), None) => _ = scope.commands.progress(self.id.caller(), reply),
+            // The callee has moved its early media. To a caller that takes a new dialog (§13.2.1).
+            (Err(Error::DescriptionChanged), Some(pair)) if self.branches < MOST_BRANCHES => {
+                if let Ok(fork) = scope.commands.fork(self.id.caller()) {
+                    (pair.caller, self.branches) = (fork, self.branches + 1);
+                    _ = scope.commands.progress(fork, reply);
+                }
+            }
+            _ => {}
         }
     }
 
@@ -108,15 +113,10 @@ impl Bridge {
             pair.step(scope, Input::Diverged(Party::Callee));
         }
 
-        let mut reply = status::relay(
-            response.status().unwrap_or(Status::OK),
-            Some(&response),
-            &scope.settings.headers,
-        );
-        let status = reply.status();
-        if let Some(early) = search.early.iter_mut().find(|early| early.callee == callee) {
-            reply = reply.sdp(core::mem::take(&mut early.rewritten));
-        }
+        let early = search.early.iter_mut().find(|early| early.callee == callee);
+        let sdp = early.map(|early| core::mem::take(&mut early.rewritten));
+        let status = response.status().unwrap_or(Status::OK);
+        let reply = status::relay(status, Some(&response), sdp, &scope.settings.crossing);
         let others = search.legs.len() > 1;
         let hang_up = if others {
             HangUp::new().reason(Reason::sip(Status::OK).with_text("Call completed elsewhere"))

@@ -4,21 +4,21 @@ use alloc::boxed::Box;
 use alloc::string::ToString;
 use alloc::vec::Vec;
 
-use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant};
+use sansip_endpoint::{CallId, EndReason, Error, Failure, ForkId, HangUp, Instant, Invite};
 use sansip_message::header::MaxForwards;
-use sansip_message::{AddressBuf, HeaderName, Headers, Host, Message, Status, UriBuf};
+use sansip_message::{AddressBuf, Body, HeaderName, Headers, Message, Status, UriBuf};
 
 use super::negotiating::AfterRewrite;
 use super::ringing::Early;
 use super::step::Step;
 use super::{Bridge, Scope};
+use crate::addressing::{hops_of, identity_for};
+use crate::crossing::Crossing;
 use crate::loops::{History, Passage, Passages, Verdict};
 use crate::policy::MAX_BREADTH;
 use crate::route::Stage;
-use crate::{HeaderPolicy, Party, Route, Target, status};
+use crate::{Party, Route, Target, status};
 
-/// RFC 7332 §5: the Max-Forwards that we send for a request without one.
-const FIRST_HOPS: u8 = 70;
 /// RFC 5393 §5.3.3: the Max-Breadth of a request without one, and the most that we grant.
 const WIDEST: u8 = 60;
 
@@ -85,23 +85,16 @@ impl Search {
     pub(super) fn new(
         first: ForkId,
         invite: &Message<'_>,
-        policy: &HeaderPolicy,
+        crossing: &Crossing,
         until: Instant,
     ) -> Self {
-        let headers = policy.copy(invite, Headers::new(), |mut headers, name, value| {
-            _ = HeaderName::new(name).and_then(|name| headers.push(name, value));
-            headers
-        });
         let offer = invite.session_description().map(<[u8]>::to_vec);
         let mut options =
             invite.values(HeaderName::SUPPORTED).chain(invite.values(HeaderName::REQUIRE));
         Self {
             from: invite.from().to_buf(),
-            headers,
-            hops: invite
-                .get::<MaxForwards>()
-                .and_then(Result::ok)
-                .map_or(FIRST_HOPS + 1, |hops| hops.0),
+            headers: crossing.headers_of(invite),
+            hops: hops_of(invite),
             breadth: (invite.header(MAX_BREADTH).and_then(|breadth| breadth.number()))
                 .map_or(WIDEST, |breadth| breadth.min(WIDEST.into()) as u8),
             prack: offer.is_some() || options.any(|option| option.eq_ignore_case("100rel")),
@@ -137,30 +130,6 @@ impl Search {
         if self.best.as_ref().is_none_or(|best| failure.rank() <= best.rank()) {
             self.best = Some(failure);
         }
-    }
-
-    /// The caller's name, user and domain, and nothing that shows its network.
-    fn identity_for(&self, target: &UriBuf) -> AddressBuf {
-        let caller = self.from.as_address();
-        let uri = match (caller.uri().host(), target.as_uri().host()) {
-            (Some(Host::Ip(_)), host) => {
-                UriBuf::sip(host.unwrap_or(Host::Name("anonymous.invalid")))
-            }
-            (Some(domain), _) => UriBuf::sip(domain),
-            (None, _) => return named(caller.uri().to_address_uri(), &self.from),
-        };
-        let uri = uri.with_user(caller.uri().unescaped_user().unwrap_or_default());
-        match caller.uri().params().get("user").is_some_and(|kind| kind.eq_ignore_case("phone")) {
-            true => named(uri.with_param("user", Some("phone")), &self.from),
-            false => named(uri, &self.from),
-        }
-    }
-}
-
-fn named(uri: UriBuf, like: &AddressBuf) -> AddressBuf {
-    match like.as_address().display_name() {
-        Some(name) => AddressBuf::new(uri).with_name(&name),
-        None => AddressBuf::new(uri),
     }
 }
 
@@ -262,7 +231,7 @@ impl Bridge {
                     search.best.take().unwrap_or(TargetFailure::own(Status::NOT_FOUND));
                 self.reject(
                     scope,
-                    status::relay(status, response.as_deref(), &scope.settings.headers),
+                    status::relay(status, response.as_deref(), None, &scope.settings.crossing),
                     by,
                     reason,
                 );
@@ -304,18 +273,23 @@ impl Bridge {
         offer: Result<Option<Vec<u8>>, Status>,
     ) {
         let Some(search) = &mut self.search else { return };
-        let (invite, target) = target.into_invite(|target| search.identity_for(target));
+        let (invite, target) =
+            target.into_invite(|target| identity_for(search.from.as_address(), target));
         let invite = invite.typed_header(&MaxForwards(search.hops.saturating_sub(1)));
         let invite = search
             .headers
             .iter()
             .fold(invite, |invite, (name, value)| invite.header(name.as_str(), value));
-        let invite = match offer {
-            Ok(Some(offer)) => invite.offer(offer),
-            Ok(None) if search.prack => invite,
-            Ok(None) => invite.without_prack(),
+        let offer = match offer {
+            Ok(offer) => offer,
             Err(status) => return search.note(TargetFailure::own(status)),
         };
+        let body = match scope.commands.endpoint().pending_invite(self.id.caller()) {
+            Some((callers, _)) => scope.settings.crossing.body(callers, offer),
+            None => offer.map(Body::sdp),
+        };
+        let invite = body.into_iter().fold(invite, Invite::body);
+        let invite = if search.prack { invite } else { invite.without_prack() };
         match scope.commands.dial(invite) {
             Ok(call) => {
                 scope.add_leg(call, self.id);
@@ -345,7 +319,13 @@ impl Bridge {
             return;
         };
         let status = match reason {
+            // RFC 3891 §7.1: somebody has picked the call up, so its search is over.
+            EndReason::Replaced => {
+                let reply = Status::REQUEST_TERMINATED.into();
+                return self.reject(scope, reply, Party::Callee, reason);
+            }
             EndReason::Failed(failure) => failure.status(),
+            EndReason::NoSession => Status::BAD_GATEWAY,
             EndReason::ShutDown => Status::SERVICE_UNAVAILABLE,
             _ => Status::TEMPORARILY_UNAVAILABLE,
         };

@@ -35,6 +35,9 @@ pub(crate) struct Answer {
     #[arg(long, value_name = "D", value_parser = value::expiry, default_value = "1h")]
     #[arg(requires = "register")]
     expires: Duration,
+    /// Register our own address, even if the registrar sees us at another behind a NAT
+    #[arg(long, requires = "register")]
+    keep_contact: bool,
     #[command(flatten)]
     script: ScriptOptions,
     #[command(flatten)]
@@ -45,7 +48,17 @@ pub(crate) struct Answer {
 
 impl Answer {
     pub(super) fn run(self) -> Verdict {
-        let Self { ring_for, reject, echo, register, expires, script, access, mut common } = self;
+        let Self {
+            ring_for,
+            reject,
+            echo,
+            register,
+            expires,
+            keep_contact,
+            script,
+            access,
+            mut common,
+        } = self;
         if access.check {
             return common.describe(&access, &mut common.output.console());
         }
@@ -66,7 +79,9 @@ impl Answer {
             phone.report_streams = true;
         }
         phone.headers_are_private = register.is_some();
-        let account = register.map(|address| Account::new(address, expires, &phone.headers));
+        let corrects = !keep_contact && common.network.advertised_host().is_none();
+        let account =
+            register.map(|it| Account::new(it, expires, &phone.headers).behind_nat(corrects));
         let answerer = Answerer::new(phone, Manner { ring_for, reject }, account);
         Runner::bind(&common, answerer.configure(config), Part::Server)?
             .run(answerer, |report| echo.iter().for_each(|echo| echo.watch(report)))

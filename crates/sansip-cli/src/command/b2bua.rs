@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
-use sansip_b2bua::HeaderPolicy;
+use sansip_b2bua::{BodyPolicy, HeaderPolicy};
 use sansip_message::{HeaderName, UriBuf};
 use sansip_redis::Store;
 
@@ -39,6 +39,13 @@ pub(crate) struct B2bua {
     /// Let this header cross, or with a * at the end all that start so; repeatable
     #[arg(long, value_name = "PATTERN", value_parser = pattern)]
     pass_header: Vec<String>,
+    /// Let body parts of this type cross beside the SDP, such as application/isup or text/*;
+    /// repeatable. A location crosses by default
+    #[arg(long, value_name = "TYPE", value_parser = media_type)]
+    pass_body: Vec<String>,
+    /// Keep body parts of this type from crossing, such as application/pidf+xml; repeatable
+    #[arg(long, value_name = "TYPE", value_parser = media_type)]
+    block_body: Vec<String>,
     /// Anchor the media in the rtpengine whose ng port this is
     #[arg(long, value_name = "IP:PORT", value_parser = |text: &str| value::socket_address(text, 2223))]
     rtpengine: Option<SocketAddr>,
@@ -66,6 +73,17 @@ fn pattern(text: &str) -> Result<String, String> {
     }
 }
 
+fn media_type(text: &str) -> Result<String, String> {
+    let is_name = |name: &str| !name.contains('*') && HeaderName::new(name).is_ok();
+    match text.split_once('/') {
+        Some(("*", "*")) => Ok(text.into()),
+        Some((kind, subtype)) if is_name(kind) && (subtype == "*" || is_name(subtype)) => {
+            Ok(text.into())
+        }
+        _ => Err("expected a media type, such as application/isup, text/* or */*".into()),
+    }
+}
+
 impl B2bua {
     pub(super) fn run(mut self) -> Verdict {
         if self.access.check {
@@ -75,6 +93,9 @@ impl B2bua {
         let legs = gateway.trunk.most_legs();
         let config =
             gateway.configure(self.access.configure_for_legs(self.common.config(None)?, legs)?);
+        // A part that is blocked stays behind, and costs no call.
+        let config =
+            self.pass_body.iter().chain(&self.block_body).fold(config, |it, kind| it.accept(kind));
         self.access.refuse_exposure(&config)?;
         let own_ip = self.common.network.media_ip(&config, None);
         let runner = Runner::bind(&self.common, config, Part::Server)?;
@@ -88,11 +109,19 @@ impl B2bua {
         let pass = |policy: HeaderPolicy, pattern: &String| policy.pass(pattern);
         let headers = self.pass_header.iter().fold(HeaderPolicy::default(), pass);
         let termination = runner.termination.clone();
-        let running = runner.start(sansip_b2bua::B2bua::new(gateway).headers(headers));
+        let running =
+            runner.start(sansip_b2bua::B2bua::new(gateway).headers(headers).bodies(self.bodies()));
         let mut services = Services::start(self.rtpengine, store, &running.handle())?;
         let verdict =
             running.drive(|errand, driver| services.take(errand, driver, &termination), |_| true);
         services.finish().and(verdict)
+    }
+
+    fn bodies(&self) -> BodyPolicy {
+        let pattern = |kind: &String| kind.replace("*/*", "*");
+        let policy =
+            self.pass_body.iter().fold(BodyPolicy::default(), |it, kind| it.pass(&pattern(kind)));
+        self.block_body.iter().fold(policy, |it, kind| it.block(&pattern(kind)))
     }
 
     fn gateway(&mut self) -> Result<Gateway, Error> {

@@ -29,16 +29,21 @@ pub(crate) struct Register {
     /// Register once and exit, leaving the registration to expire
     #[arg(long)]
     once: bool,
+    /// Register our own address, even if the registrar sees us at another behind a NAT
+    #[arg(long)]
+    keep_contact: bool,
     #[command(flatten)]
     common: CommonOptions,
 }
 
 impl Register {
     pub(super) fn run(self) -> Verdict {
-        let Self { address, expires, once, mut common } = self;
+        let Self { address, expires, once, keep_contact, mut common } = self;
         common.identity.default_to(&address);
         let runner = Runner::bind(&common, common.config(Some(&address))?, Part::Client)?;
         let account = Account::new(address, expires, &common.identity.headers).once(once);
+        let account =
+            account.behind_nat(!keep_contact && common.network.advertised_host().is_none());
         runner.run(Registrant(account), |_| {})
     }
 }

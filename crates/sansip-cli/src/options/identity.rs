@@ -52,9 +52,11 @@ fn secret(text: &str) -> Result<Secret, Infallible> {
 }
 
 impl IdentityOptions {
-    /// Takes the user of an address of record for `--user`, unless that is given.
+    /// Takes the user of an address of record for `--user`, and all of it for `--from`, unless
+    /// those are given.
     pub(crate) fn default_to(&mut self, address: &UriBuf) {
         self.user = self.user.take().or_else(|| user_of(address.as_uri()));
+        self.from.get_or_insert_with(|| address.as_uri().to_address_uri().into());
     }
 
     /// We have no server of our own, so unless `--trust` names one, a password is for callers.

@@ -25,6 +25,9 @@ pub(crate) struct ScriptOptions {
     /// Transfer this long after the call is answered [default: at once]
     #[arg(long, value_name = "D", value_parser = value::duration, requires = "transfer_to")]
     transfer_after: Option<Duration>,
+    /// Ask the peer not to report on the transfer, and hang up once it agrees (RFC 4488)
+    #[arg(long, requires = "transfer_to")]
+    no_refer_sub: bool,
     /// Let a peer transfer us, which makes us call whom it likes, or replace a call
     #[arg(long)]
     pub(crate) accept_transfers: bool,
@@ -40,6 +43,7 @@ impl ScriptOptions {
         phone.media = MediaAddress::new(common.network.advertised_host(), self.rtp_port);
         phone.headers.clone_from(&common.identity.headers);
         phone.accept_transfers = self.accept_transfers;
+        phone.no_refer_sub = self.no_refer_sub;
         let transfer_after = self.transfer_after.unwrap_or_default();
         phone.script = Script {
             ending: self.hangup_after.map_or(ending, Ending::After),

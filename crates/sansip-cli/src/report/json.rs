@@ -54,6 +54,9 @@ pub(super) fn of(report: &Report) -> Option<Value> {
         Report::Registered { address, expires } => json!({
             "event": "registered", "address": address.to_string(), "expires": expires.as_secs(),
         }),
+        Report::BehindNat { public, is_registered } => json!({
+            "event": "nat", "public_address": public.to_string(), "registered": is_registered,
+        }),
         Report::RegistrationFailed { address, failure, retry_in } => {
             let failed = json!({
                 "event": "registration_failed",

@@ -53,6 +53,8 @@ pub(crate) enum Report {
     },
     /// A registration is made or refreshed.
     Registered { address: UriBuf, expires: Duration },
+    /// The registrar sees us at this address, and may have a contact there.
+    BehindNat { public: SocketAddr, is_registered: bool },
     /// A registration has failed, for good if there is no `retry_in`.
     RegistrationFailed { address: UriBuf, failure: Failure, retry_in: Option<Duration> },
     /// A registration is removed, or could not be.

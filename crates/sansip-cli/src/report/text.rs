@@ -56,6 +56,16 @@ pub(super) fn write(report: &Report, out: &mut Console) {
         Report::Registered { address, expires } => {
             log!(out, Good, "registered {address} for {} s", expires.as_secs());
         }
+        Report::BehindNat { public, is_registered: true } => {
+            log!(out, Plain, "behind a NAT: registered our public address {public}");
+        }
+        Report::BehindNat { public, is_registered: false } => {
+            log!(
+                out,
+                Doubtful,
+                "behind a NAT: the registrar sees us at {public}, but lists no contact there"
+            );
+        }
         Report::RegistrationFailed { address, retry_in: Some(wait), .. } => {
             log!(out, Doubtful, "registering {address} again in {}", Time(*wait));
         }

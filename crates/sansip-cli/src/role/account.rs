@@ -1,10 +1,12 @@
 //! `sansip register`, and the registration of `sansip answer --register`.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use sansip_endpoint::{Application, Context, Event, Failure, Registration};
-use sansip_message::{Status, UriBuf};
+use sansip_message::header::Contact;
+use sansip_message::{Message, Status, UriBuf};
 
 use super::{ExtraHeader, Role, passing_report};
 use crate::report::Report;
@@ -15,6 +17,8 @@ pub(crate) struct Account {
     address: UriBuf,
     registration: Registration,
     once: bool,
+    /// The one last reported.
+    public_address: Option<SocketAddr>,
     has_registered: bool,
     failed: bool,
 }
@@ -26,12 +30,24 @@ impl Account {
         let registration = (headers.iter()).fold(registration, |registration, (name, value)| {
             registration.private_header(name, value)
         });
-        Self { address, registration, once: false, has_registered: false, failed: false }
+        Self {
+            address,
+            registration,
+            once: false,
+            public_address: None,
+            has_registered: false,
+            failed: false,
+        }
     }
 
     /// With `once`, it finishes at the first outcome, and leaves the binding to expire.
     pub(crate) fn once(self, once: bool) -> Self {
         Self { once, ..self }
+    }
+
+    /// With `corrects`, it registers the address at which a NAT shows it.
+    pub(crate) fn behind_nat(self, corrects: bool) -> Self {
+        Self { registration: self.registration.use_public_address(corrects), ..self }
     }
 
     pub(super) fn wants(event: &Event) -> bool {
@@ -62,7 +78,13 @@ impl Account {
     ) {
         let address = self.address.clone();
         match event {
-            Event::Registered { expires, .. } => {
+            Event::Registered { expires, public_address, response, .. } => {
+                if let Some(public) =
+                    public_address.filter(|_| self.public_address != public_address)
+                {
+                    cx.emit(Report::BehindNat { public, is_registered: lists(&response, public) });
+                }
+                self.public_address = public_address;
                 self.has_registered = true;
                 cx.emit(Report::Registered { address, expires });
                 if self.once {
@@ -84,6 +106,14 @@ impl Account {
             event => passing_report(event).into_iter().for_each(|report| cx.emit(report)),
         }
     }
+}
+
+/// Whether the registrar has a contact at that address.
+fn lists(response: &Message<'_>, public: SocketAddr) -> bool {
+    let mut contacts = response.all::<Contact<'_>>().flatten().filter_map(|it| it.address());
+    contacts.any(|it| {
+        (it.uri().host(), it.uri().port()) == (Some(public.ip().into()), Some(public.port()))
+    })
 }
 
 /// A wrong account or password does not mend itself, and trying on can get us locked out.

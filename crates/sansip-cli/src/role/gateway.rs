@@ -227,6 +227,9 @@ impl Logic for Gateway {
                 }
                 return self.held.entry(missing).or_default().push(inbound);
             }
+            Event::Request { inbound, request, .. } if request.method() == Method::MESSAGE => {
+                return cx.relay(inbound, &request, self.trunk.targets(&request));
+            }
             Event::Request { inbound, .. } => {
                 _ = cx.respond(inbound, Status::NOT_IMPLEMENTED);
                 None

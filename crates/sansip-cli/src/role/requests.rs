@@ -7,6 +7,7 @@ use super::{MediaAddress, Phone};
 use crate::report::{Content, Report};
 
 pub(super) const DTMF: &str = sansip_message::Dtmf::MEDIA_TYPE;
+pub(super) const BARE_DTMF: &str = sansip_message::Dtmf::BARE_MEDIA_TYPE;
 pub(super) const TEXT: &str = "text/plain";
 
 /// Answers a request, which came in the call with that `number` if there is one, and reports it.
@@ -43,7 +44,10 @@ fn read(request: &Message<'_>) -> Result<Option<Content>, Status> {
         Ok(String::from_utf8_lossy(part.as_bytes()).into_owned())
     };
     match request.method() {
-        Method::INFO => dtmf(&text(DTMF)?).map(Some).ok_or(Status::BAD_REQUEST),
+        Method::INFO => {
+            let press = text(DTMF).or_else(|_: Status| text(BARE_DTMF))?;
+            dtmf(&press).map(Some).ok_or(Status::BAD_REQUEST)
+        }
         _ => text(TEXT).map(|text| Some(Content::Text(text))),
     }
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use clap::ValueEnum;
-use sansip_b2bua::{Incoming, Redirect, RedirectDecision, Route, Target};
+use sansip_b2bua::{Incoming, Redirect, RedirectDecision, Route, Target, retarget};
 use sansip_endpoint::Credentials;
-use sansip_message::{AddressBuf, Status, Uri, UriBuf};
+use sansip_message::{AddressBuf, Message, Status, Uri, UriBuf};
 
 use super::ExtraHeader;
 
@@ -52,17 +52,18 @@ impl Trunk {
         if let Some(replacement) = call.replacement() {
             return Route::to(self.target(replacement.clone()));
         }
-        let user = call.invite().uri().and_then(|uri| uri.unescaped_user());
-        let targets = self.next_hops.iter().map(|hop| match &user {
-            Some(user) if hop.as_uri().user().is_none() => self.target(hop.clone().with_user(user)),
-            _ => self.target(hop.clone()),
-        });
+        let targets = self.targets(call.invite());
         let limit = |route: Route| self.ring_timeout.into_iter().fold(route, Route::ring_timeout);
         match self.parallel {
             true => limit(Route::at_once(targets)),
             false => (targets.map(|target| limit(Route::to(target))).reduce(Route::then))
                 .unwrap_or_else(|| Route::reject(Status::NOT_FOUND)),
         }
+    }
+
+    /// The next hops for a request, in their order.
+    pub(super) fn targets(&self, request: &Message<'_>) -> impl Iterator<Item = Target> {
+        self.next_hops.iter().map(|hop| self.target(retarget(request, hop)))
     }
 
     pub(super) fn decide(&self, redirect: &Redirect) -> RedirectDecision {

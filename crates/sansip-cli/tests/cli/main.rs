@@ -13,6 +13,7 @@ mod descriptors;
 mod overload;
 mod peer;
 mod program;
+mod real_peers;
 mod registering;
 mod released;
 mod routing;

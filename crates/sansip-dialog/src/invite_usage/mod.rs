@@ -258,6 +258,7 @@ impl InviteUsage {
             Ending::DialogLost(why) => (EndReason::DialogLost(why), Status::SERVER_INTERNAL_ERROR),
             Ending::NoAck => (EndReason::NoAck, Status::SERVER_INTERNAL_ERROR),
             Ending::NoPrack => (EndReason::NoPrack, Status::SERVER_INTERNAL_ERROR),
+            Ending::NoSession => (EndReason::NoSession, Status::NOT_ACCEPTABLE_HERE),
             Ending::OfferUnacceptable => {
                 (EndReason::OfferUnacceptable, Status::NOT_ACCEPTABLE_HERE)
             }

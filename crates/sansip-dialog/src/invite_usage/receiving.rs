@@ -56,10 +56,7 @@ impl InviteUsage {
             })
         };
         match request.method() {
-            Method::ACK if is_ours => self.step(|usages, core| {
-                usages.take_ack(core, request);
-                Ok(())
-            }),
+            Method::ACK if is_ours => self.step(|usages, core| usages.take_ack(core, request)),
             Method::ACK => {}
             _ if !is_ours => self.core.refuse(&mut request.clone(), Refusal::NoDialog),
             // §9.2.
@@ -136,13 +133,13 @@ impl InviteUsage {
             let offer = self.dialing.as_ref().and_then(|it| it.invite.session_description());
             if let Some(usages) = &mut self.usages {
                 usages.adopt_invite(&mut Content::of(offer));
-                usages.confirm(&mut self.core, success, None, false);
             }
+            self.step(|usages, core| usages.confirm(core, success, None, false));
         } else if let Some(mut other) = self.fork(response) {
             // Nothing depends on the outcome of its BYE.
             let latest = other.dialog().local_sequence();
             other.end(&mut self.core, EndReason::HungUp);
-            other.confirm(&mut self.core, success, None, false);
+            _ = other.confirm(&mut self.core, success, None, false);
             self.core.flush(Some(other.sender().0));
             self.core.forget_after(latest);
         }

@@ -427,11 +427,12 @@ fn session_timer() {
 
 #[test]
 fn subscriber() {
-    use subscriber::Input::{Accepted, Failed, Notify, Timer};
+    use subscriber::Input::{Accepted, AcceptedWithoutSubscription, Failed, Notify, Timer};
     let notify =
         |status, is_terminated| Notify { status: Some(status), is_terminated, expires: None };
     let inputs = [
         ("2xx to the REFER", Accepted(1)),
+        ("2xx with Refer-Sub false", AcceptedWithoutSubscription),
         ("failure", Failed),
         ("NOTIFY with a 1xx", notify(Status::RINGING, false)),
         ("NOTIFY with a final status", notify(Status::OK, true)),

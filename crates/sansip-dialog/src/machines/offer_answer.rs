@@ -4,7 +4,8 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use sansip_message::Message;
+use sansip_message::{Message, Method};
+use sansip_sdp::Description;
 use sansip_time::Instant;
 
 use self::AnswerCarrier::{Ack, NewChange, Prack, PrackOk, Response};
@@ -151,13 +152,25 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
         self.local = description;
     }
 
-    /// Our last description, if it is a valid answer to the pending offer: RFC 3264 §6 wants as
-    /// many streams.
-    pub(crate) fn repeatable_answer(&self) -> Option<&[u8]> {
-        let streams = |sdp: &[u8]| sdp.windows(3).filter(|start| start == b"\nm=").count();
-        let offer = &self.pending()?.offer;
-        let suits = !offer.is_empty() && streams(offer) == streams(&self.local);
-        Some(self.local()).filter(|local| suits && !local.is_empty())
+    /// Our last description as a valid answer to the pending offer, if it can be made one.
+    pub(crate) fn repeatable_answer(&self) -> Option<Vec<u8>> {
+        let offer = Description::parse(&self.pending()?.offer).ok()?;
+        Some(Description::parse(&self.local).ok()?.as_answer_to(&offer)?.into_bytes())
+    }
+
+    /// Whether a later response to our initial INVITE takes back the answer of an earlier one.
+    ///
+    /// RFC 3261 §13.2.1 has it ignored, but the peer has moved its media all the same. That does not
+    /// hold after another exchange, nor for an unreliable response that a reliable one has overtaken.
+    pub(crate) fn is_revised_by(&self, carrier: Carrier, response: &Message<'_>) -> bool {
+        let Some(earlier) = self.early_answer.as_deref() else { return false };
+        let may_revise = self.negotiation.is_previewed()
+            || self.negotiation.is_idle() && carrier != Carrier::Provisional;
+        let [old, new] =
+            [earlier, response].map(|it| Description::parse(it.session_description()?).ok());
+        may_revise
+            && earlier.method() == Method::INVITE
+            && new.is_some_and(|new| old.is_none_or(|old| !new.has_same_content(&old)))
     }
 
     pub(crate) fn remote_digest(&self) -> u32 {
@@ -172,6 +185,10 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
         self.early_answer = Some(Box::new(response.to_owned()));
     }
 
+    pub(crate) fn early_answer(&self) -> Option<&Message<'static>> {
+        self.early_answer.as_deref()
+    }
+
     pub(crate) fn take_early_answer(&mut self) -> Option<Box<Message<'static>>> {
         self.early_answer.take()
     }
@@ -184,10 +201,6 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
 
 #[cfg(feature = "snapshot")]
 impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
-    pub(crate) fn early_answer(&self) -> Option<&Message<'static>> {
-        self.early_answer.as_deref()
-    }
-
     pub(crate) fn restore(
         negotiation: Negotiation,
         pending: Option<PendingOffer<Held, Ticket>>,

@@ -319,10 +319,9 @@ impl<C: Content> OurChange<C> {
                 (change.back_off(Duration::ZERO, attempt, next), Nothing)
             }
 
-            // RFC 4028 §10: the session timer tries again. A proxy gives 480 or 503 for a peer
-            // that has gone.
+            // RFC 4028 §10: the session timer tries again, and then expires.
             (Sent { change, next, .. }, Failure(attempt)) if change.is_refresh => {
-                let is_there = attempt.is_response && !matches!(attempt.status.code(), 480 | 503);
+                let is_there = attempt.is_response && is_from_user_agent(attempt.status);
                 (State::of(next), if is_there { Output::RefreshRefused } else { Nothing })
             }
 
@@ -385,6 +384,12 @@ impl<C: Content> OurChange<C> {
 /// Whether a status says that the peer does not have the request's method (§8.2.1, §21.5.2).
 pub(crate) fn lacks_method(status: Status) -> bool {
     matches!(status.code(), 405 | 501)
+}
+
+/// Whether only a user agent gives this failure. A proxy may give any other for a peer that has gone.
+fn is_from_user_agent(status: Status) -> bool {
+    let is_about_session = matches!(status.code(), 406 | 415 | 420 | 421 | 488 | 491 | 493 | 606);
+    is_about_session || lacks_method(status) || matches!(status.code(), 401 | 486 | 600 | 603)
 }
 
 impl<C> State<C> {

@@ -7,7 +7,7 @@ use core::time::Duration;
 use sansip_message::Status;
 use sansip_time::Instant;
 
-use self::Input::{Accepted, Failed, Notify, Timer};
+use self::Input::{Accepted, AcceptedWithoutSubscription, Failed, Notify, Timer};
 use self::Output::{Ended, Nothing, Progress};
 use self::Subscriber::{Active, Referring, Terminated};
 
@@ -30,6 +30,8 @@ pub enum Subscriber {
 pub(crate) enum Input {
     /// The REFER, with this CSeq number, has its 2xx.
     Accepted(u32),
+    /// Its 2xx says that no NOTIFY will follow.
+    AcceptedWithoutSubscription,
     /// The REFER has failed, or the dialog is lost.
     Failed,
     /// With the status in its body, and what its Subscription-State says.
@@ -56,6 +58,8 @@ pub(crate) enum Output {
 pub(crate) enum Outcome {
     /// The final status of the call that the peer has placed.
     Reported(Status),
+    /// The peer has taken it on, and will say no more.
+    Accepted,
     /// It has ended without that.
     Unreported,
     Failed,
@@ -74,6 +78,10 @@ impl Subscriber {
             ),
             (Active { until, .. }, Accepted(sequence)) => {
                 (Active { sequence: Some(sequence), until }, Nothing)
+            }
+            // RFC 4488 §4.
+            (Referring | Active { .. }, AcceptedWithoutSubscription) => {
+                (Terminated, Ended(Outcome::Accepted))
             }
             (Referring | Active { .. }, Failed) => (Terminated, Ended(Outcome::Failed)),
 

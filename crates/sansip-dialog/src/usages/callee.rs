@@ -2,7 +2,7 @@
 
 use sansip_message::{Body, HeaderName, Message, Status};
 
-use super::{Content, Core, Ending, GoesOn, Received, Refusal, Reply, Types, Usages};
+use super::{Content, Core, Ending, GoesOn, Handled, Received, Refusal, Reply, Types, Usages};
 use crate::machines::life;
 use crate::machines::provisionals::{Input, Output};
 use crate::{Carrier, Dialog, Error, Meaning, ReliableSender, Role, Side};
@@ -101,16 +101,16 @@ impl<T: Types> Usages<T> {
         }
     }
 
-    /// RFC 3262 §3: takes a PRACK, and sends what has waited for it. Gives the 2xx if that has.
+    /// RFC 3262 §3: takes a PRACK, and sends what has waited for it.
     pub(super) fn take_prack(
         &mut self,
         core: &mut impl Core<T>,
         prack: &mut T::Received<'_>,
-    ) -> Option<T::Reply> {
+    ) -> Handled<T> {
         let Output::Acknowledged(success) = self.provisionals.step(Input::Prack(prack.message()))
         else {
             core.refuse(prack, Refusal::NoDialog);
-            return None;
+            return Handled::Done;
         };
         let described = prack.message().session_description().is_some();
         if described {
@@ -121,6 +121,10 @@ impl<T: Types> Usages<T> {
             Meaning::Offer => self.ask_about_request(core, prack),
             meaning => {
                 core.respond(prack, &Status::OK.into(), None);
+                // Only the first offer is ever in a provisional response of ours.
+                if meaning == Meaning::Missing {
+                    return Handled::Ends(Ending::NoSession);
+                }
                 self.report(core, meaning, prack.message());
             }
         }
@@ -128,7 +132,7 @@ impl<T: Types> Usages<T> {
         {
             self.send_provisional(core, reply, is_reliable);
         }
-        success
+        success.map_or(Handled::Done, Handled::Answer)
     }
 
     pub(super) fn poll_provisionals(&mut self, core: &mut impl Core<T>) -> GoesOn<T> {

@@ -3,7 +3,7 @@
 use sansip_message::header::RAck;
 use sansip_message::{CSeq, Message, Method};
 
-use super::{Content, Core, Notice, Purpose, Types, Usages};
+use super::{Content, Core, Ending, GoesOn, Notice, Purpose, Types, Usages};
 use crate::machines::life;
 use crate::machines::offer_answer::AnswerCarrier;
 use crate::{Arrival, Carrier, Dialog, Meaning, Role, Side, TimerRequest};
@@ -31,22 +31,20 @@ impl<T: Types> Usages<T> {
         if !self.is_open() {
             return false;
         }
-        let described = response.session_description().is_some();
         let rseq = match self.receiver.receive(response) {
             Arrival::Discard => return false,
             Arrival::InOrder(rseq) => rseq,
             // RFC 6141 §3.3: a session that is up changes by a reliable answer only.
             Arrival::Unreliable if self.is_answered() => return true,
             Arrival::Unreliable => {
-                let carrier = Carrier::Provisional;
-                let meaning = self.offer_answer.exchange(Side::Remote, carrier, described);
+                let meaning = self.exchange_early(Carrier::Provisional, response);
                 self.report(core, meaning, response);
                 return true;
             }
         };
         // RFC 6141 §4.7.
         self.refresh_target(response);
-        match self.offer_answer.exchange(Side::Remote, Carrier::Reliable, described) {
+        match self.exchange_early(Carrier::Reliable, response) {
             Meaning::Offer => {
                 self.ask_about_response(core, AnswerCarrier::Prack { rseq, sequence }, response);
             }
@@ -58,6 +56,26 @@ impl<T: Types> Usages<T> {
             }
         }
         true
+    }
+
+    /// What a provisional response means for the offers and answers.
+    fn exchange_early(&mut self, carrier: Carrier, response: &Message<'_>) -> Meaning {
+        let is_revised = self.offer_answer.is_revised_by(carrier, response);
+        let described = response.session_description().is_some();
+        let meaning = self.offer_answer.exchange(Side::Remote, carrier, described);
+        if is_revised { Meaning::Answer } else { meaning }
+    }
+
+    /// The response that has the answer in this early dialog.
+    pub fn early_answer(&self) -> Option<&Message<'static>> {
+        self.offer_answer.early_answer()
+    }
+
+    /// Takes the answer of a response without a To tag for this dialog's, unless it has its own.
+    pub fn inherit_answer(&mut self, response: &Message<'_>) {
+        if self.offer_answer.exchange(Side::Remote, Carrier::Provisional, true) == Meaning::Answer {
+            self.offer_answer.keep_early_answer(response);
+        }
     }
 
     pub(super) fn send_prack(
@@ -95,20 +113,27 @@ impl<T: Types> Usages<T> {
         (response, ticket): (&Message<'_>, T::Ticket),
         asked: Option<TimerRequest>,
         has_forked: bool,
-    ) {
+    ) -> GoesOn<T> {
         self.confirm_dialog(response);
         self.learn(response);
         self.life.step(life::Input::Success);
-        if let Some(early) = self.offer_answer.take_early_answer().filter(|_| has_forked) {
-            core.notify(Notice::AnswerReceived(&early));
+        let is_revised = self.offer_answer.is_revised_by(Carrier::InviteOk, response);
+        match self.offer_answer.take_early_answer() {
+            Some(_) if is_revised => self.report(core, Meaning::Answer, response),
+            Some(early) if has_forked => core.notify(Notice::AnswerReceived(&early)),
+            _ => {}
         }
-        self.take_success(core, ticket, response, false);
-        if self.is_open() {
+        let meaning = self.take_success(core, ticket, response);
+        if !self.is_open() {
+            self.step_life(core, life::Input::HangUp(None));
+        } else if meaning == Meaning::Missing {
+            return Err(Ending::NoSession);
+        } else {
+            self.report(core, meaning, response);
             self.start_timer(core, asked, response);
             core.notify(Notice::Answered(response));
-        } else {
-            self.step_life(core, life::Input::HangUp(None));
         }
+        Ok(())
     }
 
     /// §13.2.2.3: the initial INVITE has failed, even if it is to be tried again.

@@ -117,10 +117,13 @@ impl<T: Types> Usages<T> {
         // Without the answer that is due, the change's one outcome is the failure that says so.
         let mut has_succeeded = !gave_way;
         if let Some(ticket) = ticket {
-            let negotiation = self.offer_answer.negotiation();
-            let meaning = negotiation.peek(Side::Remote, Carrier::InviteOk, described);
+            let meaning = self.take_success(core, ticket, response);
             has_succeeded = meaning != Meaning::Missing;
-            self.take_success(core, ticket, response, is_refresh);
+            if !is_refresh {
+                self.report(core, meaning, response);
+            } else if meaning == Meaning::Answer && self.is_open() {
+                self.report_refresh(core, response);
+            }
         } else if offered && !gave_way {
             let meaning = self.offer_answer.exchange(Side::Remote, Carrier::UpdateOk, described);
             has_succeeded = meaning != Meaning::Missing;

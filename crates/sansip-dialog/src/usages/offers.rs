@@ -1,5 +1,6 @@
 //! Putting the peer's offers to the application, and its decisions into the right messages.
 
+use alloc::vec::Vec;
 use core::net::{Ipv4Addr, SocketAddr};
 
 use sansip_message::{Message, Method, Status};
@@ -33,8 +34,8 @@ impl<T: Types> Usages<T> {
         }
     }
 
-    /// Our last description, if that would be a valid answer to it.
-    pub fn repeatable_answer(&self) -> Option<&[u8]> {
+    /// Our last description as a valid answer to it, if it can be made one.
+    pub fn repeatable_answer(&self) -> Option<Vec<u8>> {
         self.offer_answer.repeatable_answer()
     }
 

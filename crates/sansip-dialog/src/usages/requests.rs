@@ -53,9 +53,7 @@ impl<T: Types> Usages<T> {
                     return Handled::Refreshed;
                 }
             }
-            Method::PRACK => {
-                return self.take_prack(core, received).map_or(Handled::Done, Handled::Answer);
-            }
+            Method::PRACK => return self.take_prack(core, received),
             _ if core.held_requests() + self.subscriptions.len() >= settings.max_pending => {
                 core.refuse(received, Refusal::Overloaded);
             }
@@ -103,9 +101,11 @@ impl<T: Types> Usages<T> {
                 self.step_life(core, life::Input::EarlyByeFailed);
                 return Ok(());
             }
+            // §13.3.1.4: by now the peer has given up waiting for it.
+            Purpose::Ack(_) => return Err(Ending::DialogLost(failure)),
             // A PRACK's 481 may only mean that the callee has answered meanwhile. If it does
-            // miss the PRACK, it fails the INVITE; if it misses the ACK, it sends a BYE.
-            Purpose::Ack(_) | Purpose::Prack | Purpose::Bye { early: false } => return Ok(()),
+            // miss the PRACK, it fails the INVITE.
+            Purpose::Prack | Purpose::Bye { early: false } => return Ok(()),
             Purpose::Refer(serial) => self.refer_failed(core, serial, failure),
             Purpose::Notify(serial) => {
                 self.notify_ended(core, serial, impact != Impact::Transaction)

@@ -107,37 +107,43 @@ impl<T: Types> Usages<T> {
     }
 
     /// A retransmitted ACK finds nothing to do.
-    pub fn take_ack(&mut self, core: &mut impl Core<T>, ack: &Message<'_>) {
+    pub fn take_ack(&mut self, core: &mut impl Core<T>, ack: &Message<'_>) -> GoesOn<T> {
         let input = Input::Ack(ack.cseq().number);
         let is_acknowledged = |it: &mut Success<_>| it.step(input) == Output::Acknowledged;
-        let Some(index) = self.successes.0.iter_mut().position(is_acknowledged) else { return };
+        let index = self.successes.0.iter_mut().position(is_acknowledged);
+        let Some(index) = index else { return Ok(()) };
         let SentSuccess { is_initial, has_offer, .. } = *self.successes.0.remove(index).sent();
-        if has_offer {
-            let described = ack.session_description().is_some();
-            let meaning = self.offer_answer.exchange(Side::Remote, Carrier::Ack, described);
-            self.report(core, meaning, ack);
-        }
         if is_initial {
             self.step_life(core, life::Input::Ack);
-            if self.is_open() {
-                core.notify(Notice::Confirmed(ack));
+        }
+        if has_offer {
+            let described = ack.session_description().is_some();
+            match self.offer_answer.exchange(Side::Remote, Carrier::Ack, described) {
+                Meaning::Missing if is_initial => return Err(Ending::NoSession),
+                meaning => self.report(core, meaning, ack),
             }
         }
+        if is_initial && self.is_open() {
+            core.notify(Notice::Confirmed(ack));
+        }
+        Ok(())
     }
 }
 
 /// Receiving the 2xx.
 impl<T: Types> Usages<T> {
     /// Acknowledges an INVITE's 2xx, unless it has an offer that the application must answer.
+    /// Says what it means for the offers and answers.
     pub(super) fn take_success(
         &mut self,
         core: &mut impl Core<T>,
         ticket: T::Ticket,
         response: &Message<'_>,
-        is_refresh: bool,
-    ) {
+    ) -> Meaning {
         let description = response.session_description();
-        match self.offer_answer.exchange(Side::Remote, Carrier::InviteOk, description.is_some()) {
+        let meaning =
+            self.offer_answer.exchange(Side::Remote, Carrier::InviteOk, description.is_some());
+        match meaning {
             Meaning::Offer if self.is_open() => {
                 self.ask_about_response(core, AnswerCarrier::Ack(ticket), response);
             }
@@ -145,15 +151,9 @@ impl<T: Types> Usages<T> {
                 let answer = declining_answer(core, description.unwrap_or_default());
                 self.send_ack(core, ticket, answer);
             }
-            meaning => {
-                self.send_ack(core, ticket, T::Content::default());
-                if !is_refresh {
-                    self.report(core, meaning, response);
-                } else if meaning == Meaning::Answer && self.is_open() {
-                    self.report_refresh(core, response);
-                }
-            }
+            _ => self.send_ack(core, ticket, T::Content::default()),
         }
+        meaning
     }
 
     #[inline]

@@ -15,6 +15,8 @@ use crate::{Error, Failure};
 /// How many seconds we report for: longer than a call rings without a word.
 const LIFETIME: u32 = 300;
 
+const REFER_SUB: HeaderName<'static> = HeaderName::from_static("Refer-Sub");
+
 /// The transferor.
 impl<T: Types> Usages<T> {
     /// Sends a REFER, and gives the serial number of the transfer.
@@ -49,7 +51,11 @@ impl<T: Types> Usages<T> {
         sequence: u32,
         response: &Message<'_>,
     ) {
-        if self.step_subscriber(core, serial, subscriber::Input::Accepted(sequence), None) {
+        let input = match has_no_subscription(response) {
+            true => subscriber::Input::AcceptedWithoutSubscription,
+            false => subscriber::Input::Accepted(sequence),
+        };
+        if self.step_subscriber(core, serial, input, None) {
             self.refresh_target(response);
         }
     }
@@ -98,6 +104,7 @@ impl<T: Types> Usages<T> {
                 let result = match outcome {
                     Outcome::Reported(status) if status.is_success() => Ok(status),
                     Outcome::Reported(status) => Err(Failure::Status(status).into()),
+                    Outcome::Accepted => Ok(Status::ACCEPTED),
                     Outcome::Unreported => Err(Failure::Timeout.into()),
                     Outcome::Failed => Err(failure.unwrap_or(Failure::Abandoned.into())),
                 };
@@ -147,9 +154,15 @@ impl<T: Types> Usages<T> {
     ) -> Option<()> {
         let held = self.held_refer(serial)?;
         let mut refer = core.take(held)?;
-        self.accept_in_dialog(core, &mut refer, &Status::ACCEPTED.into());
-        // It counts as made now.
+        let mut reply = T::Reply::from(Status::ACCEPTED);
         self.subscriptions.remove(serial);
+        if has_no_subscription(refer.message()) {
+            reply.content_mut().headers_mut().field(REFER_SUB, |value| _ = value.text("false"));
+            self.accept_in_dialog(core, &mut refer, &reply);
+            return Some(());
+        }
+        self.accept_in_dialog(core, &mut refer, &reply);
+        // It counts as made now.
         self.subscriptions.add(serial, Subscription::Notifier(Notifier::Deciding(held)));
         let (id, lifetime) = (refer.message().cseq().number, LIFETIME.saturating_add(longer));
         let lifetime = Duration::from_secs(lifetime.into());
@@ -238,6 +251,13 @@ impl<T: Types> Usages<T> {
 /// Whether a NOTIFY or a SUBSCRIBE is of the event package of RFC 3515.
 pub fn is_about_refer(request: &Message<'_>) -> bool {
     matches!(request.get::<Event<'_>>(), Some(Ok(event)) if event.package().eq_ignore_case("refer"))
+}
+
+/// RFC 4488 §4: whether a REFER asks for no subscription, or its 2xx grants that.
+fn has_no_subscription(message: &Message<'_>) -> bool {
+    let value = message.header(REFER_SUB).unwrap_or_default().as_bytes();
+    let word = value.split(|&byte| byte == b';').next().unwrap_or_default();
+    word.trim_ascii().eq_ignore_ascii_case(b"false")
 }
 
 /// §2.4.1: the URI of the one Refer-To.

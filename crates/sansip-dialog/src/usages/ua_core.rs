@@ -264,6 +264,8 @@ pub enum Ending<Failure> {
     DialogLost(Failure),
     NoAck,
     NoPrack,
+    /// The first offer, or its answer, never came.
+    NoSession,
     OfferUnacceptable,
     SessionExpired,
 }

@@ -12,8 +12,15 @@ fn codes(method: Method<'_>, impact: Impact) -> Vec<u16> {
 
 #[test]
 fn failure_of_the_target_or_the_route_set_destroys_the_dialog() {
-    for method in IN_SESSION.into_iter().chain([Method::NOTIFY, Method::REFER]) {
+    for method in [Method::INVITE, Method::UPDATE, Method::BYE] {
         assert_eq!(codes(method, Impact::Dialog), [404, 410, 416, 482, 483, 484, 485, 502, 604]);
+    }
+}
+
+#[test]
+fn request_that_is_no_part_of_the_session_never_destroys_the_dialog() {
+    for method in [Method::REFER, Method::INFO, Method::MESSAGE, Method::OPTIONS, Method::NOTIFY] {
+        assert_eq!(codes(method, Impact::Dialog), []);
     }
 }
 
@@ -27,7 +34,10 @@ fn only_408_and_481_destroy_just_the_session() {
 #[test]
 fn subscription_also_ends_when_its_methods_are_refused() {
     for method in [Method::NOTIFY, Method::SUBSCRIBE] {
-        assert_eq!(codes(method, Impact::Usage), [405, 408, 480, 481, 489, 501]);
+        assert_eq!(
+            codes(method, Impact::Usage),
+            [404, 405, 408, 410, 416, 480, 481, 482, 483, 484, 485, 489, 501, 502, 604]
+        );
     }
 }
 

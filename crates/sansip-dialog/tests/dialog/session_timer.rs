@@ -142,9 +142,9 @@ fn other_side_hangs_up_a_third_of_the_interval_early_but_at_most_32_s() {
 }
 
 #[test]
-fn peer_cannot_make_the_interval_shorter_than_90_s() {
-    assert_eq!(answered("Session-Expires: 0;refresher=uac\r\n").deadline(), at(55));
-    assert_eq!(granted("Session-Expires: 1\r\n", None).deadline(), at(55));
+fn peer_cannot_make_the_interval_shorter_than_10_s() {
+    assert_eq!(answered("Session-Expires: 0;refresher=uac\r\n").deadline(), at(15));
+    assert_eq!(granted("Session-Expires: 1\r\n", None).deadline(), at(15));
 }
 
 #[test]

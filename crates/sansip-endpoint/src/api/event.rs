@@ -54,7 +54,7 @@ pub enum Event {
     Progress {
         /// The call.
         call: CallId,
-        /// The early dialog, unless the response has no To tag.
+        /// The early dialog, unless the response has neither a To tag nor SDP.
         fork: Option<ForkId>,
         /// The status, with an unknown one taken as 183 (§8.1.3.2).
         status: Status,
@@ -145,7 +145,8 @@ pub enum Event {
     /// `Confirmed`, `ChangeSucceeded` or `Updated` of the same message.
     ///
     /// Each fork gives its own. If the call has had other forks, the winner's early answer is
-    /// reported again when it wins, so the latest always holds. The answer to a session refresh
+    /// reported again when it wins, and so is an early answer that a later response changes. The
+    /// latest therefore always holds. The answer to a session refresh
     /// is reported if it may differ from the last.
     #[non_exhaustive]
     AnswerReceived {
@@ -300,6 +301,7 @@ pub enum Event {
         /// The transfer.
         transfer: TransferId,
         /// The 2xx status of the peer's call to the target, or the failure of it or of the REFER.
+        /// It is 202 if the peer has accepted a transfer without a subscription.
         result: Result<Status, Failure>,
     },
 
@@ -312,6 +314,9 @@ pub enum Event {
         expires: Duration,
         /// The 2xx.
         response: Message<'static>,
+        /// Where the registrar sees us, if that shows us to be behind a NAT. Calls may then not
+        /// reach us, unless we [register that address](crate::Registration::use_public_address).
+        public_address: Option<SocketAddr>,
     },
     /// Registering has failed, and will be tried again until the account is unregistered.
     #[non_exhaustive]

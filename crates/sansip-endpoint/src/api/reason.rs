@@ -72,6 +72,9 @@ pub enum EndReason {
     ShutDown,
     /// Another endpoint carries it on, from a snapshot.
     HandedOver,
+    /// The peer left the first offer, or its answer, out of the message that had to carry it. Such
+    /// a call could never have media.
+    NoSession,
 }
 
 impl EndReason {
@@ -82,7 +85,7 @@ impl EndReason {
             Self::HungUp => Status::BUSY_HERE,
             Self::Rejected(status) => status,
             Self::Failed(failure) => failure.status(),
-            Self::OfferUnacceptable => Status::NOT_ACCEPTABLE_HERE,
+            Self::OfferUnacceptable | Self::NoSession => Status::NOT_ACCEPTABLE_HERE,
             Self::ShutDown => Status::SERVICE_UNAVAILABLE,
             Self::Unanswered => Status::TEMPORARILY_UNAVAILABLE,
             // RFC 3262 §3.
@@ -111,6 +114,7 @@ impl fmt::Display for EndReason {
             Self::Replaced => "another call replaced it",
             Self::ShutDown => "the endpoint shut down",
             Self::HandedOver => "it was handed over",
+            Self::NoSession => "the peer sent no session description (SDP)",
         })
     }
 }

@@ -98,7 +98,8 @@ impl Call {
         let Some(invite) = ua.uac.get(request).filter(|_| !self.has_ended()) else { return };
         let (sequence, flow) = (invite.sequence, invite.flow());
         let mut fork = None;
-        if response.to_tag().is_some() {
+        // §12.1.2: an absent tag is a null one. It is worth a dialog only if it brings early media.
+        if response.to_tag().is_some() || response.session_description().is_some() {
             let early = self.forks().iter().filter(|fork| !fork.is_superseded()).count();
             let has_room = early < ua.stack.config.limits.most_forks();
             let index = self.fork_of(response).or_else(|| {
@@ -152,6 +153,9 @@ impl Call {
         let (Some(index), Some(ticket)) = (index, ticket) else {
             return self.failed(ua, Failure::Abandoned.into());
         };
+        if response.session_description().is_none() {
+            self.inherit_untagged_answer(index);
+        }
         let mut forks = self.forks().iter().enumerate();
         let has_others = forks.any(|(other, fork)| other != index && !fork.is_superseded());
         self.finish_setup(has_others.then(|| ua.stack.now + ua.stack.config.timing.timeout()));
@@ -168,9 +172,20 @@ impl Call {
         if !self.keeps_forks() {
             self.outrun_early_forks(ua, Some(index));
         }
-        ua.stack.counters.count(Tally::CallAnswered);
-        self.report_to_transferor(&mut ua.stack, Status::OK);
         self.confirm(ua, index, ticket, response, invite.timer);
+        if !self.has_ended() {
+            ua.stack.counters.count(Tally::CallAnswered);
+            self.report_to_transferor(&mut ua.stack, Status::OK);
+        }
+    }
+
+    /// A callee that left the tag out of its 183 has only now named its dialog.
+    #[cold]
+    fn inherit_untagged_answer(&mut self, index: usize) {
+        let mut untagged = self.forks().iter().filter(|it| it.dialog().remote_tag().is_empty());
+        if let Some(response) = untagged.find_map(|fork| fork.early_answer().cloned()) {
+            self.forks_mut()[index].usages_mut().inherit_answer(&response);
+        }
     }
 
     fn confirm(
@@ -182,9 +197,10 @@ impl Call {
         asked: Option<TimerRequest>,
     ) {
         let has_forked = self.next_fork().number > 1;
-        self.with_fork(ua, index, |it, core| {
+        let goes_on = self.with_fork(ua, index, |it, core| {
             it.confirm(core, (response, ticket), asked, has_forked)
         });
+        self.end_on_error(ua, index, goes_on, Some(response));
     }
 
     /// §13.2.2.3: a failure ends every early dialog, also when the INVITE is tried again.

@@ -51,8 +51,9 @@ impl Call {
     }
 
     pub(crate) fn take_ack(&mut self, ua: &mut UaCore, fork: ForkId, ack: &Message<'_>) {
-        if let Some(fork) = self.fork_mut(fork) {
-            fork.with(ua, None, |usages, core| usages.take_ack(core, ack));
+        if let Some(index) = self.position(fork) {
+            let goes_on = self.with_fork(ua, index, |usages, core| usages.take_ack(core, ack));
+            self.end_on_error(ua, index, goes_on, Some(ack));
         }
     }
 

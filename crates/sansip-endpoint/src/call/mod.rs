@@ -25,7 +25,7 @@ use crate::ua::UaCore;
 use crate::ua::random::unhex;
 use crate::ua::stack::Stack;
 use crate::ua::table::Table;
-use crate::{CallId, Error, ForkId};
+use crate::{CallId, Error, ForkId, RequestId};
 
 /// The low bits of our tags, in which a callee numbers its forks.
 const FORK_BITS: u32 = 8;
@@ -103,6 +103,13 @@ impl Calls {
             request.to_tag()?,
             request.from_tag().unwrap_or_default(),
         )
+    }
+
+    /// The ACK of this 2xx, while it has not gone out.
+    pub(crate) fn unsent_ack(&self, ua: &UaCore, response: &Message<'_>) -> Option<RequestId> {
+        let (ours, theirs) = (response.from_tag()?, response.to_tag().unwrap_or_default());
+        let id = self.find_dialog(response.call_id(), ours, theirs)?;
+        self.calls.get(id.call.0)?.fork_named(id)?.unsent_ack(ua, response.cseq().number)
     }
 
     /// The call that has this tag, if it is of our making, here or on another endpoint.

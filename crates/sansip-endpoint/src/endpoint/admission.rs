@@ -9,7 +9,7 @@
 
 use alloc::boxed::Box;
 
-use sansip_message::{Message, Method, Status};
+use sansip_message::{CSeq, Cause, Headers, Message, Method, ParseError, Status};
 use sansip_transaction::{Key, Match};
 use sansip_transport::Flow;
 
@@ -19,7 +19,9 @@ use crate::ua::auth::Verdict;
 use crate::ua::fairness::Allowance;
 use crate::ua::random::unhex;
 use crate::ua::stack::Stack;
-use crate::ua::uas::{Holder, Objection, Received, inspect_content, inspect_method};
+use crate::ua::uas::{
+    Holder, Objection, Received, inspect_content, inspect_method, refuse_malformed,
+};
 use crate::{
     CallId, DropReason, Endpoint, Error, Event, ForkId, InboundId, Refusal, Reply, Secret,
 };
@@ -76,6 +78,21 @@ impl Endpoint {
                 self.identify(received, Place::UnknownDialog);
             }
             true => received.refuse_as_unknown(&mut self.ua.stack),
+        }
+    }
+
+    /// Refuses a message that does not parse, unless it is a BYE that still names a dialog of ours.
+    /// Its sender has ended the call (§15.1.1). `size` is that of the datagram, if it was one.
+    pub(crate) fn take_malformed(&mut self, flow: Flow, size: Option<usize>, error: ParseError) {
+        let is_bye = |it: &&Headers| it.get().is_some_and(|it| it.is_ok_and(is_of_bye));
+        let is_readable =
+            |_: &&Headers| !matches!(error.cause(), Cause::MethodMismatch | Cause::UnendedHead);
+        let head = error.salvage().map(|it| it.headers()).filter(is_bye).filter(is_readable);
+        let bare =
+            head.map(|head| [b"BYE sip:invalid SIP/2.0\r\n", head.as_bytes(), b"\r\n"].concat());
+        match bare.as_deref().and_then(|bare| Message::parse(bare).ok()) {
+            Some(bye) if self.calls.find(&bye).is_some() => self.take_request(flow, bye),
+            _ => refuse_malformed(&mut self.ua.stack, flow, size, error),
         }
     }
 
@@ -345,4 +362,8 @@ fn service_unavailable(stack: &mut Stack) -> Reply {
 
 fn needs_dialog(method: Method<'_>) -> bool {
     matches!(method, Method::BYE | Method::PRACK | Method::UPDATE | Method::INFO)
+}
+
+fn is_of_bye(cseq: CSeq<'_>) -> bool {
+    cseq.method == Method::BYE
 }

@@ -22,7 +22,7 @@ use crate::registration::Registrations;
 use crate::ua::UaCore;
 use crate::ua::stack::{Alarm, Stack, Waiter, Work};
 use crate::ua::uac::{ClientUser, Uac};
-use crate::ua::uas::{Uas, refuse_malformed};
+use crate::ua::uas::Uas;
 use crate::{
     CallId, Config, Counters, DialogId, DropReason, Error, Failure, Gauges, Outbox, Source, Within,
 };
@@ -231,7 +231,7 @@ impl Endpoint {
             Ok(response) => self.take_response(flow, &response),
             Err(error) => {
                 let size = (!flow.transport().is_reliable()).then_some(bytes.len());
-                refuse_malformed(&mut self.ua.stack, flow, size, error);
+                self.take_malformed(flow, size, error);
             }
         }
     }
@@ -265,12 +265,13 @@ impl Endpoint {
     }
 
     fn take_notice(&mut self, notice: Notice<Waiter>) {
-        let Self { ua, calls, registrations, notices, .. } = self;
+        let Self { ua, calls, registrations, .. } = self;
         let stack = &mut ua.stack;
         match notice {
             Notice::Message { flow, bytes } => self.receive(flow, &bytes),
             Notice::Malformed { flow, error } => {
-                refuse_malformed(stack, flow, None, error);
+                self.take_malformed(flow, None, error);
+                let Self { ua: UaCore { stack, .. }, notices, .. } = self;
                 stack.wire.transports.close(stack.now, flow, &mut stack.wire.actions, notices);
             }
             Notice::Refused { remote, error } => {
@@ -291,9 +292,8 @@ impl Endpoint {
                 }
             }
             Notice::Broken { waiter: Waiter::Request(id), error } => {
-                match ua.uac.reconnect(stack, id) {
-                    Some(()) => {}
-                    None => self.fail_attempt(id, Failure::Transport(error)),
+                if ua.uac.reconnect(stack, id).is_none() {
+                    self.fail_attempt(id, Failure::Transport(error));
                 }
             }
             Notice::Broken { waiter: Waiter::Registration(id), .. } => {

@@ -20,12 +20,13 @@ pub(crate) type Standalones = Table<(Dialog, Keyring)>;
 
 impl Endpoint {
     pub(crate) fn send(&mut self, request: Request) -> Result<RequestId, Error> {
-        let (Request { method, envelope, mut extras }, stack) = (request, &mut self.ua.stack);
+        let Request { method, envelope, mut extras, review_redirects } = request;
+        let stack = &mut self.ua.stack;
         if self.ua.uac.len() >= stack.config.limits.transactions {
             return Err(Error::Limit("transactions"));
         }
         let half = envelope.open(stack, method.get(), |stack| stack.random.u64(), &mut extras)?;
-        let id = self.ua.uac.start(stack, Outgoing::new(Owner::Standalone, method, extras));
+        let id = self.ua.uac.start(stack, Outgoing::standalone(method, extras, review_redirects));
         self.standalones.insert(id.0, half);
         Ok(id)
     }
@@ -108,6 +109,11 @@ impl Endpoint {
     fn accepted_again(&mut self, transaction: ClientId, flow: Flow, response: &Message<'_>) {
         match Acks::receive(&mut self.ua.stack, transaction, flow, response) {
             Repeat::Retransmission => {}
+            Repeat::Unacknowledged => {
+                if let Some(ack) = self.calls.unsent_ack(&self.ua, response) {
+                    self.ua.uac.try_again(&mut self.ua.stack, ack);
+                }
+            }
             Repeat::TooMany => self.ua.stack.dropped(DropReason::TooManyForks, flow.remote(), None),
             Repeat::Fork(late) => self.calls.answered_again(&mut self.ua, late, response),
         }
@@ -146,6 +152,7 @@ impl Endpoint {
         let Some(lapse) = ua.uac.lapse(&mut ua.stack, id) else { return };
         let reason = match lapse {
             Lapse::Undecided => return self.decide(id, RetryDecision::Skip).unwrap_or_default(),
+            Lapse::Unsendable(failure) => return self.conclude(id, Err(failure.into())),
             Lapse::Lost => return self.fail_attempt(id, Failure::Timeout),
             Lapse::Expired => EndReason::Unanswered,
             Lapse::Stalled => EndReason::Failed(Failure::Timeout),

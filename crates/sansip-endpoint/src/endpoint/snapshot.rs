@@ -170,9 +170,7 @@ impl Endpoint {
             .into_iter()
             .for_each(|(id, inbound)| ua.uas.adopt(&mut ua.stack, id, inbound));
         loaded.standalones.into_iter().for_each(|(id, half)| standalones.insert(id.0, half));
-        accounts
-            .into_iter()
-            .for_each(|(id, account)| registrations.adopt(&mut ua.stack, id, account));
+        accounts.into_iter().for_each(|account| registrations.adopt(&mut ua.stack, account));
         saved_calls.into_iter().for_each(|call| calls.adopt(ua, call));
         Ok(())
     }

@@ -44,6 +44,7 @@ pub(crate) struct Account {
     extras: Extras,
     expires: u32,
     keep_alive: bool,
+    nat: Nat,
     state: State,
     /// The contact that the registrar has bound.
     bound: Option<Box<[u8]>>,
@@ -62,13 +63,24 @@ enum State {
     Removing(RequestId),
 }
 
+/// What an account does about a NAT that its registrar shows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Nat {
+    Report,
+    Correct,
+    /// The REGISTER in flight is the correction. It gets no other, so that an address that keeps
+    /// changing cannot make us flood.
+    Correcting,
+}
+
 impl Registrations {
     pub(crate) fn register(
         &mut self,
         ua: &mut UaCore,
         registration: Registration,
     ) -> Result<RegistrationId, Error> {
-        let Registration { envelope, mut extras, expires, keep_alive } = registration;
+        let Registration { envelope, mut extras, expires, keep_alive, use_public_address } =
+            registration;
         // §10.2: an address of record is a SIP or SIPS URI.
         if envelope.to.as_ref().is_none_or(|to| !to.as_address().uri().is_sip()) {
             return Err(Cause::Scheme.into());
@@ -77,6 +89,8 @@ impl Registrations {
         let (dialog, keyring) = envelope.open(&mut ua.stack, Method::REGISTER, tag, &mut extras)?;
         extras.headers.remove(HeaderName::EXPIRES);
         let id = RegistrationId(self.accounts.vacant(|| ua.stack.random.handle()));
+        let corrects = use_public_address && !extras.headers.has(HeaderName::CONTACT);
+        ua.stack.accounts.set_identity(id, dialog.local().map(|from| from.to_buf()));
         self.accounts.insert(
             id.0,
             Account {
@@ -85,6 +99,7 @@ impl Registrations {
                 extras,
                 expires,
                 keep_alive,
+                nat: if corrects { Nat::Correct } else { Nat::Report },
                 state: State::Waiting { retry_at: ua.stack.now },
                 bound: None,
                 flow: None,
@@ -101,6 +116,7 @@ impl Registrations {
         let account = self.accounts.get_mut(id.0).filter(|account| !account.leaving);
         let account = account.ok_or(Error::NoSuchRegistration)?;
         account.leaving = true;
+        ua.stack.accounts.set_identity(id, None);
         match account.state {
             // §10.2: no new REGISTER before the one in flight has ended.
             State::Registering(request) | State::Removing(request) => {
@@ -158,10 +174,32 @@ impl Registrations {
         let asked =
             request.extras.headers.lines(HeaderName::EXPIRES).find_map(|line| line.number());
         account.expires = account.expires.max(asked.unwrap_or(0));
-        match result.and_then(|response| account.bind(stack, &request, response)) {
+        let was_correcting = account.nat == Nat::Correcting;
+        if was_correcting {
+            account.nat = Nat::Correct;
+        }
+        match result.and_then(|response| account.bind(stack, (id, &request), response)) {
             _ if account.leaving => self.remove_binding(ua, id),
+            // The registrar has taken our own address, and refuses the public one.
+            Err(AttemptFailure { failure: Failure::Status(status), .. })
+                if was_correcting && status.code() < 500 =>
+            {
+                account.nat = Nat::Report;
+                account.follow(stack, id, None);
+                self.poll(ua, id);
+            }
             Ok((expires, response)) => {
                 account.follow(stack, id, request.flow());
+                let flow = request.flow().filter(|flow| !flow.transport().is_websocket());
+                let public_address = flow
+                    .and_then(|flow| stack.wire.transports.public_address(flow, response.via()));
+                if let Some(flow) = flow.filter(|_| account.nat == Nat::Correct && !was_correcting)
+                    && stack.accounts.set_public_address((flow, id), public_address)
+                {
+                    account.nat = Nat::Correcting;
+                    let request = account.send(ua, id, account.expires);
+                    return account.enter(&mut ua.stack, id, State::Registering(request));
+                }
                 // Early enough for a refresh to time out and fail over, where there is room.
                 let lead = (expires / 2).min((expires / 10).max(stack.config.timing.timeout() * 2));
                 let (refresh_at, sound_at) = (stack.now + (expires - lead), stack.now + PROBATION);
@@ -170,6 +208,7 @@ impl Registrations {
                     registration: id,
                     expires,
                     response: response.to_owned(),
+                    public_address,
                 });
             }
             Err(AttemptFailure { failure, response }) => {
@@ -246,6 +285,9 @@ impl Account {
         let (transports, waiter) = (&mut stack.wire.transports, Waiter::Registration(id));
         if let Some(old) = core::mem::replace(&mut self.flow, flow) {
             transports.release(old, waiter);
+            if flow != Some(old) {
+                stack.accounts.set_public_address((old, id), None);
+            }
         }
         match flow {
             Some(flow) if self.keep_alive => transports.keep_alive(stack.now, flow, waiter),
@@ -258,7 +300,7 @@ impl Account {
     fn bind<'a>(
         &mut self,
         stack: &Stack,
-        request: &Outgoing,
+        (id, request): (RegistrationId, &Outgoing),
         response: &'a Message<'a>,
     ) -> Result<(Duration, &'a Message<'a>), AttemptFailure<'a>> {
         let mut sent = Headers::new();
@@ -269,7 +311,7 @@ impl Account {
                 .is_some_and(|routing| routing.wants_sips_contact());
             let user = self.dialog.local_user();
             sent.field(HeaderName::CONTACT, |value| {
-                stack.wire.transports.write_contact(flow, user, sips, value)
+                stack.accounts.write_contact(&stack.wire, (flow, Some(id)), (user, sips), value)
             });
         }
         let ours = self

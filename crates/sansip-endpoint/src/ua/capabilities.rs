@@ -89,6 +89,7 @@ impl Config {
             self.prack.then_some("100rel"),
             self.session_timers.map(|_| "timer"),
             self.replaces.then_some("replaces"),
+            self.transferee.then_some("norefersub"),
         ];
         built_in.into_iter().flatten().chain(strings(&self.options))
     }

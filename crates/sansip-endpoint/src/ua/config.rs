@@ -139,7 +139,8 @@ impl Config {
 
 /// Sending requests.
 impl Config {
-    /// The From of requests that name none. Without it they are anonymous (§8.1.1.3).
+    /// The From of requests that name none. Without it they have the From of our account, if we
+    /// [register](crate::Commands::register) just one, and are otherwise anonymous (§8.1.1.3).
     pub fn identity(self, identity: AddressBuf) -> Self {
         Self { identity: Some(identity), ..self }
     }
@@ -229,7 +230,7 @@ impl Config {
     }
 
     /// Takes bodies of this type, such as `text/plain`, `text/*` or `*/*`, beside SDP and
-    /// multipart. Others get a 415, unless they are optional.
+    /// multipart. Others get a 415, unless they are optional, in a BYE, or a location (RFC 6442).
     pub fn accept(mut self, media_type: &str) -> Self {
         self.media_types.push(media_type.to_string());
         self

@@ -1,5 +1,6 @@
 //! The general behaviour of a user agent (RFC 3261 §8), on which calls and registrations build.
 
+pub(crate) mod accounts;
 pub(crate) mod auth;
 pub(crate) mod capabilities;
 pub(crate) mod config;

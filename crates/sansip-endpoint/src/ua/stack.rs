@@ -13,6 +13,7 @@ use sansip_transport::admission::{Bucket, Rate};
 use sansip_transport::{Actions, Flow, Transports};
 
 use crate::api::counters::Tally;
+use crate::ua::accounts::Accounts;
 use crate::ua::auth::OwnServers;
 use crate::ua::capabilities::Capabilities;
 use crate::ua::random::Random;
@@ -38,6 +39,7 @@ pub(crate) struct Stack {
     pub(crate) counters: Counters,
     shutting_down: bool,
     pub(crate) own_servers: OwnServers,
+    pub(crate) accounts: Accounts,
     /// Until then, another source than the busiest wants a place for a call.
     pub(crate) contended_until: Instant,
     flood_reports: Bucket,
@@ -112,6 +114,7 @@ impl Stack {
             counters: Counters::default(),
             shutting_down: false,
             own_servers: OwnServers::new(&config),
+            accounts: Accounts::default(),
             contended_until: Instant::ZERO,
             flood_reports: Bucket::default(),
             scratch: Scratch::default(),

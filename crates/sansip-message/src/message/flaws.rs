@@ -2,7 +2,7 @@
 
 use super::Message;
 use crate::grammar::from;
-use crate::{Cause, Header, HeaderName, ParseError, Text, field, header};
+use crate::{Cause, Header, HeaderName, ParseError, Text, address, field, header};
 
 impl Message<'_> {
     /// What parsing has passed over: each line that is no header, and each line of a header of §20
@@ -21,8 +21,12 @@ impl Message<'_> {
     }
 }
 
-/// Left out are the headers that parsing has checked, and those that take any text.
+/// Left out are the headers that take any text, and those that parsing has checked, but for a badly
+/// quoted display name.
 fn flaw(name: HeaderName<'_>, value: Text<'_>) -> Option<Cause> {
+    if name == HeaderName::FROM || name == HeaderName::TO {
+        return address::opening_bracket(value.as_bytes()).err();
+    }
     macro_rules! first_error {
         ($($type:ident)*) => {
             $(if name == header::$type::NAME {

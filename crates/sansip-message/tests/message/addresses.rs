@@ -96,3 +96,49 @@ fn a_typed_address_is_made_grammatical() {
     assert_eq!(typed("Ann <sip:a@h"), Err(Cause::AngleBrackets));
     assert_eq!(typed("<sip:a@h>\r\nTo: x"), Err(Cause::ControlCharacter));
 }
+
+#[test]
+fn display_name_however_badly_quoted_costs_no_message_whose_uri_is_plain() {
+    for (name, read) in [
+        (r#"""Lobby"""#, "Lobby"),
+        (r#""Lobby"#, "Lobby"),
+        (r#"Lobby""#, r#"Lobby""#),
+        (r#""Ann" Reed"#, r#"Ann" Reed"#),
+        (r#""Ann "the boss" Reed""#, r#"Ann "the boss" Reed"#),
+        (r#""C:\""#, r"C:\"),
+        ("<Lobby>", "<Lobby>"),
+        ("Lobby <2>", "Lobby <2>"),
+        ("Desk: 1, left", "Desk: 1, left"),
+    ] {
+        let from = format!("{name} <sip:70@example.com>;tag=1");
+        let message = crate::parsed(crate::changed("<sip:ann@example.com>;tag=a1", &from));
+        assert_eq!(message.from().uri().to_string(), "sip:70@example.com", "{from}");
+        assert_eq!(message.from_tag().unwrap(), "1");
+        assert_eq!(message.from().display_name().unwrap(), read);
+    }
+    let message = crate::parsed(crate::changed("From: ", r#"From: ""Lobby"" "#));
+    assert_eq!(message.flaws().next().unwrap().line(), 3);
+}
+
+#[test]
+fn address_with_two_uris_is_not_guessed_at() {
+    for from in [r#"""<sip:a@h>"" <sip:b@h>"#, "<sip:a@h> <sip:b@h>", "sip:a@h, <sip:b@h>"] {
+        assert!(sansip_message::Address::parse(from.as_bytes()).is_err(), "{from}");
+    }
+}
+
+#[test]
+fn first_of_a_repeated_parameter_counts_however_it_is_read() {
+    for (first, second) in [("", "=2"), ("=", "=2"), ("=1", "=2"), ("=1", "")] {
+        let twice = |name| format!(";{name}{first};{name}{second}");
+        let via = twice("branch") + &twice("rport") + &twice("received").replace('=', "=192.0.2.");
+        let text = crate::changed(";branch=z9hG4bK1", &via).replace(";tag=a1", &twice("tag"));
+        let (message, is_set) = (crate::parsed(text), first == "=1");
+        let (via, value) = (message.via(), is_set.then(|| "1".into()));
+        assert_eq!((via.branch(), message.from_tag()), (value, value), "{first} {second}");
+        assert_eq!(via.params().get("branch").filter(|it| !it.is_empty()), value);
+        assert_eq!(message.from().to_buf().with_name("Ann").as_address().tag(), value);
+        assert_eq!(via.rport(), Some(is_set.then_some(1)));
+        assert_eq!(via.received(), is_set.then(|| [192, 0, 2, 1].into()));
+    }
+}

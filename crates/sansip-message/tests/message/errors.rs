@@ -21,7 +21,7 @@ fn an_error_names_its_line_header_and_cause() {
         (";branch", ";;branch", 2, via, Cause::Parameter),
         ("bK1", "bK1 more", 2, via, Cause::TrailingText),
         ("tag=a1", "tag=a\r1", 3, None, Cause::BareCarriageReturn),
-        ("To: ", "To: \"Bob ", 4, to, Cause::UnclosedQuote),
+        ("To: <", "To: \"Bob ", 4, to, Cause::UnclosedQuote),
         ("To: ", "To: sip:eve@h, ", 4, to, Cause::TrailingText),
         ("com>\r", "com\r", 4, to, Cause::AngleBrackets),
         ("Call-ID", "t: <sip:eve@h>\r\nCall-ID", 5, to, Cause::RepeatedHeader),
@@ -73,9 +73,9 @@ fn a_reply_is_routed_by_what_is_left_of_a_broken_via() {
 
 #[test]
 fn a_reply_finds_the_tag_of_a_broken_to() {
-    let error = refused(changed("<sip:bob@example.com>", "\"Bob <sip:bob@example.com>;tag=b"));
+    let error = refused(changed("<sip:bob@example.com>", "\"Bob <bob@example.com>;tag=b"));
     assert!(error.salvage().unwrap().has_to_tag());
-    let error = refused(changed("<sip:bob@example.com>", "\"Bob <sip:bob@example.com;tag=b>"));
+    let error = refused(changed("<sip:bob@example.com>", "\"Bob <bob@example.com;tag=b>"));
     assert!(!error.salvage().unwrap().has_to_tag());
 }
 

@@ -102,7 +102,7 @@ fn lists_split_only_outside_quotes_and_brackets() {
 
 #[test]
 fn a_broken_item_does_not_take_the_others_with_it() {
-    for broken in ["<sip:@h>", "<sip:open@h", "\"open <sip:a@h>", "nonsense"] {
+    for broken in ["<sip:@h>", "<sip:open@h", "\"open sip:a@h", "nonsense"] {
         let contacts = format!("m: <sip:desk#7@192.0.2.8>, {broken}, <sip:ours@h>\r\n");
         let message = parsed(request(&contacts, ""));
         let users = message.all::<Contact>().map(|contact| contact.ok()?.address()?.uri().user());

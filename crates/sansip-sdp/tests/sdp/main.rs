@@ -7,6 +7,7 @@ mod editing;
 mod later_offers;
 mod parsing;
 mod properties;
+mod sloppy;
 
 use sansip_sdp::{Capabilities, Session};
 

@@ -8,13 +8,13 @@ mod transaction;
 use std::fmt::Display;
 use std::time::Duration;
 
-use sansip_message::UriBuf;
+use sansip_message::{Method, UriBuf};
 
 use self::directory::{Directory, Plan};
 pub(crate) use self::router::Router;
 use crate::station::is_station;
 use crate::world::Role;
-use crate::{Sim, Station};
+use crate::{Packet, Sim, Station};
 
 /// A proxy that record-routes and forks, and can challenge, redirect and register.
 ///
@@ -123,4 +123,9 @@ impl Proxy {
             _ => unreachable!("a station keeps its role"),
         }
     }
+}
+
+/// §16.9: the 503 that a request counts as having got if it cannot be delivered.
+pub(crate) fn transport_error(sent: &Packet) -> Option<Vec<u8>> {
+    (sent.is_request() && sent.method() != Method::ACK).then(|| rewrite::respond(sent, 503, ""))
 }

@@ -2,6 +2,7 @@
 
 use sansip_endpoint::ForkId;
 
+use super::descriptions::name_of;
 use super::phone::Phone;
 use super::stage::Stage;
 use crate::{Host, Invariant, Sim};
@@ -41,17 +42,16 @@ impl Stage<'_> {
 /// A phone, and a dialog of its.
 type End<'a> = (&'a Host<Phone>, ForkId);
 
-/// How two ends differ on their latest exchange, if they do. A rewrite leaves the origin alone.
+/// How two ends differ on their latest exchange, if they do.
 ///
 /// Their offers are compared only when they are `settled`, since a newer one may be open before.
 fn disagreement((phone, fork): End<'_>, (other, far): End<'_>, settled: bool) -> Option<String> {
-    let origin = |sdp: &[u8]| String::from_utf8_lossy(sdp).lines().nth(1).map(str::to_owned);
     let exchange = |phone: &Host<Phone>, fork| {
-        let own = phone.endpoint(|endpoint| origin(endpoint.local_description(fork)?));
+        let own = phone.endpoint(|endpoint| name_of(endpoint.local_description(fork)?));
         phone.application(|phone| {
             let leg = phone.legs.get(&fork)?;
-            let answer = origin(&leg.answer);
-            let offer = if own == answer { origin(&leg.offer) } else { own };
+            let answer = name_of(&leg.answer);
+            let offer = if own == answer { name_of(&leg.offer) } else { own };
             Some((offer.filter(|_| settled), answer))
         })
     };

@@ -6,6 +6,7 @@ use sansip_b2bua::B2bua;
 use sansip_endpoint::ForkId;
 use sansip_message::{Method, UriBuf};
 
+use super::descriptions::expect_valid_answers;
 use super::exchange::{Account, Exchange, MARK, Order, is_placed_for};
 use super::setting::Features;
 use crate::partners::call_of;
@@ -70,6 +71,7 @@ impl Middle {
     pub(super) fn audit(&self, sim: &Sim) {
         // A rewrite that is never answered outlasts the endpoint's timers.
         sim.advance(Duration::from_secs(10));
+        expect_valid_answers(sim, &self.host);
         let sent = self.host.packets("*");
         let fault = self.host.application(|b2bua| {
             let mut accounts = b2bua.logic().calls.values();

@@ -1,6 +1,7 @@
 //! The random runs, which use all that the endpoint has.
 
 mod agreement;
+mod descriptions;
 mod exchange;
 #[cfg(feature = "arbitrary")]
 mod fuzz;
@@ -24,7 +25,8 @@ use crate::world::Migrations;
 use crate::{Dice, Faults, Run, Schedule, Sim};
 
 /// A random run: three phones, a proxy and a redirect server, what their users do, and the faults
-/// of their network. One in five has an [`Intruder`](crate::Intruder).
+/// of their network. One in five has an [`Intruder`](crate::Intruder), and in three of ten the
+/// phones have bad habits of real devices.
 ///
 /// ```
 /// use sansip_sim::Scenario;
@@ -71,6 +73,9 @@ impl Scenario {
             Self { setting, steps, choices, migrates: false, forced_intruder: false };
         if dice.chance("intruder", 0.2) {
             scenario.add_intruder(dice);
+        }
+        if dice.chance("habits", 0.3) {
+            scenario.setting.add_habits(dice);
         }
         scenario
     }

@@ -10,14 +10,17 @@ use sansip_endpoint::{Change, Instant, Request, Transfer};
 use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secret, TransferId};
 use sansip_message::{Status, UriBuf};
 
+use super::descriptions;
 use super::outcomes::{Open, Outcomes};
 use super::setting::{PASSWORD, with_account};
-use crate::{Dice, Host, Invariant, Sim, sdp};
+use crate::{Dice, Host, Invariant, Sim};
 
 pub(super) struct Phone {
     dice: Dice,
     /// It decides at once, and agrees to everything.
     pub(super) calm: bool,
+    /// Its offers add, drop and reorder streams.
+    pub(super) is_sloppy: bool,
     /// It rings and answers only when told to.
     on_cue: bool,
     /// Where it redirects callers to.
@@ -64,6 +67,7 @@ impl Phone {
         Self {
             dice,
             calm: false,
+            is_sloppy: false,
             on_cue: false,
             elsewhere,
             name,
@@ -80,7 +84,16 @@ impl Phone {
 
     pub(super) fn describe(&mut self) -> String {
         self.version += 1;
-        sdp(&self.name, self.version)
+        descriptions::offer(&self.name, self.version, self.is_sloppy.then_some(&self.dice))
+    }
+
+    /// The answer to `offer`, or an offer if that is empty.
+    fn describe_after(&mut self, offer: &[u8]) -> String {
+        if offer.is_empty() {
+            return self.describe();
+        }
+        self.version += 1;
+        descriptions::answer(&self.name, self.version, offer)
     }
 
     pub(super) fn change(
@@ -162,7 +175,8 @@ impl Phone {
         reply: Reply,
         send: impl FnOnce(Reply) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let description = self.describe();
+        let offer = self.legs.get(&fork).ok_or(Error::NoSuchFork)?.offer.clone();
+        let description = self.describe_after(&offer);
         let leg = self.legs.get_mut(&fork).ok_or(Error::NoSuchFork)?;
         if leg.described {
             return send(reply);
@@ -218,7 +232,8 @@ impl Phone {
                 self.outcomes.decided(cx.now(), offer, false);
             }
             Task::Describe(offer, fork, is_answer) => {
-                let description = self.describe();
+                let asked = self.legs.get(&fork).filter(|_| is_answer).map(|leg| leg.asked.clone());
+                let description = self.describe_after(&asked.unwrap_or_default());
                 cx.accept_offer(offer, description.as_str())?;
                 self.outcomes.decided(cx.now(), offer, true);
                 if is_answer {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use sansip_endpoint::{Authenticator, Config, Credentials, Invite, Listener, Secret, Transport};
 use sansip_message::Method;
 
+use crate::world::Habits;
 use crate::{Dice, Faults};
 
 pub(super) const USER: &str = "user";
@@ -34,6 +35,8 @@ pub(super) struct Setting {
     pub(super) long_calls: bool,
     /// If there is an intruder, how a B2BUA stands to it.
     intruder: Option<Stance>,
+    /// The phone that goes down for good after the last step, and whose proxy answers for it.
+    pub(super) vanishing: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +49,8 @@ pub(super) struct Features {
     reviews_retries: bool,
     ties_to_flow: bool,
     stance: Stance,
+    pub(super) habits: Option<Habits>,
+    pub(super) has_sloppy_sdp: bool,
 }
 
 /// How a host stands to the networks outside.
@@ -87,6 +92,7 @@ impl Setting {
             middle: None,
             long_calls: dice.chance("long calls", 0.07),
             intruder: None,
+            vanishing: None,
         }
     }
 
@@ -100,6 +106,21 @@ impl Setting {
         self.phones.iter_mut().for_each(|phone| phone.stance = wary());
         let stance = *self.intruder.insert(wary());
         self.middle.iter_mut().for_each(|middle| middle.stance = stance);
+    }
+
+    pub(super) fn add_habits(&mut self, dice: &Dice) {
+        for phone in &mut self.phones {
+            phone.has_sloppy_sdp = dice.chance("sloppy SDP", 0.6);
+            phone.habits = Some(Habits {
+                body_in_bye: dice.chance("body in BYE", 0.5),
+                omits_tags: dice.chance("missing tags", 0.3),
+                changes_answer: dice.chance("changed answer", 0.5),
+                ..Habits::default()
+            });
+        }
+        self.vanishing = dice.mostly("vanishing", 0.3, &[None, Some(0), Some(1), Some(2)]);
+        // Without a timer of its own, only its peers' refreshes can find it gone.
+        self.vanishing.into_iter().for_each(|phone| self.phones[phone].session_timer = None);
     }
 
     /// Only the proxy could reach a phone behind a NAT, so there is none.
@@ -127,6 +148,8 @@ impl Features {
             reviews_retries: dice.chance("reviews retries", 0.15),
             ties_to_flow: dice.chance("ties to flow", 0.1),
             stance: Stance::Trusting,
+            habits: None,
+            has_sloppy_sdp: false,
         }
     }
 

@@ -9,11 +9,13 @@ use sansip_endpoint::{Registration, RegistrationId, Request, Transfer};
 use sansip_message::{Host as UriHost, Method, UriBuf};
 use sansip_transport::Srv;
 
+use super::descriptions::expect_valid_answers;
 use super::intrusion::new_intruder;
 use super::middle::Middle;
 use super::phone::{Phone, expect_outcomes};
 use super::setting::{NAT, PASSWORD, Setting, USER, with_account};
 use super::step::{Act, Dial, How, Step, Way};
+use crate::world::Habits;
 use crate::{Endings, Failure, Faults, Host, Intruder, Proxy, Sim};
 
 const NAMES: [&str; 3] = ["alice", "bob", "carol"];
@@ -37,9 +39,11 @@ fn is_hidden(setting: &Setting, phone: usize) -> bool {
     setting.nat && phone == 2
 }
 
-fn new_phone(sim: &Sim, proxy: &Proxy, index: usize) -> Phone {
+fn new_phone(sim: &Sim, setting: &Setting, proxy: &Proxy, index: usize) -> Phone {
     let name = format!("{}{}", NAMES[index], sim.now().as_micros());
-    Phone::new(sim.dice(), name, proxy.uri_of(NAMES[(index + 1) % 3]))
+    let mut phone = Phone::new(sim.dice(), name, proxy.uri_of(NAMES[(index + 1) % 3]));
+    phone.is_sloppy = setting.phones[index].has_sloppy_sdp;
+    phone
 }
 
 impl<'a> Stage<'a> {
@@ -55,7 +59,8 @@ impl<'a> Stage<'a> {
             let ip = if hidden { [10, 0, 0, 3] } else { [192, 0, 2, 11 + index as u8] };
             let config = setting.phones[index].config(ip.into());
             let config = if hidden { config.proxy(proxy.uri_of("")) } else { config };
-            let phone = sim.host(NAMES[index], config, new_phone(sim, &proxy, index));
+            let phone = sim.host(NAMES[index], config, new_phone(sim, setting, &proxy, index));
+            sim.world.borrow_mut().sites[phone.index].habits = setting.phones[index].habits;
             match hidden {
                 true => phone.behind_nat(NAT.into()),
                 false => proxy.fork(NAMES[index], [phone.uri()]),
@@ -92,8 +97,11 @@ impl<'a> Stage<'a> {
         self.middle.iter().for_each(Middle::calm_down);
 
         // Only a session timer ends the call whose BYE was lost for good.
-        let hosts = self.setting.phones.iter().chain(&self.setting.middle);
-        let timers = hosts.map(|features| features.session_timer).collect::<Vec<_>>();
+        let vanishing = self.setting.vanishing;
+        vanishing.into_iter().for_each(|who| self.vanish(who));
+        let hosts = self.setting.phones.iter().chain(&self.setting.middle).enumerate();
+        let hosts = hosts.filter(|&(index, _)| Some(index) != vanishing);
+        let timers = hosts.map(|(_, features)| features.session_timer).collect::<Vec<_>>();
         let longest = timers.iter().flatten().map(|&(interval, _)| interval).max().unwrap_or(0);
         let intervals = if self.setting.nat { 2 } else { 1 };
         let patience = AFTERMATH + Duration::from_secs(intervals * longest);
@@ -112,6 +120,17 @@ impl<'a> Stage<'a> {
             self.sim.settle();
             self.expect_agreement();
         }
+        if let Some(who) = vanishing {
+            self.phones[who].restart(new_phone(self.sim, self.setting, &self.proxy, who));
+        }
+    }
+
+    fn vanish(&self, who: usize) {
+        self.faultless.set(false);
+        expect_outcomes(self.sim, &self.phones, Some(self.sim.now()));
+        self.phones[who].crash();
+        let habits = Habits { answers_for_the_dead: true, ..Habits::default() };
+        self.sim.world.borrow_mut().sites[self.proxy.index].habits = Some(habits);
     }
 
     pub(super) fn finish(&self) -> Result<Endings, Failure> {
@@ -119,6 +138,9 @@ impl<'a> Stage<'a> {
         let endings = self.sim.try_finish()?;
         expect_outcomes(self.sim, &self.phones, None);
         self.middle.iter().for_each(|middle| middle.audit(self.sim));
+        if self.setting.phones.iter().any(|phone| phone.has_sloppy_sdp) {
+            self.phones.iter().for_each(|phone| expect_valid_answers(self.sim, phone));
+        }
         self.sim.world.borrow().failure().map_or(Ok(endings), Err)
     }
 
@@ -148,7 +170,7 @@ impl<'a> Stage<'a> {
                 self.faultless.set(false);
                 self.registrations.borrow_mut()[who] = None;
                 expect_outcomes(self.sim, &self.phones, Some(self.sim.now()));
-                phone.restart(new_phone(self.sim, &self.proxy, who));
+                phone.restart(new_phone(self.sim, self.setting, &self.proxy, who));
             }
             Act::ResetConnections => {
                 self.faultless.set(false);

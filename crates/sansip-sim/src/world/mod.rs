@@ -2,6 +2,7 @@
 
 mod audit;
 mod detours;
+mod habits;
 mod hosts;
 mod log;
 mod migration;
@@ -21,6 +22,7 @@ use sansip_time::Instant;
 use sansip_transport::{Answer, Input, Query, Transport};
 
 use self::detours::{Detours, Precedent};
+pub(crate) use self::habits::Habits;
 pub(crate) use self::log::{Note, Record};
 pub(crate) use self::migration::Migrations;
 pub(crate) use self::network::{Flight, Rule, Treatment};
@@ -79,6 +81,7 @@ pub(crate) struct Site {
     pub(crate) deadline: Option<Instant>,
     pub(crate) down: bool,
     pub(crate) refuses_connections: bool,
+    pub(crate) habits: Option<Habits>,
     /// How often it has crashed. What was meant for an earlier life does not reach it.
     pub(crate) life: u32,
     migrations: u64,
@@ -168,6 +171,7 @@ impl World {
             deadline: None,
             down: false,
             refuses_connections: false,
+            habits: None,
             life: 0,
             migrations: 0,
             received: Vec::new(),

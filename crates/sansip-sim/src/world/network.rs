@@ -6,8 +6,8 @@ use sansip_trace::Fate;
 use sansip_transport::{Input, Transport};
 
 use super::{Happening, Precedent, Record, Role, World};
-use crate::Pattern;
 use crate::packet::{Path, Wire};
+use crate::{Pattern, proxy};
 
 #[derive(Clone)]
 pub(crate) struct Flight {
@@ -72,6 +72,8 @@ impl World {
 
     /// Logs and judges what is sent.
     pub(super) fn launch(&mut self, site: usize, path: Path, bytes: &[u8]) -> Flight {
+        let edited = self.sites[site].habits.and_then(|habits| habits.apply(bytes));
+        let bytes = edited.as_deref().unwrap_or(bytes);
         // A retransmission shares the parse of its original.
         let original = self.log.iter().rev().take(16).find_map(|record| match record {
             Record::Sent { wire, .. } if wire.bytes() == bytes => Some(wire.again(self.now, path)),
@@ -211,7 +213,13 @@ impl World {
         let out = router.handle(self.now, packet, &self.zone);
         self.sites[site].deadline = router.next_deadline();
         for (path, text) in out {
-            self.transmit(site, path, &text);
+            let wire = self.transmit(site, path, &text);
+            if self.sites[site].habits.is_some_and(|habits| habits.answers_for_the_dead)
+                && self.receiver(path).is_none()
+                && let Some(failure) = wire.packet().and_then(|it| proxy::transport_error(&it))
+            {
+                self.route(site, Wire::new(self.now, path.reversed(), &failure).packet());
+            }
         }
     }
 

@@ -8,12 +8,14 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
-use sansip_endpoint::{Application, CallId, Context, EndReason, Error, Event, Instant, Invite};
+use sansip_endpoint::{
+    Application, CallId, Context, EndReason, Error, Event, ForkId, Instant, Invite,
+};
 use sansip_endpoint::{Config, Reply, Source, TimerId, TransferId};
 use sansip_message::{HeaderName, Message, Method, Status, UriBuf};
 use sansip_sdp::Session;
 
-use super::requests::{self, DTMF, TEXT};
+use super::requests::{self, BARE_DTMF, DTMF, TEXT};
 use super::{ExtraHeader, MediaAddress, Script, passing_report};
 use crate::report::{CallReport, Fault, Report};
 
@@ -34,6 +36,8 @@ pub(crate) struct Phone {
     pub(crate) headers_are_private: bool,
     /// Whether a peer may transfer us, or replace a call.
     pub(crate) accept_transfers: bool,
+    /// Whether our REFER asks for no reports.
+    pub(crate) no_refer_sub: bool,
     /// Whether to emit [`Report::Stream`] for whoever carries the media.
     pub(crate) report_streams: bool,
     /// The keys are the endpoint's, not a peer's, so a plain hash is safe.
@@ -57,6 +61,8 @@ struct Leg {
     started: Instant,
     answered: Option<Instant>,
     fault: Option<Fault>,
+    /// The early dialogs of a call that we place, which may yet answer.
+    forks: Vec<ForkId>,
     /// A hold (true) or resume (false) of ours that awaits its outcome.
     changing: Option<bool>,
     timers: [Option<TimerId>; 3],
@@ -93,7 +99,7 @@ impl Phone {
         // A transferor takes a REFER too, to tell the user that it has declined one.
         let transfers = self.accept_transfers || self.script.transfer.is_some();
         let config = config.transfers(transfers).accept_replaces(self.accept_transfers);
-        config.accept(DTMF).accept(TEXT).accept_scheme("tel")
+        config.accept(DTMF).accept(BARE_DTMF).accept(TEXT).accept_scheme("tel")
     }
 
     /// How many calls and transfers it remembers.
@@ -113,6 +119,7 @@ impl Phone {
             started: cx.now(),
             answered: None,
             fault: None,
+            forks: Vec::new(),
             changing: None,
             timers: [None; 3],
         }
@@ -217,7 +224,7 @@ impl Phone {
 
     fn answered(&mut self, call: CallId, response: Option<Message<'static>>, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
-        leg.answered = Some(cx.now());
+        (leg.answered, leg.forks) = (Some(cx.now()), Vec::new());
         leg.cancel_timers(cx);
         let (after, audio) = (cx.now() - leg.started, leg.audio());
         leg.report(CallReport::Answered { after, audio, response }, cx);
@@ -273,9 +280,11 @@ impl Application for Phone {
     fn event(&mut self, event: Event, cx: &mut Cx<'_>) {
         match event {
             Event::Incoming { call, .. } => _ = cx.reject(call, Status::BUSY_HERE),
-            Event::Progress { call, response, .. } => {
+            Event::Progress { call, fork, response, .. } => {
+                self.note_fork(fork, cx);
                 self.report(call, CallReport::Progress { response }, cx);
             }
+            Event::ForkEnded { fork, .. } => self.fork_ended(fork),
             Event::Answered { call, response, .. } => {
                 self.answered(call, Some(response), cx);
                 self.start_script(call, cx);

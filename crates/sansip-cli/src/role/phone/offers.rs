@@ -54,8 +54,29 @@ impl Phone {
             Ok(()) => self.negotiated(fork.call(), cx),
             Err(error) => {
                 leg.fault = Some(Fault::Answer(error));
-                _ = cx.hang_up(fork);
+                // A BYE ends one early dialog, and leaves the INVITE to ring on. That is of use only
+                // while somebody else may answer.
+                _ = match leg.forks.iter().any(|&other| other != fork) {
+                    true => cx.hang_up(fork),
+                    false => cx.hang_up(fork.call()),
+                };
             }
+        }
+    }
+
+    pub(super) fn note_fork(&mut self, fork: Option<ForkId>, cx: &mut Cx<'_>) {
+        let Some(fork) = fork.filter(|&fork| cx.endpoint().dialog_id(fork).is_some()) else {
+            return;
+        };
+        if let Some(leg) = self.legs.get_mut(&fork.call()).filter(|leg| !leg.forks.contains(&fork))
+        {
+            leg.forks.push(fork);
+        }
+    }
+
+    pub(super) fn fork_ended(&mut self, fork: ForkId) {
+        if let Some(leg) = self.legs.get_mut(&fork.call()) {
+            leg.forks.retain(|&other| other != fork);
         }
     }
 

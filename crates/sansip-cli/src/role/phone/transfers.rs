@@ -12,7 +12,9 @@ impl Phone {
         let (Some(leg), Some((_, target))) = (self.legs.get(&call), &self.script.transfer) else {
             return;
         };
-        match cx.transfer(call, Transfer::to(target.clone())) {
+        let transfer = Transfer::to(target.clone());
+        let transfer = if self.no_refer_sub { transfer.without_subscription() } else { transfer };
+        match cx.transfer(call, transfer) {
             Ok(transfer) => {
                 leg.report(CallReport::Transferring { target: target.clone() }, cx);
                 self.transfers.insert(transfer, (call, leg.number));

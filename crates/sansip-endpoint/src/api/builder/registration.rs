@@ -14,6 +14,7 @@ pub struct Registration {
     pub(crate) extras: Extras,
     pub(crate) expires: u32,
     pub(crate) keep_alive: bool,
+    pub(crate) use_public_address: bool,
 }
 
 impl Registration {
@@ -23,7 +24,8 @@ impl Registration {
         let (to, from) = (Some(address.clone()), Some(address));
         let envelope = Envelope { to, from, ..Envelope::default() };
         let extras = Extras::default();
-        Self { envelope, extras, expires: 3600, keep_alive: true }.registrar(address_of_record)
+        Self { envelope, extras, expires: 3600, keep_alive: true, use_public_address: false }
+            .registrar(address_of_record)
     }
 
     /// Sets the registrar. Its user part, if any, is left out (RFC 3261 §10.2).
@@ -35,6 +37,16 @@ impl Registration {
     /// How long to ask for. The registrar decides.
     pub fn expires(self, expires: Duration) -> Self {
         Self { expires: u32::try_from(expires.as_secs()).unwrap_or(u32::MAX).max(1), ..self }
+    }
+
+    /// Whether to register the address at which the registrar sees us, if its response shows that
+    /// we are behind a NAT. Off by default.
+    ///
+    /// A second REGISTER then replaces the contact before [`Registered`](crate::Event::Registered)
+    /// comes, and calls that take the same way to the registrar's server name that address too.
+    /// SDP is not changed. A Contact header of your own stays as it is.
+    pub fn use_public_address(self, use_public_address: bool) -> Self {
+        Self { use_public_address, ..self }
     }
 
     /// Whether to keep the flow to the registrar open with keep-alives. On by default.

@@ -14,6 +14,7 @@ pub struct Request {
     pub(crate) method: OwnedMethod,
     pub(crate) envelope: Envelope,
     pub(crate) extras: Extras,
+    pub(crate) review_redirects: bool,
 }
 
 impl Request {
@@ -21,13 +22,24 @@ impl Request {
     pub fn new(method: Method<'_>) -> Self {
         let mut extras = Extras::default();
         extras.remember(if is_kept(method) { Err(Error::ReservedMethod) } else { Ok(()) });
-        Self { method: method.into(), envelope: Envelope::default(), extras }
+        Self {
+            method: method.into(),
+            envelope: Envelope::default(),
+            extras,
+            review_redirects: false,
+        }
     }
 
     /// Sets the target of a request outside a dialog.
     pub fn to(mut self, target: UriBuf) -> Self {
         self.envelope.set_target(target);
         self
+    }
+
+    /// Asks by [`Event::RetryProposed`](crate::Event::RetryProposed) before following a redirect of
+    /// a request outside a dialog.
+    pub fn review_redirects(self) -> Self {
+        Self { review_redirects: true, ..self }
     }
 
     /// Sets the To, where it is not just the target.

@@ -28,6 +28,12 @@ impl Transfer {
     pub fn replacing(call: impl Into<Within>) -> Self {
         Self { target: TransferTarget::Call(call.into()), extras: Extras::default() }
     }
+
+    /// Asks the peer not to report on its call (RFC 4488). If it agrees, the transfer ends with its
+    /// 202. If it does not, it reports as ever.
+    pub fn without_subscription(self) -> Self {
+        self.header("Refer-Sub", "false")
+    }
 }
 
 with_extras!(Transfer);

@@ -58,6 +58,7 @@ pub(super) fn end_reason(ending: Ending<Failure>) -> EndReason {
         Ending::DialogLost(failure) => EndReason::DialogLost(failure),
         Ending::NoAck => EndReason::NoAck,
         Ending::NoPrack => EndReason::NoPrack,
+        Ending::NoSession => EndReason::NoSession,
         Ending::OfferUnacceptable => EndReason::OfferUnacceptable,
         Ending::SessionExpired => EndReason::SessionExpired,
     }
@@ -142,6 +143,12 @@ impl Fork {
     ) -> RequestId {
         let owner = Owner::Fork(self.id, Purpose::Application);
         self.open.start(ua, Outgoing::new(owner, method, extras))
+    }
+
+    /// The ACK with this CSeq number, while it has not gone out.
+    pub(super) fn unsent_ack(&self, ua: &UaCore, sequence: u32) -> Option<RequestId> {
+        let is_its = |purpose| matches!(purpose, Purpose::Ack(it) if it.sequence() == sequence);
+        self.open.find(ua, is_its).map(|(id, _)| id)
     }
 
     /// An ACK has gone out, which has no outcome.

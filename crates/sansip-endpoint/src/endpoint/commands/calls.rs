@@ -98,7 +98,9 @@ impl Commands<'_> {
     }
 
     /// As [`refuse_offer`](Self::refuse_offer), but an offer that cannot be refused is answered
-    /// with our present description if that has as many streams, and the fork goes on.
+    /// with our present description, and the fork goes on. That description is cut down to a valid
+    /// answer (RFC 3264 §6), so a stream that the offer adds is turned down. The fork ends only if
+    /// no stream would be left.
     ///
     /// It returns `true` if it has answered so. The peer then holds its offer to be in effect.
     pub fn refuse_offer_or_repeat(

@@ -3,6 +3,7 @@
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::mem::take;
+use core::net::SocketAddr;
 use core::time::Duration;
 
 use sansip_dialog::Dialog;
@@ -33,6 +34,7 @@ pub(crate) struct Loader<'a> {
     pub(crate) scopes: Option<BTreeMap<v2::Holder, v2::Scope>>,
     pub(crate) callers: BTreeMap<u64, v2::Caller>,
     pub(crate) reviewed: BTreeSet<u64>,
+    pub(crate) public_addresses: BTreeMap<u64, Option<SocketAddr>>,
     credentials: &'a [Credentials],
     skip: u32,
     handles: BTreeSet<u64>,
@@ -61,11 +63,13 @@ impl<'a> Loader<'a> {
     ) -> Result<(Loaded, T)> {
         let tenths = u32::try_from(elapsed.as_millis() / 100).unwrap_or(u32::MAX);
         let has_additions = additions.is_some();
-        let v2::Additions { scopes, callers, reviewed } = additions.unwrap_or_default();
+        let v2::Additions { scopes, callers, reviewed, public_addresses } =
+            additions.unwrap_or_default();
         let mut loader = Self {
             scopes: has_additions.then(|| scopes.into_iter().collect()),
             callers: callers.into_iter().collect(),
             reviewed: reviewed.into_iter().collect(),
+            public_addresses: public_addresses.into_iter().collect(),
             at: Moment::new(ua.stack.now, elapsed),
             ua,
             loaded: Loaded::default(),

@@ -18,6 +18,8 @@ stored! {
         pub(crate) callers: Vec<(u64, Caller)>,
         /// The requests whose redirects the application reviews.
         pub(crate) reviewed: Vec<u64>,
+        /// The accounts that register their public address, with the one that they have learnt.
+        pub(crate) public_addresses: Vec<(u64, Option<SocketAddr>)>,
     }
 
     /// Whose keyring it is.

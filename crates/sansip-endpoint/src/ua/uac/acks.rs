@@ -55,6 +55,8 @@ pub(crate) struct Ticket {
 /// What a 2xx after the first turns out to be.
 pub(crate) enum Repeat {
     Retransmission,
+    /// A retransmission whose ACK has yet to go out.
+    Unacknowledged,
     TooMany,
     Fork(LateFork),
 }
@@ -135,12 +137,18 @@ impl Acks {
             }
             counters.count(Tally::Retransmission);
             wire.send(*now, sent.flow, &sent.bytes);
+            return Repeat::Retransmission;
         }
-        Repeat::Retransmission
+        Repeat::Unacknowledged
     }
 }
 
 impl Ticket {
+    /// The CSeq number of the INVITE.
+    pub(crate) fn sequence(self) -> u32 {
+        self.sequence
+    }
+
     /// The credentials that the ACK repeats.
     pub(crate) fn credentials(self, stack: &mut Stack) -> Headers {
         let credentials = self.acks(&mut stack.clients).and_then(|acks| acks.credentials.as_ref());

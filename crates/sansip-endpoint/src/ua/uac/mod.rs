@@ -73,6 +73,8 @@ pub(crate) enum Lapse {
     Undecided,
     /// The INVITE was given up, and has had no final response since.
     Lost,
+    /// The ACK has found no way in all the time that its peer waits for it.
+    Unsendable(Failure),
 }
 
 impl Uac {
@@ -137,6 +139,13 @@ impl Uac {
     /// The request's deadline has come.
     pub(crate) fn lapse(&mut self, stack: &mut Stack, id: RequestId) -> Option<Lapse> {
         self.requests.get_mut(id.0)?.lapse(stack, id)
+    }
+
+    /// The 2xx has come again to an ACK that may have found no way.
+    pub(crate) fn try_again(&mut self, stack: &mut Stack, id: RequestId) {
+        if let Some(request) = self.requests.get_mut(id.0) {
+            request.try_again(stack, id);
+        }
     }
 
     /// Its connection has closed. Says whether it goes on, on a new one.

@@ -38,8 +38,8 @@ impl Envelope {
             None => AddressBuf::new(target.as_uri().to_address_uri()),
         };
         let untagged;
-        let from = match self.from.as_ref().or(config.identity.as_ref()).filter(|_| !self.anonymous)
-        {
+        let own = || config.identity.as_ref().or(stack.accounts.only_identity());
+        let from = match self.from.as_ref().or_else(own).filter(|_| !self.anonymous) {
             Some(from) if from.as_address().tag().is_none() => from.as_address(),
             Some(from) => {
                 untagged = from.clone().without_param("tag");

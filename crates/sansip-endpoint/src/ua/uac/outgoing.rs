@@ -31,6 +31,7 @@ pub(crate) struct Outgoing {
     pub(crate) contact_flow: Option<Flow>,
     pub(super) stage: Stage,
     pub(super) keep_sequence: bool,
+    pub(super) reuse: Reuse,
     pub(super) destination: Option<Destination>,
     pub(super) alternatives: Destinations,
     pub(super) size: Size,
@@ -69,6 +70,21 @@ pub(super) enum Stage {
         give_up: Option<Instant>,
     },
     Asking(Box<Proposal>),
+    /// It is an ACK that has failed so, and waits for its 2xx to come again.
+    Stranded(Failure),
+}
+
+pub(super) type Branch = [u8; 23];
+
+/// Whether an attempt went by a connection that was there before, which its peer may have dropped.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Reuse {
+    No,
+    /// It did, with this branch.
+    Yes(Branch),
+    /// That connection has broken. The next attempt is a retransmission on a new one, so a peer
+    /// that did get the first does not act twice.
+    Broken(Branch),
 }
 
 /// A retry that the application is deciding on.
@@ -109,6 +125,7 @@ impl Outgoing {
             contact_flow: None,
             stage: Stage::Ready,
             keep_sequence: false,
+            reuse: Reuse::No,
             destination: None,
             alternatives: Destinations::default(),
             size: Size::Unjudged,
@@ -137,6 +154,11 @@ impl Outgoing {
         }
     }
 
+    /// A request of the application's outside any dialog.
+    pub(crate) fn standalone(method: OwnedMethod, extras: Extras, reviews_redirects: bool) -> Self {
+        Self { reviews_redirects, ..Self::new(Owner::Standalone, method, extras) }
+    }
+
     #[inline]
     pub(crate) fn in_dialog(
         (fork, purpose): (ForkId, Purpose),
@@ -153,6 +175,10 @@ impl Outgoing {
 
     pub(crate) fn is_invite(&self) -> bool {
         matches!(self.method, OwnedMethod::Known(Method::INVITE))
+    }
+
+    pub(super) fn is_ack(&self) -> bool {
+        matches!(self.owner, Owner::Fork(_, Purpose::Ack(_)))
     }
 
     pub(super) fn is_in_dialog(&self) -> bool {
@@ -215,7 +241,7 @@ impl Outgoing {
         let stage = match &self.stage {
             Stage::InFlight { give_up, .. } => *give_up,
             Stage::Asking(proposal) => Some(proposal.until),
-            Stage::Ready | Stage::Locating => None,
+            Stage::Ready | Stage::Locating | Stage::Stranded(_) => None,
         };
         Instant::earliest(self.expires, stage)
     }
@@ -298,7 +324,25 @@ impl Outgoing {
         self.destination.take()
     }
 
-    pub(super) fn sent(&mut self, transaction: ClientId, flow: Flow) {
+    #[inline]
+    pub(super) fn branch(&self, stack: &mut Stack) -> Branch {
+        if let Reuse::Broken(branch) = self.reuse { branch } else { stack.random.branch() }
+    }
+
+    #[inline]
+    pub(super) fn sent(
+        &mut self,
+        stack: &Stack,
+        transaction: ClientId,
+        flow: Flow,
+        branch: &Branch,
+    ) {
+        self.reuse = match self.reuse {
+            Reuse::No | Reuse::Yes(_) if stack.wire.transports.is_established(flow) => {
+                Reuse::Yes(*branch)
+            }
+            _ => Reuse::No,
+        };
         let (proceeding, reconnected, give_up) = (false, false, None);
         self.stage = Stage::InFlight { transaction, flow, proceeding, reconnected, give_up };
     }
@@ -315,10 +359,41 @@ impl Outgoing {
         self.pursue_abandonment(stack, id);
     }
 
+    /// §13.2.2.4: an ACK that has found no way is due again with each retransmission of its 2xx,
+    /// which go on for 64*T1.
+    pub(super) fn strand(&mut self, stack: &mut Stack, id: RequestId, failure: Failure) {
+        (self.stage, self.destination) = (Stage::Stranded(failure), None);
+        self.expires.get_or_insert(stack.now + stack.config.timing.timeout());
+        self.rearm(stack, id);
+    }
+
+    pub(super) fn try_again(&mut self, stack: &mut Stack, id: RequestId) {
+        if matches!(self.stage, Stage::Stranded(_)) {
+            self.stage = Stage::Ready;
+            stack.queue(Work::Transmit(id));
+        }
+    }
+
+    /// Its connection has closed. Says whether it goes on, on a new one.
+    pub(super) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
+        match (&self.stage, self.reuse) {
+            (&Stage::InFlight { transaction, proceeding: false, .. }, Reuse::Yes(branch))
+                if !self.is_abandoned() =>
+            {
+                stack.clients.remove(transaction)?;
+                (self.stage, self.reuse) = (Stage::Ready, Reuse::Broken(branch));
+                self.keep_sequence = true;
+                stack.queue(Work::Transmit(id));
+                Some(())
+            }
+            _ => self.keep_proceeding(stack, id),
+        }
+    }
+
     /// §18.1.1: an INVITE that has been delivered outlives its connection, since its server
     /// responds on a new one. Ours is for the CANCEL and the ACK, and shows that the server is
     /// still there. A WebSocket server cannot connect to us (RFC 7118 §5.3).
-    pub(super) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
+    fn keep_proceeding(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
         if !self.is_invite() {
             return None;
         }
@@ -340,6 +415,9 @@ impl Outgoing {
         *reconnected = true;
         wire.transports.hold(*flow, Waiter::Request(id));
         clients.set_flow(*transaction, *flow);
+        if let Some(Abandoned::Cancel(headers)) = &self.abandoned {
+            clients.repeat_cancel(*transaction, headers, &mut wire.sender(*now));
+        }
         Some(())
     }
 
@@ -383,7 +461,10 @@ impl Outgoing {
     }
 
     pub(super) fn lapse(&mut self, stack: &mut Stack, id: RequestId) -> Option<Lapse> {
+        let is_ack = self.is_ack();
         let lapse = match &mut self.stage {
+            &mut Stage::Stranded(failure) => Lapse::Unsendable(failure),
+            _ if is_ack => Lapse::Unsendable(Failure::Transport(Error::LookupTimedOut)),
             _ if self.expires.take_if(|at| *at <= stack.now).is_some() => Lapse::Expired,
             Stage::Asking { .. } => Lapse::Undecided,
             Stage::InFlight { .. } if self.abandoned.is_some() => Lapse::Lost,

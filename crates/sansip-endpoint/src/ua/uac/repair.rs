@@ -3,7 +3,7 @@
 use sansip_dialog::usages::Content;
 use sansip_dialog::{Dialog, Routing};
 use sansip_message::header::{Accept, Expires};
-use sansip_message::{Body, HeaderName, Headers, Message, Status, UriBuf};
+use sansip_message::{Body, HeaderName, Headers, Message, Status, Text, UriBuf};
 
 use crate::api::builder::Extras;
 use crate::ua::capabilities::list;
@@ -15,6 +15,23 @@ pub(super) fn reduced_body(extras: &Extras, response: &Message<'_>) -> Option<Bo
         || Accept::list_admits(response.all().flatten(), "application/sdp");
     let multipart = extras.body.as_ref().is_some_and(|body| body.as_part().is_multipart());
     extras.description().filter(|_| accepted && multipart).map(Body::sdp)
+}
+
+/// With its parts gone, a header such as Geolocation must not point at them (RFC 5621 §9.1).
+pub(super) fn drop_references(headers: &mut Headers) {
+    let is_reference = |value: Text<'_>| {
+        value.as_bytes().get(..5).is_some_and(|start| start.eq_ignore_ascii_case(b"<cid:"))
+    };
+    let before = core::mem::take(headers);
+    for (name, line) in before.iter() {
+        let mut own = Headers::new();
+        _ = own.push(name, line);
+        if !own.values(name).any(is_reference) {
+            headers.append(&own);
+            continue;
+        }
+        own.values(name).filter(|&it| !is_reference(it)).for_each(|it| _ = headers.push(name, it));
+    }
 }
 
 /// 416: a `tel:` URI becomes a number in our own domain (§19.1.6), and `sips:` becomes `sip:`.

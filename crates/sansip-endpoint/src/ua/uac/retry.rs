@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 use sansip_dialog::usages::Content;
 use sansip_message::{HeaderName, Message, Status};
 
-use super::outgoing::{Proposal, Size, Stage};
+use super::outgoing::{Proposal, Reuse, Size, Stage};
 use super::target_set::TargetSet;
 use super::{Outgoing, Owner, Sender, Uac, repair};
 use crate::api::counters::Tally;
@@ -42,6 +42,9 @@ impl Uac {
     ) -> bool {
         let Some(request) = self.requests.get_mut(id.0) else { return false };
         let mut heard = false;
+        if matches!(core::mem::replace(&mut request.reuse, Reuse::No), Reuse::Broken(_)) {
+            request.keep_sequence = !request.is_in_dialog();
+        }
         if let Stage::InFlight { flow, proceeding, .. } =
             core::mem::replace(&mut request.stage, Stage::Ready)
         {
@@ -62,6 +65,10 @@ impl Uac {
         let plan = failover
             .or_else(|| request.amend(stack, id, &mut sender, failed.response?))
             .or_else(|| request.next_target(stack, &mut sender, failed.failure));
+        if plan.is_none() && request.is_ack() {
+            request.strand(stack, id, failed.failure);
+            return true;
+        }
         self.follow(stack, id, &sender, plan, failed)
     }
 
@@ -206,6 +213,7 @@ impl Outgoing {
             413 | 415 if self.extras.body.is_some() => {
                 review(RetryReason::BodyRefused).or_else(|| {
                     self.extras.body = Some(repair::reduced_body(&self.extras, response)?);
+                    repair::drop_references(&mut self.extras.headers);
                     Some(Plan::Retry(RetryReason::BodyRefused))
                 })
             }

@@ -5,7 +5,7 @@ use sansip_message::{CSeq, HeaderName, Headers, Method, ValueWriter, Writer};
 use sansip_transaction::Key;
 use sansip_transport::{Error, Flow};
 
-use super::outgoing::Stage;
+use super::outgoing::{Branch, Stage};
 use super::secrets::Cleared;
 use super::{ClientUser, Outgoing, Owner, Purpose, Sender, Uac};
 use crate::ua::auth::{Way, canonical};
@@ -27,7 +27,7 @@ struct Attempt<'a> {
     /// The request's own headers, if some are withheld from this attempt or are in its signature.
     cleared: Option<Headers>,
     usual: Flow,
-    branch: [u8; 23],
+    branch: Branch,
 }
 
 impl Uac {
@@ -84,7 +84,7 @@ impl Outgoing {
             headers
         });
 
-        let (cleared, branch) = (cleared.flatten(), stack.random.branch());
+        let (cleared, branch) = (cleared.flatten(), self.branch(stack));
         let attempt = Attempt { dialog, routing, contact, cleared, usual, branch };
         self.name_in_contact(usual);
         self.write(stack, &attempt, usual);
@@ -92,7 +92,7 @@ impl Outgoing {
         if flow != usual {
             self.write(stack, &attempt, flow);
         }
-        let key = Key::client(&attempt.branch, self.method.get());
+        let key = Key::client(&branch, self.method.get());
         if fresh {
             dialog.next_sequence();
         }
@@ -107,12 +107,12 @@ impl Outgoing {
         wire.transports.hold(flow, Waiter::Request(id));
         let user = ClientUser::Request(id);
         let transaction = clients.start(*now, key, scratch, flow, user, &mut wire.sender(*now));
-        self.sent(transaction, flow);
+        self.sent(stack, transaction, flow, &branch);
         Ok(Transmitted::Pending)
     }
 
     fn write(&self, stack: &mut Stack, attempt: &Attempt<'_>, flow: Flow) {
-        let Stack { config, capabilities, wire, scratch, .. } = stack;
+        let Stack { config, capabilities, wire, scratch, accounts, .. } = stack;
         let Attempt { dialog, routing, .. } = attempt;
         let own = attempt.cleared.as_ref().unwrap_or(&self.extras.headers);
         let method = self.method.get();
@@ -129,7 +129,9 @@ impl Outgoing {
         if has_contact(method) && !own.has(HeaderName::CONTACT) {
             let write_own = |value: &mut ValueWriter<'_>| {
                 let (user, sips) = (dialog.local_user(), routing.wants_sips_contact());
-                wire.transports.write_contact(attempt.usual, user, sips, value);
+                let account =
+                    if let Owner::Registration(id) = self.owner { Some(id) } else { None };
+                accounts.write_contact(wire, (attempt.usual, account), (user, sips), value);
             };
             match attempt.contact {
                 None => _ = request.field(HeaderName::CONTACT, write_own),
@@ -171,8 +173,12 @@ fn rebind(request: &mut Writer<'_>, write_own: impl FnOnce(&mut ValueWriter<'_>)
     }
 }
 
-/// The requests that create a dialog, refresh its target or make a binding.
+/// The requests that create a dialog, refresh its target or make a binding. Some trunks also know
+/// the sender of an OPTIONS by its Contact (§11.1).
 fn has_contact(method: Method<'_>) -> bool {
     use Method as M;
-    matches!(method, M::INVITE | M::UPDATE | M::REFER | M::NOTIFY | M::SUBSCRIBE | M::REGISTER)
+    matches!(
+        method,
+        M::INVITE | M::UPDATE | M::REFER | M::NOTIFY | M::SUBSCRIBE | M::REGISTER | M::OPTIONS
+    )
 }

@@ -25,6 +25,7 @@ pub(crate) fn inspect_method(config: &Config, request: &Message<'_>) -> Result<(
         return object(Refusal::Method, status);
     }
     match request.uri() {
+        _ if is_hang_up(request) => Ok(()),
         Some(uri) if uri.is_sip() || is_among(uri.scheme(), &config.schemes) => Ok(()),
         _ => object(Refusal::Scheme, Status::UNSUPPORTED_URI_SCHEME),
     }
@@ -37,7 +38,7 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
     if outside && received.transaction.is_some_and(|id| stack.servers.is_merged(id, request)) {
         return object(Refusal::Merged, Status::LOOP_DETECTED);
     }
-    if !config.inspect {
+    if !config.inspect || is_hang_up(request) {
         return Ok(());
     }
 
@@ -49,8 +50,10 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
         if content.header(HeaderName::CONTENT_TYPE).is_none() && !content.is_optional() {
             return malformed("A body needs a Content-Type");
         }
-        if !is_understood(config, content, config.transport.get_message_limits().multipart_depth())?
-        {
+        let depth = config.transport.get_message_limits().multipart_depth();
+        let may_locate = matches!(method, Method::INVITE | Method::UPDATE)
+            || request.has(HeaderName::from_static("Geolocation"));
+        if !is_understood(config, content, depth, may_locate)? {
             return object(Refusal::Content, Status::UNSUPPORTED_MEDIA_TYPE);
         }
     }
@@ -93,9 +96,20 @@ pub(crate) fn inspect_content(stack: &mut Stack, received: &Received<'_>) -> Res
     Ok(())
 }
 
+/// §15.1.1: the sender of a BYE has ended the call whatever we say, so no objection can keep it up.
+fn is_hang_up(request: &Message<'_>) -> bool {
+    request.method() == Method::BYE && request.to_tag().is_some()
+}
+
 /// §8.2.3: whether every part that is not optional has a type, an encoding and a language that
-/// we take. Of alternatives, one is enough.
-fn is_understood(config: &Config, part: Part<'_>, depth: u8) -> Result<bool, Objection> {
+/// we take. Of alternatives, one is enough. A location (RFC 6442) must never cost an emergency
+/// call, so it is taken in a request that may have one.
+fn is_understood(
+    config: &Config,
+    part: Part<'_>,
+    depth: u8,
+    may_locate: bool,
+) -> Result<bool, Objection> {
     if part.is_optional() {
         return Ok(true);
     }
@@ -118,17 +132,18 @@ fn is_understood(config: &Config, part: Part<'_>, depth: u8) -> Result<bool, Obj
     if !part.is_multipart() {
         let kind =
             before(b'/', part.header(HeaderName::CONTENT_TYPE).unwrap_or(Text::from("text/plain")));
-        return Ok(config.all_media_types().any(|accepted| match accepted.strip_suffix("/*") {
+        let is_accepted = config.all_media_types().any(|it| match it.strip_suffix("/*") {
             Some(accepted) => accepted == "*" || kind.eq_ignore_case(accepted),
-            None => part.is_type(accepted),
-        }));
+            None => part.is_type(it),
+        });
+        return Ok(is_accepted || may_locate && part.is_type("application/pidf+xml"));
     }
     let (Some(depth), Ok(parts)) = (depth.checked_sub(1), part.parts()) else {
         return malformed("The multipart body is broken, or nested too deeply");
     };
     let alternatives = part.is_type("multipart/alternative");
     for part in parts {
-        if is_understood(config, part, depth)? == alternatives {
+        if is_understood(config, part, depth, may_locate)? == alternatives {
             return Ok(alternatives);
         }
     }

@@ -29,7 +29,7 @@ impl Received<'_> {
         // §17.2.1: a 100 gets no tag.
         let tag = (request.to_tag().is_none() && status != Status::TRYING)
             .then(|| self.tag.unwrap_or_else(|| self.stateless_tag(stack)));
-        let Stack { now, config, capabilities, wire, scratch, .. } = stack;
+        let Stack { now, config, capabilities, wire, scratch, accounts, .. } = stack;
 
         let mut response = Writer::response(scratch.blank(), status, reply.phrase.as_deref());
         response.field(HeaderName::VIA, |via| {
@@ -55,7 +55,7 @@ impl Received<'_> {
                     Some(contact) => _ = value.text(contact),
                     None => {
                         let (user, sips) = (dialog.local_user(), dialog.wants_sips_contact());
-                        wire.transports.write_contact(self.flow, user, sips, value);
+                        accounts.write_contact(wire, (self.flow, None), (user, sips), value);
                     }
                 });
             }
