@@ -85,3 +85,9 @@ fn the_parsers_take_their_seeds() {
     }
     assert!(seeds("uri").any(|seed| Uri::parse(cut(&seed, b'\n').0).is_ok()));
 }
+
+#[test]
+fn the_inputs_that_once_failed_pass() {
+    seeds("message").for_each(|seed| crate::message::run(&seed));
+    seeds("snapshot").for_each(|seed| crate::snapshot::run(&seed));
+}

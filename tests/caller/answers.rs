@@ -17,7 +17,7 @@ fn late_offer() -> (Sim, Alice, Peer, Packet) {
 }
 
 #[test]
-fn first_description_is_the_answer_and_later_ones_are_ignored() {
+fn later_description_that_differs_only_in_its_origin_is_ignored() {
     let (sim, alice, bob) = stage(config());
     let invite = call(&alice, &bob);
     bob.respond(&invite, "183", "", &sdp("first", 1));

@@ -3,6 +3,7 @@
 use std::hash::Hasher;
 
 use sansip_endpoint::{Credentials, Error, Gauges, Invite, Registration, Snapshot, SnapshotError};
+use sansip_endpoint::{Input, Outbox, Request};
 use sansip_sim::{Sim, sdp};
 
 use crate::{config, established, export, fresh, import};
@@ -63,6 +64,35 @@ fn nonsense_under_a_good_checksum_changes_nothing() {
         }
     }
     assert!(refused > 20, "{refused}");
+}
+
+#[test]
+fn nonsense_that_is_imported_has_timers_that_run_out() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", config()), sim.peer("bob"));
+    for _ in 0..2 {
+        alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
+        alice.must(|cx| cx.send(Request::options(bob.uri())));
+    }
+    let now = sim.now();
+    let (bytes, mut imported) = (alice.endpoint(|endpoint| endpoint.export_all(now, b"")), 0);
+    // Text is skipped. The numbers between it tie requests to their transactions.
+    for (at, bit) in
+        (8..bytes.len() - 8).filter(|&at| bytes[at] < 10).flat_map(|at| [(at, 1), (at, 2)])
+    {
+        let (mut changed, mut endpoint) = (bytes.clone(), fresh(config()));
+        changed[at] ^= bit;
+        if import(&mut endpoint, &resealed(changed)).is_ok() {
+            imported += 1;
+            let ran_out = (0..500).any(|_| {
+                let Some(deadline) = endpoint.next_deadline() else { return true };
+                endpoint.handle(deadline, Input::Deadline, &mut Outbox::new());
+                false
+            });
+            assert!(ran_out, "with byte {at} changed by {bit}");
+        }
+    }
+    assert!(imported > 20, "{imported}");
 }
 
 #[test]

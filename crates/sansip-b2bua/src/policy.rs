@@ -148,13 +148,18 @@ impl BodyPolicy {
     }
 }
 
-/// Each pattern, with whether it lets what it matches cross.
 #[derive(Clone, Debug, Default)]
-struct Rules(Vec<(String, bool)>);
+struct Rules {
+    /// Each with whether it lets what it matches cross.
+    patterns: Vec<(String, bool)>,
+    /// A bit for each letter that a match can start with, which rules most headers out at once.
+    initials: u32,
+}
 
 impl Rules {
     fn with(mut self, pattern: &str, pass: bool) -> Self {
-        self.0.push((pattern.to_string(), pass));
+        self.initials |= if pattern == "*" { u32::MAX } else { initial(pattern.as_bytes()) };
+        self.patterns.push((pattern.to_string(), pass));
         self
     }
 
@@ -165,6 +170,11 @@ impl Rules {
             }
             whole => text.eq_ignore_ascii_case(whole),
         };
-        self.0.iter().rfind(matches).is_some_and(|&(_, pass)| pass)
+        self.initials & initial(text) != 0
+            && self.patterns.iter().rfind(matches).is_some_and(|&(_, pass)| pass)
     }
+}
+
+fn initial(text: &[u8]) -> u32 {
+    1 << text.first().map_or(0, |letter| letter % 32)
 }

@@ -137,6 +137,15 @@ impl<F: Flow, U> Clients<F, U> {
         }
     }
 
+    /// The request of a transaction that has had no response yet.
+    pub fn unanswered(&self, id: ClientId) -> Option<&[u8]> {
+        match &self.table.entries.get(id.0)?.machine {
+            Client::Invite(InviteClient::Calling { invite, .. }) => Some(invite),
+            Client::NonInvite(NonInviteClient::Trying(pending)) => Some(&pending.request),
+            Client::Invite(_) | Client::NonInvite(_) => None,
+        }
+    }
+
     /// The transaction that sent `message`, or that it is a response to (§17.1.3).
     pub fn find(&self, message: &Message<'_>) -> Option<ClientId> {
         let key = Key::client(message.via().branch()?.as_bytes(), message.method());

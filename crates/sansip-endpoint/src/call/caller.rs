@@ -140,7 +140,7 @@ impl Call {
     }
 
     /// §13.2.2.4: the first 2xx.
-    fn answered(&mut self, ua: &mut UaCore, mut invite: Outgoing, response: &Message<'_>) {
+    fn answered(&mut self, ua: &mut UaCore, invite: &mut Outgoing, response: &Message<'_>) {
         self.track(&ua.stack, invite.transaction(), None);
         let ticket = Acks::open(&mut ua.stack, &invite, self.keyring(), response);
         let index = self.fork_of(response).or_else(|| {
@@ -153,7 +153,7 @@ impl Call {
         let (Some(index), Some(ticket)) = (index, ticket) else {
             return self.failed(ua, Failure::Abandoned.into());
         };
-        if response.session_description().is_none() {
+        if self.forks().len() > 1 && response.session_description().is_none() {
             self.inherit_untagged_answer(index);
         }
         let mut forks = self.forks().iter().enumerate();

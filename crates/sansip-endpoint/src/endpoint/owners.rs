@@ -153,7 +153,11 @@ impl Endpoint {
         let reason = match lapse {
             Lapse::Undecided => return self.decide(id, RetryDecision::Skip).unwrap_or_default(),
             Lapse::Unsendable(failure) => return self.conclude(id, Err(failure.into())),
-            Lapse::Lost => return self.fail_attempt(id, Failure::Timeout),
+            // It ends even if its transaction has gone, or its deadline would stay due for ever.
+            Lapse::Lost => {
+                ua.uac.destroy_transaction(&mut ua.stack, id);
+                return self.retry_or_fail(id, Failure::Timeout.into());
+            }
             Lapse::Expired => EndReason::Unanswered,
             Lapse::Stalled => EndReason::Failed(Failure::Timeout),
         };
@@ -167,7 +171,7 @@ impl Endpoint {
 
     fn conclude(&mut self, id: RequestId, result: Result<&Message<'_>, AttemptFailure<'_>>) {
         let Self { ua, calls, registrations, standalones, .. } = self;
-        let Some(request) = ua.uac.finish(&mut ua.stack, id) else { return };
+        let Some(request) = &mut ua.uac.finish(&mut ua.stack, id) else { return };
         let (owner, outcome) = (request.owner, Outcome { id, request, result });
         match owner {
             Owner::Dial(call) => calls.update(ua, call, |call, ua| call.dial_ended(ua, outcome)),

@@ -62,7 +62,7 @@ struct Stream {
 
 fn streams(sdp: &[u8]) -> Vec<Stream> {
     let stream = |text: &str| {
-        let words: Vec<_> = text.lines().next()?.split(' ').map(str::to_owned).collect();
+        let words: Vec<_> = text.lines().next()?.split_whitespace().map(str::to_owned).collect();
         let says = |words: [&str; 2]| words.iter().any(|it| text.contains(&format!("\na={it}")));
         Some(Stream {
             kind: words.first()?.clone(),

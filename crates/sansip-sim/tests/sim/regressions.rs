@@ -124,3 +124,20 @@ fn success_of_a_refresh_is_not_that_of_the_change_behind_it() {
     assert_eq!(alice.event_names(), ["AnswerReceived", "ChangeSucceeded"]);
     sim.finish();
 }
+
+#[test]
+fn request_that_is_lost_with_its_connection_in_a_migration_goes_again() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", Config::default().snapshots(true)), sim.peer("bob"));
+    alice.dial(invite(over_tcp(bob.uri())));
+    let contact = format!("Contact: <{}>", over_tcp(bob.uri()));
+    bob.respond(&bob.expect("INVITE"), "200", &contact, &sdp("bob", 1));
+    bob.expect("ACK");
+    alice.hang_up();
+    let first = bob.expect("BYE");
+    alice.migrate();
+    let again = bob.expect("BYE");
+    assert_eq!(again.text(), first.text());
+    assert_ne!(again.source(), first.source());
+    sim.finish();
+}

@@ -161,7 +161,7 @@ impl Fork {
         &mut self,
         ua: &mut UaCore,
         (purpose, keyring): (Purpose, &Keyring),
-        Outcome { id, mut request, result }: Outcome<'_>,
+        Outcome { id, request, result }: Outcome<'_>,
     ) -> GoesOn<Ours> {
         self.open.finish(id);
         let mut ticket = None;

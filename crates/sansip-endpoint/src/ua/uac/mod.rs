@@ -58,7 +58,7 @@ pub(crate) struct Sender<'a> {
 /// How a request has ended.
 pub(crate) struct Outcome<'a> {
     pub(crate) id: RequestId,
-    pub(crate) request: Outgoing,
+    pub(crate) request: &'a mut Outgoing,
     /// The 2xx, or the failure.
     pub(crate) result: Result<&'a Message<'a>, AttemptFailure<'a>>,
 }
@@ -103,10 +103,11 @@ impl Uac {
     }
 
     /// Takes a request out. Its transaction, if it lives, is left to absorb copies.
+    #[inline]
     pub(crate) fn finish(&mut self, stack: &mut Stack, id: RequestId) -> Option<Outgoing> {
-        let mut request = self.requests.remove(id.0)?;
-        request.finish(stack, id);
-        Some(request)
+        let mut request = self.requests.remove(id.0);
+        request.as_mut()?.finish(stack, id);
+        request
     }
 
     /// A provisional response has come.

@@ -377,17 +377,25 @@ impl Outgoing {
     /// Its connection has closed. Says whether it goes on, on a new one.
     pub(super) fn reconnect(&mut self, stack: &mut Stack, id: RequestId) -> Option<()> {
         match (&self.stage, self.reuse) {
-            (&Stage::InFlight { transaction, proceeding: false, .. }, Reuse::Yes(branch))
-                if !self.is_abandoned() =>
-            {
-                stack.clients.remove(transaction)?;
-                (self.stage, self.reuse) = (Stage::Ready, Reuse::Broken(branch));
-                self.keep_sequence = true;
-                stack.queue(Work::Transmit(id));
-                Some(())
+            (Stage::InFlight { proceeding: false, .. }, Reuse::Yes(branch)) => {
+                self.resend(stack, id, branch)
             }
             _ => self.keep_proceeding(stack, id),
         }
+    }
+
+    /// Sends the attempt in flight, which has this branch, on a new connection.
+    pub(super) fn resend(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        branch: Branch,
+    ) -> Option<()> {
+        stack.clients.remove(self.transaction().filter(|_| !self.is_abandoned())?)?;
+        (self.stage, self.reuse) = (Stage::Ready, Reuse::Broken(branch));
+        self.keep_sequence = true;
+        stack.queue(Work::Transmit(id));
+        Some(())
     }
 
     /// §18.1.1: an INVITE that has been delivered outlives its connection, since its server

@@ -3,7 +3,8 @@
 use alloc::boxed::Box;
 use alloc::string::ToString;
 
-use sansip_message::Method;
+use sansip_message::{Message, Method};
+use sansip_transport::{Flow, Transport};
 
 use super::acks::{Ack, Sent};
 use super::outgoing::{Abandoned, Proposal, Stage};
@@ -75,9 +76,13 @@ impl Loader<'_> {
         let stage = match saved.stage {
             v1::Stage::Unsent => Stage::Ready,
             v1::Stage::InFlight { transaction, proceeding, give_up } => {
-                let clients = &self.ua.stack.clients;
+                let clients = &mut self.ua.stack.clients;
                 let transaction = clients.named(transaction);
-                let flow = clients.flow(transaction).ok_or(SnapshotError::Invalid("request"))?;
+                // A transaction that reports to another would end, and leave this one waiting.
+                let user = clients.user_mut(transaction);
+                let is_its = matches!(user, Some(&mut ClientUser::Request(own)) if own == id);
+                let flow = clients.flow(transaction).filter(|_| is_its);
+                let flow = flow.ok_or(SnapshotError::Invalid("request"))?;
                 let give_up = self.time(give_up);
                 Stage::InFlight { transaction, flow, proceeding, reconnected: false, give_up }
             }
@@ -132,9 +137,16 @@ impl Loader<'_> {
 }
 
 impl Uac {
-    /// A request in flight does not hold its lost connection: the peer may respond on a new one.
-    pub(crate) fn adopt(&mut self, stack: &mut Stack, id: RequestId, request: Outgoing) {
-        stack.queue(Work::Transmit(id));
+    /// A request that was on a connection may have been lost with it, and goes again on a new one.
+    /// One that has had a response waits for the peer to connect.
+    pub(crate) fn adopt(&mut self, stack: &mut Stack, id: RequestId, mut request: Outgoing) {
+        let is_on_stream = |it: Flow| matches!(it.transport(), Transport::Tcp | Transport::Tls);
+        let lost = request.transaction().filter(|_| request.flow().is_some_and(is_on_stream));
+        let lost = lost.and_then(|it| Message::parse(stack.clients.unanswered(it)?).ok());
+        match lost.and_then(|it| it.via().branch()?.as_bytes().try_into().ok()) {
+            Some(branch) => _ = request.resend(stack, id, branch),
+            None => stack.queue(Work::Transmit(id)),
+        }
         self.requests.insert(id.0, request);
         self.rearm(stack, id);
     }
