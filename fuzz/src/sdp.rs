@@ -119,9 +119,14 @@ fn check_answer(offer: &Description<'_>, answer: &Description<'_>) {
         assert!(allowed.receives() >= ours.direction().receives());
         for number in ours.payload_types() {
             assert!(theirs.payload_types().any(|offered| offered == number));
-            let (offered, answered) = (theirs.rtpmap(number), ours.rtpmap(number).unwrap());
-            let encoding = answered.encoding();
-            assert!(offered.is_none_or(|map| map.encoding().eq_ignore_ascii_case(encoding)));
+            let encoding = ours.rtpmap(number).unwrap().encoding().to_ascii_lowercase();
+            let first = theirs.rtpmap(number).map(|map| map.encoding().to_ascii_lowercase());
+            // A number that is mapped twice may have its later meaning.
+            let mut maps =
+                theirs.lines().map(|line| String::from_utf8_lossy(line.as_bytes()).to_lowercase());
+            let is_later =
+                maps.any(|line| line.contains(&number.to_string()) && line.contains(&encoding));
+            assert!(first.is_none_or(|first| first == encoding) || is_later);
         }
     }
 }

@@ -89,5 +89,7 @@ fn the_parsers_take_their_seeds() {
 #[test]
 fn the_inputs_that_once_failed_pass() {
     seeds("message").for_each(|seed| crate::message::run(&seed));
+    seeds("sdp").for_each(|seed| crate::sdp::run(&seed));
+    play("overdue");
     seeds("snapshot").for_each(|seed| crate::snapshot::run(&seed));
 }

@@ -64,6 +64,8 @@ pub(crate) struct Desk {
     pub(crate) calls: Vec<Incoming>,
     pub(crate) redirects: Vec<Redirect>,
     pub(crate) rewrites: Vec<Rewrite>,
+    pub(crate) failed_offers: Vec<u32>,
+    pub(crate) released_branches: Vec<u32>,
     pub(crate) releases: Vec<BridgeId>,
     pub(crate) records: Vec<Record>,
 }
@@ -80,6 +82,7 @@ pub(crate) enum Answer {
     Routed(BridgeId, Route),
     Rewritten(RewriteId, Result<Vec<u8>, Status>),
     Decided(Box<Redirect>, RedirectDecision),
+    Renegotiate(BridgeId),
     End(BridgeId),
 }
 
@@ -131,6 +134,14 @@ impl Logic for Desk {
         }
     }
 
+    fn offer_failed(&mut self, _: BridgeId, branch: u32, _: &mut Control<'_, Self>) {
+        self.failed_offers.push(branch);
+    }
+
+    fn release_branch(&mut self, _: BridgeId, branch: u32, _: &mut Control<'_, Self>) {
+        self.released_branches.push(branch);
+    }
+
     fn release(&mut self, bridge: BridgeId, _: &mut Control<'_, Self>) {
         self.releases.push(bridge);
     }
@@ -144,6 +155,7 @@ impl Logic for Desk {
             Answer::Routed(bridge, route) => cx.route(bridge, route),
             Answer::Rewritten(rewrite, result) => cx.rewritten(rewrite, result),
             Answer::Decided(redirect, decision) => cx.decide_redirect(*redirect, decision),
+            Answer::Renegotiate(bridge) => cx.renegotiate(bridge),
             Answer::End(bridge) => cx.end(bridge),
         }
     }

@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod bodies;
+mod branches;
 mod ending;
 mod example;
 mod flow;

@@ -4,7 +4,7 @@ use sansip::EndReason;
 use sansip::b2bua::Party;
 use sansip_sim::{Packet, Pattern};
 
-use crate::flow::{at_each_pace, carries, sdp};
+use crate::flow::{ABLE, RELIABLY, at_each_pace, carries, prack, sdp};
 
 fn streams(packet: &Packet) -> Vec<String> {
     let text = packet.text();
@@ -163,5 +163,36 @@ fn refer_without_a_subscription_has_none_on_either_leg() {
         flow.bob.respond(&refer, "202", "Refer-Sub: false", "");
         assert_eq!(flow.alice.expect("202").field("Refer-Sub").unwrap(), "false");
         flow.alice.expect_nothing();
+    });
+}
+
+#[test]
+fn key_in_an_early_dialog_that_the_callee_has_left_still_crosses() {
+    at_each_pace(|flow| {
+        flow.dial("");
+        let invite = flow.bob.expect("INVITE");
+        let early = ["4000", "4050"].map(|port| {
+            flow.bob.respond(&invite, "183", "", &sdp(&flow.bob, 1).replace("4000", port));
+            flow.alice.wait_for("183")
+        });
+        flow.alice.request_in(&early[0], "INFO", "Content-Type: application/dtmf", "5");
+        flow.bob.respond(&flow.bob.wait_for("INFO"), "200", "", "");
+        flow.alice.wait_for("200 INFO");
+    });
+}
+
+#[test]
+fn callee_that_moves_its_offer_in_the_ok_is_asked_for_a_new_one() {
+    at_each_pace(|flow| {
+        flow.dial_with(ABLE, "");
+        let invite = flow.bob.expect("INVITE");
+        flow.bob.respond(&invite, "183", RELIABLY, &sdp(&flow.bob, 1));
+        prack(&flow.alice, &flow.alice.wait_for("183"), &sdp(&flow.alice, 1));
+        flow.bob.respond(&flow.bob.wait_for("PRACK"), "200", "", "");
+        let moved = sdp(&flow.bob, 2).replace("4000", "4100");
+        flow.bob.respond(&invite, "200", "", &moved);
+        flow.alice.ack(&flow.alice.wait_for("200 INVITE"), "", "");
+        flow.bob.respond(&flow.bob.wait_for("INVITE"), "200", "", &moved);
+        assert_eq!(streams(&flow.alice.wait_for("INVITE")), ["m=audio 4100 RTP/AVP 0"]);
     });
 }

@@ -1,15 +1,20 @@
 //! Which certificates TLS takes, and what it says of the others.
 
-use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair, date_time_ymd};
+use std::io::Write;
+
+use rcgen::{
+    BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, KeyPair,
+    date_time_ymd,
+};
 use sansip::Transport::{self, Tcp, Tls, Wss};
 use sansip::blocking::Builder;
 use sansip::transport::Error::{
     self, CertificateExpired, CertificateUnknownIssuer, CertificateWrongName,
 };
-use sansip::{EndReason, Failure, Status};
+use sansip::{DropReason, EndReason, Event, Failure, Status};
 
 use crate::authority::{AUTHORITY, Authority, naming};
-use crate::peer::{Peer, Runtime, config, uri};
+use crate::peer::{Peer, Runtime, config, uri, wait_for};
 
 const HOST: &str = "sip.pbx.localhost";
 
@@ -19,6 +24,9 @@ on_both_drivers! {
     wildcard_counts_on_secure_websocket_and_when_allowed,
     self_signed_authority_is_good_for_itself_only_if_given_and_in_date,
     client_certificate_can_be_required,
+    self_signed_client_is_good_if_given_and_the_application_sees_its_names,
+    certificate_for_sip_alone_is_good_for_sip,
+    failed_handshake_is_reported_with_its_cause_and_address,
     sips_never_falls_back_to_plaintext,
 }
 
@@ -119,6 +127,87 @@ fn client_certificate_can_be_required(runtime: Runtime) {
     assert_eq!(ping(runtime, AUTHORITY.equip(builder(Tcp)), &bob), Ok(()));
     assert_eq!(ping(runtime, trusting(Tcp), &bob), Err(Error::Tls));
     assert_eq!(ping(runtime, Authority::new("theirs").equip(trusting(Tcp)), &bob), Err(Error::Tls));
+}
+
+fn demanding(runtime: Runtime, transport: Transport, roots: String) -> Peer {
+    let (chain, key) = AUTHORITY.issue(&naming(&[HOST]));
+    let server = builder(transport).certificate(chain, key).roots(roots);
+    Peer::start(runtime, server.require_client_certificate(true))
+}
+
+fn showing((chain, key): (String, String)) -> Builder {
+    trusting(Tcp).certificate(chain, key)
+}
+
+fn only_for(purpose: ExtendedKeyUsagePurpose) -> (String, String) {
+    let mut params = naming(&[HOST]);
+    params.extended_key_usages.push(purpose);
+    AUTHORITY.issue(&params)
+}
+
+fn self_signed_client_is_good_if_given_and_the_application_sees_its_names(runtime: Runtime) {
+    for (transport, names, seen) in [
+        (
+            Tls,
+            &["URI:sip:example.com", "pbx.example.com"][..],
+            &["pbx.example.com", "sip:example.com"][..],
+        ),
+        (Wss, &[], &["trunk"]),
+    ] {
+        let (mut params, key) = (naming(names), KeyPair::generate().unwrap());
+        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        params.distinguished_name.push(DnType::CommonName, "trunk");
+        let certificate = params.self_signed(&key).unwrap().pem();
+        let bob = demanding(runtime, transport, certificate.clone());
+        let alice = Peer::start(runtime, showing((certificate, key.serialize_pem())));
+        alice.dial(uri(transport, format!("{HOST}:{}", bob.address().port())));
+        assert_eq!(
+            wait_for!(bob, Event::Incoming { source, .. } => source).certificate_names(),
+            seen
+        );
+    }
+}
+
+fn certificate_for_sip_alone_is_good_for_sip(runtime: Runtime) {
+    let sip_domain = || only_for(ExtendedKeyUsagePurpose::Other(vec![1, 3, 6, 1, 5, 5, 7, 3, 20]));
+    for (transport, certificate, expected) in [
+        (Tls, sip_domain(), Ok(())),
+        (Wss, sip_domain(), Err(Error::Tls)),
+        (Tls, only_for(ExtendedKeyUsagePurpose::EmailProtection), Err(Error::Tls)),
+    ] {
+        assert_eq!(
+            ping(runtime, trusting(Tcp), &serving(runtime, transport, certificate)),
+            expected
+        );
+    }
+    assert_eq!(
+        ping(runtime, showing(sip_domain()), &demanding(runtime, Tls, AUTHORITY.root())),
+        Ok(())
+    );
+}
+
+fn failed_handshake_is_reported_with_its_cause_and_address(runtime: Runtime) {
+    let bob = demanding(runtime, Tls, AUTHORITY.root());
+    let report = |peer: &Peer| wait_for!(peer, Event::Dropped { reason: DropReason::Handshake, cause, remote, .. } => (cause.unwrap(), remote));
+    for (client, cause) in [
+        (trusting(Tcp), Error::CertificateMissing),
+        (showing(Authority::new("theirs").issue(&naming(&[HOST]))), CertificateUnknownIssuer),
+        (showing(AUTHORITY.issue(&expired(naming(&[HOST])))), CertificateExpired),
+        (showing(only_for(ExtendedKeyUsagePurpose::CodeSigning)), Error::CertificateWrongUsage),
+        (builder(Tcp).roots(Authority::new("theirs").root()), Error::CertificateRefused),
+    ] {
+        assert!(ping(runtime, client, &bob).is_err());
+        assert_eq!(report(&bob).0, cause);
+    }
+    // A probe that sends nothing has begun no handshake.
+    drop(bob.connect());
+    let mut plain = bob.connect();
+    plain.write_all(b"OPTIONS sip:bob SIP/2.0\r\n").unwrap();
+    assert_eq!(report(&bob), (Error::NotTls, plain.local_addr().unwrap()));
+
+    let alice = Peer::start(runtime, trusting(Tcp));
+    alice.dial(bob.uri());
+    assert_eq!(report(&alice), (CertificateWrongName, bob.address()));
 }
 
 fn sips_never_falls_back_to_plaintext(runtime: Runtime) {

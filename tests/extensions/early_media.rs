@@ -78,3 +78,73 @@ fn answer_of_another_fork_does_not_count() {
     assert_eq!(alice.ended(), [EndReason::NoSession]);
     sim.finish();
 }
+
+#[test]
+fn description_that_changes_after_its_exchange_is_followed() {
+    let (sim, alice, bob) = plain();
+    let invite = dial(&alice, &bob);
+    bob.respond(&invite, "183", &reliably(1), &at_port(4000, 1));
+    accept(&bob, "PRACK");
+    bob.respond(&invite, "183", "", &at_port(4010, 2));
+    sim.settle();
+    alice.change(Change::offer(sdp("alice", 2)));
+    bob.respond(&bob.expect("UPDATE"), "200", "", &at_port(4020, 3));
+    bob.respond(&invite, "200", "", &at_port(4030, 4));
+    bob.expect("ACK");
+    assert_eq!(ports(&sim, &alice), [4000, 4010, 4020, 4030]);
+
+    alice.change(Change::offer(sdp("alice", 3)));
+    let again = bob.expect("INVITE");
+    bob.respond(&again, "183", &reliably(7), &at_port(4040, 5));
+    accept(&bob, "PRACK");
+    bob.respond(&again, "200", "", &at_port(4050, 5));
+    assert_eq!(ports(&sim, &alice), [4040, 4050]);
+    sim.finish();
+}
+
+#[test]
+fn ok_that_moves_an_offer_of_its_own_is_followed() {
+    for (last, expected) in [(at_port(4100, 2), &[4100][..]), (at_port(4000, 2), &[])] {
+        let (sim, alice, bob) = plain();
+        alice.dial(sansip::Invite::to(bob.uri()));
+        let invite = bob.expect("INVITE");
+        bob.respond(&invite, "183", &reliably(1), &at_port(4000, 1));
+        sim.settle();
+        let offer = alice.take(|it| {
+            if let Event::OfferReceived { offer, .. } = it { Some(offer) } else { None }
+        });
+        alice.must(|cx| cx.accept_offer(offer, sdp("alice", 1)));
+        accept(&bob, "PRACK");
+        bob.respond(&invite, "200", "", &last);
+        assert_eq!(ports(&sim, &alice), expected);
+        sim.finish();
+    }
+}
+
+#[test]
+fn answer_without_a_content_type_counts() {
+    let (sim, alice, bob) = plain();
+    let invite = dial(&alice, &bob);
+    sim.drop("200");
+    let ok = bob.respond(&invite, "200", "", &at_port(4100, 1)).text();
+    assert!(ok.contains("Content-Type: application/sdp\r\n"));
+    bob.send_bytes(&alice, ok.replace("Content-Type: application/sdp\r\n", ""));
+    assert_eq!(ports(&sim, &alice), [4100]);
+    sim.finish();
+}
+
+#[test]
+fn early_dialog_without_a_tag_gets_no_bye_until_it_is_answered() {
+    let (sim, alice, bob) = plain();
+    let invite = dial(&alice, &bob);
+    bob.respond(&invite, "183", "To: <sip:bob@example.com>", &at_port(4000, 1));
+    sim.settle();
+    let fork = alice
+        .take(|it| if let Event::AnswerReceived { fork, .. } = it { Some(fork) } else { None });
+    alice.must(|cx| cx.hang_up(fork));
+    bob.expect_nothing();
+    bob.respond(&invite, "200", "To: <sip:bob@example.com>", "");
+    bob.expect("ACK");
+    accept(&bob, "BYE");
+    sim.finish();
+}

@@ -285,3 +285,48 @@ fn refer_that_asks_for_no_subscription_gets_no_notify() {
     bob.expect_nothing();
     sim.finish();
 }
+
+#[test]
+fn bye_outlasts_a_short_failure_of_dns() {
+    for (outage, arrives) in [(10, true), (20, false)] {
+        let (sim, alice, bob) = plain();
+        let (name, records) = (Query::A("pbx.example".into()), vec![bob.address().ip()]);
+        sim.dns(name.clone(), Answer::Addresses { records, ttl: seconds(1) });
+        call_out(&alice, &bob, "Contact: <sip:pbx.example:5060>");
+        sim.advance(seconds(2));
+        sim.dns(name, Answer::Failed);
+        alice.hang_up();
+        sim.advance(seconds(outage));
+        sim.dns_addresses("pbx.example", [bob.address().ip()]);
+        sim.advance(seconds(6));
+        assert_eq!(!bob.received("BYE").is_empty(), arrives);
+        sim.finish();
+    }
+}
+
+#[test]
+fn request_of_a_peer_whose_refreshes_fail_shows_that_it_is_there() {
+    let (sim, alice, bob) = pair(Config::default().allow(Method::INFO));
+    let invite = call_out(&alice, &bob, "");
+    for _ in 0..2 {
+        bob.respond(&bob.expect("INVITE"), "500", "", "");
+        bob.expect("ACK");
+    }
+    let info = bob.request_in(&invite, "INFO", "", "");
+    assert_eq!(gap(&info, &bob.wait_for("INVITE")), 900);
+    assert_eq!(alice.ended(), []);
+    sim.finish();
+}
+
+#[test]
+fn cancel_whose_body_is_shorter_than_it_says_ends_the_call() {
+    let cut_short = |packet: Packet| packet.text().replace("Length: 0", "Length: 9");
+    let (sim, alice, bob) = plain();
+    let invite = ring_in(&alice, &bob, "");
+    sim.drop("CANCEL");
+    bob.send_bytes(&alice, cut_short(bob.cancel(&invite, "")));
+    bob.expect("200 CANCEL");
+    acknowledge(&bob, "487");
+    assert_eq!(alice.ended(), [EndReason::Cancelled]);
+    sim.finish();
+}

@@ -12,6 +12,7 @@
 #![cfg(test)]
 #![cfg(target_os = "linux")]
 
+mod anchoring;
 mod b2bua;
 mod baresip;
 mod dns;
@@ -21,5 +22,8 @@ mod harness;
 mod jssip;
 mod kamailio;
 mod load;
+mod recovery;
+mod relay_client;
+mod resolver;
 mod store;
 mod survival;

@@ -42,7 +42,7 @@ impl Logic for Trunk {
             Order::Save => {
                 let saved = cx
                     .bridges()
-                    .map(|bridge| cx.export_bridge(bridge).unwrap())
+                    .map(|bridge| cx.export_bridge_with(bridge, b"media").unwrap())
                     .collect::<Vec<_>>();
                 saved.into_iter().for_each(|bytes| cx.emit(bytes));
             }
@@ -94,4 +94,17 @@ fn call_goes_on_whichever_step_the_b2bua_is_replaced_at() {
         assert_eq!(bob.ended().len(), 1, "at {replaced_at}");
         sim.finish();
     }
+}
+
+#[test]
+fn logics_own_attachment_comes_back_and_is_empty_in_version_1() {
+    let sim = Sim::new(0);
+    let (middle, _phones) = dialled(&sim);
+    sim.settle();
+    middle.input(Order::Save);
+    let own =
+        |bytes: &[u8]| sansip_b2bua::attachment(&Snapshot::parse(bytes).unwrap()).map(Vec::from);
+    assert_eq!(own(&middle.outputs()[0]).unwrap(), b"media");
+    assert_eq!(own(include_bytes!("v1/bridge-ringing.bin")).unwrap(), b"");
+    assert!(own(include_bytes!("v1/ringing.bin")).is_err());
 }

@@ -4,6 +4,7 @@ use std::hash::Hasher;
 
 use sansip_endpoint::{Credentials, Error, Gauges, Invite, Registration, Snapshot, SnapshotError};
 use sansip_endpoint::{Input, Outbox, Request};
+use sansip_message::Method;
 use sansip_sim::{Sim, sdp};
 
 use crate::{config, established, export, fresh, import};
@@ -72,7 +73,8 @@ fn nonsense_that_is_imported_has_timers_that_run_out() {
     let (alice, bob) = (sim.manual("alice", config()), sim.peer("bob"));
     for _ in 0..2 {
         alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
-        alice.must(|cx| cx.send(Request::options(bob.uri())));
+        let options = Request::new(Method::OPTIONS).to(bob.uri());
+        alice.must(|cx| cx.send(options));
     }
     let now = sim.now();
     let (bytes, mut imported) = (alice.endpoint(|endpoint| endpoint.export_all(now, b"")), 0);

@@ -4,6 +4,7 @@
 
 mod bridges;
 mod format;
+mod media;
 mod recovery;
 mod samples;
 

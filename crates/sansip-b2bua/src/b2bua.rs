@@ -180,6 +180,16 @@ impl<L: Logic> B2bua<L> {
                     });
                 }
                 Task::Rewrite(rewrite) => self.ask(cx, |logic, cx| logic.rewrite(rewrite, cx)),
+                Task::OfferFailed(id, branch) => {
+                    if self.table.bridge(id).is_some_and(|bridge| !bridge.is_over()) {
+                        self.ask(cx, |logic, cx| logic.offer_failed(id, branch, cx));
+                    }
+                }
+                Task::ReleaseBranch(id, branch) => {
+                    if self.table.bridge(id).is_some_and(|bridge| bridge.can_release(branch)) {
+                        self.ask(cx, |logic, cx| logic.release_branch(id, branch, cx));
+                    }
+                }
                 Task::Release(bridge) => self.ask(cx, |logic, cx| logic.release(bridge, cx)),
                 Task::Record(record) => self.ask(cx, |logic, cx| logic.record(*record, cx)),
                 Task::Routed(id, route) => {
@@ -189,6 +199,7 @@ impl<L: Logic> B2bua<L> {
                     self.table
                         .with(bridge, cx, |bridge, scope| bridge.rewritten(scope, serial, result));
                 }
+                Task::Renegotiate(id) => _ = self.table.with(id, cx, Bridge::renegotiate),
                 Task::End(id) => {
                     self.table.with(id, cx, Bridge::hang_up);
                 }

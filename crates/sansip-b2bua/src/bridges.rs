@@ -97,11 +97,15 @@ pub(crate) enum Task {
     Route(BridgeId),
     Redirect(Box<Redirect>),
     Rewrite(Rewrite),
+    /// Each with the branch.
+    OfferFailed(BridgeId, u32),
+    ReleaseBranch(BridgeId, u32),
     Release(BridgeId),
     Record(Box<Record>),
     Routed(BridgeId, Route),
     RedirectDecided(Box<Redirect>, RedirectDecision),
     Rewritten(RewriteId, Result<Vec<u8>, Status>),
+    Renegotiate(BridgeId),
     End(BridgeId),
 }
 

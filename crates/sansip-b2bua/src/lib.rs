@@ -50,6 +50,8 @@ mod record;
 mod redirect;
 mod rewrite;
 mod route;
+#[cfg(feature = "rtpengine")]
+pub mod rtpengine;
 #[cfg(feature = "snapshot")]
 mod snapshot;
 mod status;
@@ -63,3 +65,5 @@ pub use record::{Party, Record};
 pub use redirect::{Redirect, RedirectDecision};
 pub use rewrite::{Rewrite, RewriteId};
 pub use route::{Incoming, Route, Target};
+#[cfg(feature = "snapshot")]
+pub use snapshot::attachment;

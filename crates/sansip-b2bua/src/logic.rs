@@ -43,6 +43,21 @@ pub trait Logic: Sized {
         cx.rewritten(rewrite.id(), Ok(rewrite.into_sdp()));
     }
 
+    /// The offer that it was last asked to rewrite in this [branch](Rewrite::branch) will have no
+    /// answer: it was refused or cancelled, or it or its rewrite has failed or timed out. The
+    /// session stays as it was (RFC 3261 §14.1), so a media relay must go back to that.
+    ///
+    /// It does not come for a branch's first offer, nor once the call is over.
+    fn offer_failed(&mut self, bridge: BridgeId, branch: u32, cx: &mut Control<'_, Self>) {
+        _ = (bridge, branch, cx);
+    }
+
+    /// Whatever was set up for one [branch](Rewrite::branch) can go: its callee has failed or lost,
+    /// and the call goes on without it.
+    fn release_branch(&mut self, bridge: BridgeId, branch: u32, cx: &mut Control<'_, Self>) {
+        _ = (bridge, branch, cx);
+    }
+
     /// Whatever was set up for a call's media can go. This comes once for each call that has had
     /// a rewrite, after its last rewrite is answered or has timed out.
     fn release(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
@@ -114,6 +129,12 @@ impl<L: Logic> Control<'_, L> {
     /// later one. An answer that cannot cross ends the call.
     pub fn rewritten(&mut self, rewrite: RewriteId, result: Result<Vec<u8>, Status>) {
         self.table.queue(Task::Rewritten(rewrite, result));
+    }
+
+    /// Has a new offer and answer cross, because the ends hold descriptions that are out of date:
+    /// a media relay has changed its ports, for instance. A call that still rings waits for its answer.
+    pub fn renegotiate(&mut self, bridge: BridgeId) {
+        self.table.queue(Task::Renegotiate(bridge));
     }
 
     /// Relays a request outside any call, such as a MESSAGE that [`Logic::event`] has got, and its

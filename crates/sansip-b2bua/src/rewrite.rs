@@ -1,5 +1,7 @@
 use alloc::vec::Vec;
 
+use sansip_message::UriBuf;
+
 use crate::{BridgeId, Party};
 
 /// Names one [`Rewrite`].
@@ -25,7 +27,9 @@ pub struct Rewrite {
     pub(crate) id: RewriteId,
     pub(crate) is_offer: bool,
     pub(crate) from: Party,
-    pub(crate) branch: Option<u32>,
+    pub(crate) callee: Option<u32>,
+    pub(crate) branch: u32,
+    pub(crate) target: Option<UriBuf>,
     pub(crate) sdp: Vec<u8>,
 }
 
@@ -47,7 +51,21 @@ impl Rewrite {
 
     /// Which of this call's callees it concerns, counting each fork. The first offer concerns none yet.
     pub fn callee(&self) -> Option<u32> {
+        self.callee
+    }
+
+    /// Which of this call's sessions at a media relay it belongs to.
+    ///
+    /// Each first offer opens a branch: the caller's for one target, or if the caller has made none,
+    /// that of one callee. The first is 0, and the others are distinct. Callees to which one target
+    /// forks share its branch, since they have had the same offer.
+    pub fn branch(&self) -> u32 {
         self.branch
+    }
+
+    /// The target that it concerns, if it is the offer that opens its branch.
+    pub fn target(&self) -> Option<&UriBuf> {
+        self.target.as_ref()
     }
 
     /// The SDP as it came.

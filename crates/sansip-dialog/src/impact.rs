@@ -27,7 +27,9 @@ impl Impact {
             },
             // RFC 5057 §5.1, note 8: it only says that the INVITE's transaction is over.
             (Method::CANCEL, 481) => Self::Transaction,
-            // RFC 5057 §5.3 exempts OPTIONS and MESSAGE; RFC 3261, the standard, does not.
+            // RFC 5057 §5.3: a gateway may say so of the recipient, whom it could not reach.
+            (Method::MESSAGE, 408) => Self::Transaction,
+            // That section exempts OPTIONS and a 481 too; RFC 3261, the standard, does not.
             (_, 408 | 481) => Self::Usage,
             // RFC 5057 lets 405, 480 and 501 end a usage that cannot do without the method. A
             // session can do without a change (RFC 3261 §14.1); a subscription needs its methods.

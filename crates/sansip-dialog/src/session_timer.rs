@@ -222,6 +222,13 @@ impl SessionTimer {
         }
     }
 
+    /// The peer has sent a request, which counts like its refusal of a refresh that has failed.
+    pub(crate) fn heard(&mut self, now: Instant) {
+        if self.refreshes > 0 {
+            self.refused(now);
+        }
+    }
+
     /// When to [`poll`](Self::poll) next.
     #[inline]
     pub fn deadline(&self) -> Instant {

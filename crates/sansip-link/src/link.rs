@@ -28,7 +28,11 @@ pub struct Link {
 pub enum Event<'a> {
     /// The handshakes are done. It comes once, before any plaintext.
     #[non_exhaustive]
-    Opened {},
+    Opened {
+        /// The names in the certificate that the peer has shown, if it has: its DNS names and its
+        /// URIs, or else its common name.
+        certificate_names: &'a [String],
+    },
     /// Any piece of a TCP or TLS stream, or exactly one WebSocket message.
     Plaintext(&'a [u8]),
     /// The peer has closed TLS or WebSocket in good order.
@@ -61,27 +65,32 @@ impl Link {
         mut report: impl FnMut(Event<'_>),
     ) -> Result<(), Error> {
         let Self { tls, websocket, open, frames, queue, .. } = self;
-        let mut deliver = |plaintext: &[u8]| {
-            if !plaintext.is_empty() {
-                if !std::mem::replace(open, true) {
-                    report(Event::Opened {});
+        let mut unframe = |bytes: &[u8], certificate_names: &[String]| {
+            let mut deliver = |plaintext: &[u8], _: &[String]| {
+                if !plaintext.is_empty() {
+                    if !std::mem::replace(open, true) {
+                        report(Event::Opened { certificate_names });
+                    }
+                    report(Event::Plaintext(plaintext));
                 }
-                report(Event::Plaintext(plaintext));
+                Ok(())
+            };
+            match websocket {
+                Some(websocket) => websocket.receive(bytes, frames, &mut deliver),
+                None => deliver(bytes, &[]),
             }
-            Ok(())
-        };
-        let mut unframe = |bytes: &[u8]| match websocket {
-            Some(websocket) => websocket.receive(bytes, frames, &mut deliver),
-            None => deliver(bytes),
         };
         let received = match tls {
-            Some(tls) => tls.receive(bytes, queue, &mut unframe).and_then(|()| unframe(&[])),
-            None => unframe(bytes),
+            Some(tls) => tls
+                .receive(bytes, queue, &mut unframe)
+                .and_then(|()| unframe(&[], tls.peer_names())),
+            None => unframe(bytes, &[]),
         };
         received.and(self.pass_frames_down())?;
         if !self.has(Stage::Handshake) {
             if !std::mem::replace(&mut self.open, true) {
-                report(Event::Opened {});
+                let certificate_names = self.tls.as_ref().map_or(&[][..], |tls| tls.peer_names());
+                report(Event::Opened { certificate_names });
             }
             std::mem::take(&mut self.early).0.iter().try_for_each(|early| self.send(early))?;
         }

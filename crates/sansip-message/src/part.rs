@@ -150,6 +150,10 @@ impl<'a> Part<'a> {
         if self.is_type(SDP) {
             return self.is_session().then_some(self.bytes);
         }
+        // Only a request can be refused for its missing type, so a response's is judged by its start.
+        if let (None, Source::Message(message)) = (self.content_type, self.headers) {
+            return (!message.is_request() && self.bytes.starts_with(b"v=0")).then_some(self.bytes);
+        }
         let depth = depth.checked_sub(1)?;
         self.parts().ok()?.find_map(|part| part.find_session(depth))
     }

@@ -76,6 +76,7 @@ pub(crate) fn unescaped(inner: &[u8]) -> Cow<'_, [u8]> {
     let (mut value, mut at) = (Vec::with_capacity(inner.len()), 0);
     while let Some(&byte) = inner.get(at) {
         let (byte, next) = match (byte, inner.get(at + 1)) {
+            (b'\\', Some(b'\r' | b'\n')) => (b' ', Class::SPACE.skip(inner, at + 1)),
             (b'\\', Some(&escaped)) => (escaped, at + 2),
             (b'\r' | b'\n', _) => (b' ', Class::SPACE.skip(inner, at)),
             _ => (byte, at + 1),
@@ -84,6 +85,17 @@ pub(crate) fn unescaped(inner: &[u8]) -> Cow<'_, [u8]> {
         at = next;
     }
     Cow::Owned(value)
+}
+
+/// Text with a space for each fold, so that it reads as before when it is [`unescaped`].
+pub(crate) fn on_one_line(bytes: &[u8]) -> Vec<u8> {
+    let (mut line, mut at) = (Vec::with_capacity(bytes.len()), 0);
+    while let Some(&byte) = bytes.get(at) {
+        let is_fold = matches!(byte, b'\r' | b'\n');
+        line.push(if is_fold { b' ' } else { byte });
+        at = if is_fold { Class::SPACE.skip(bytes, at) } else { at + 1 };
+    }
+    line
 }
 
 /// As [`Text::to_string_lossy`], for bytes that may be owned.

@@ -3,16 +3,14 @@
 use std::fmt;
 use std::time::Duration;
 
-use redis::io::tcp::TcpSettings;
-use redis::{Client, IntoConnectionInfo};
-
+use crate::server::Server;
 use crate::{Error, Notice, Store};
 
 /// The options of a [`Store`].
 #[derive(Clone)]
 #[must_use]
 pub struct Builder {
-    pub(crate) client: Client,
+    pub(crate) server: Server,
     pub(crate) node: String,
     pub(crate) prefix: String,
     pub(crate) expiry: Duration,
@@ -22,11 +20,8 @@ pub struct Builder {
 
 impl Builder {
     pub(crate) fn new(url: &str, node: &str) -> Result<Self, Error> {
-        let client = url.into_connection_info().and_then(|server| {
-            Client::open(server.set_tcp_settings(TcpSettings::default().set_nodelay(true)))
-        });
         Ok(Self {
-            client: client.map_err(|error| Error::Url { reason: error.to_string() })?,
+            server: Server::parse(url)?,
             node: node.into(),
             prefix: "sansip:".into(),
             expiry: Duration::from_secs(3 * 3600),
@@ -63,17 +58,27 @@ impl Builder {
     ///
     /// # Errors
     ///
-    /// [`Error::System`] only. A Redis that cannot be reached is a [`Notice::Down`].
+    /// [`Error::Tls`] or [`Error::System`]. A Redis that cannot be reached is a [`Notice::Down`].
     pub fn start(self, notify: impl FnMut(Notice) + Send + 'static) -> Result<Store, Error> {
+        self.server.check()?;
         Store::start(self, Box::new(notify))
     }
+}
 
-    /// The text of an error. A server may quote the command that it refuses, password and all.
-    pub(crate) fn describe(&self, error: &redis::RedisError) -> String {
-        match self.client.get_connection_info().redis_settings().password() {
-            Some(password) if !password.is_empty() => error.to_string().replace(password, "***"),
-            _ => error.to_string(),
-        }
+/// For a URL that starts with `rediss`. Unless the process has a default provider for rustls, the
+/// store makes *ring* that.
+#[cfg(feature = "tls")]
+impl Builder {
+    /// The roots, in PEM, that the servers' certificates must lead to. The default is the system's.
+    pub fn roots(mut self, pem: impl Into<Vec<u8>>) -> Self {
+        self.server.roots = Some(pem.into());
+        self
+    }
+
+    /// Our certificate chain and its key, in PEM, for a server that asks for one.
+    pub fn certificate(mut self, chain: impl Into<Vec<u8>>, key: impl Into<Vec<u8>>) -> Self {
+        self.server.certificate = Some((chain.into(), key.into()));
+        self
     }
 }
 

@@ -6,6 +6,9 @@
 --   moved:HOLDER  the IDs that have been taken from a process
 --
 -- A node's name lasts through a restart, while a holder is one process.
+--
+-- A Redis that is full refuses a script at its first write, and only if that could take memory. So
+-- each step on a call that is there starts with PEXPIRE or DEL, and only new calls are refused.
 
 local prefix, node, holder, expiry, step, id = unpack(ARGV, 1, 6)
 
@@ -28,10 +31,10 @@ local old_node, old_holder, old_epoch, old_legs, saved =
 old_epoch, old_legs = tonumber(old_epoch) or 0, old_legs or ''
 
 local function keep(legs)
+  redis.call('PEXPIRE', call, expiry)
   for leg in legs:gmatch('%x+') do
     redis.call('SET', key('leg', leg), id, 'PX', expiry)
   end
-  redis.call('PEXPIRE', call, expiry)
   redis.call('SADD', key('node', node), id)
   redis.call('PEXPIRE', key('node', node), expiry)
 end
@@ -56,6 +59,7 @@ if step == 'find' or step == 'restore' then
     redis.call('SREM', key('node', node), id)
     return false
   end
+  redis.call('PEXPIRE', call, expiry)
   local epoch = old_epoch
   if old_holder ~= holder then
     epoch = epoch + 1
@@ -65,16 +69,45 @@ if step == 'find' or step == 'restore' then
   return { id, epoch, math.max(now() - saved, 0), redis.call('HGET', call, 'snapshot') }
 end
 
+-- A call that is listed under our name, and that we do not hold, has come back with an old dump.
+-- Until a node has taken its calls back, that is certain only of those that this process has saved.
+if step == 'sweep' or step == 'sweep-own' then
+  if old_holder == holder or (step == 'sweep' and old_node == node) then
+    -- An earlier holder must go on finding that it has lost the call.
+    if old_epoch > 1 then
+      redis.call('HDEL', call, 'legs', 'saved', 'snapshot')
+    else
+      redis.call('DEL', call)
+    end
+    drop_old_legs()
+  elseif old_node == node then
+    return 'done'
+  end
+  redis.call('SREM', key('node', node), id)
+  return 'done'
+end
+
 -- If Redis has lost data, two may believe that they hold a call. The later epoch wins.
 local epoch = tonumber(ARGV[7])
 if old_holder ~= holder and old_epoch >= epoch then
   return 'lost'
 end
 
-if step == 'save' then
+if step == 'check' then
+  local is_whole = saved and old_holder == holder and redis.call('SISMEMBER', key('node', node), id) == 1
+  for leg in old_legs:gmatch('%x+') do
+    is_whole = is_whole and redis.call('EXISTS', key('leg', leg)) == 1
+  end
+  return is_whole and 'done' or 'missing'
+elseif step == 'save' then
   local age, legs, snapshot = unpack(ARGV, 8, 10)
+  if saved then
+    redis.call('PEXPIRE', call, expiry)
+  end
   if old_holder ~= holder then
     take(epoch)
+  elseif old_epoch < epoch then
+    redis.call('HSET', call, 'epoch', epoch)
   end
   redis.call('HSET', call, 'legs', legs, 'saved', now() - age, 'snapshot', snapshot)
   if legs ~= old_legs then

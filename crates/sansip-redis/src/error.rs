@@ -3,7 +3,10 @@
 #[non_exhaustive]
 pub enum Error {
     /// The URL is of no use.
-    #[error("{reason}; write it like redis://[[user]:password@]host[:port][/database]")]
+    #[error(
+        "{reason}; write it like redis://[[user]:password@]host[:port][/database], with rediss for TLS, \
+             or like redis+sentinel://[[user]:password@]host[:port],…/primary[/database]"
+    )]
     #[non_exhaustive]
     Url {
         /// What is wrong, for people to read.
@@ -21,5 +24,12 @@ pub enum Error {
     Behind {
         /// How many.
         calls: usize,
+    },
+    /// The roots or our certificate are of no use.
+    #[error("cannot use TLS with Redis: {reason}")]
+    #[non_exhaustive]
+    Tls {
+        /// What is wrong, for people to read.
+        reason: String,
     },
 }

@@ -1,8 +1,8 @@
 //! Which calls this node holds, and what Redis has yet to hear about each.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Bound::{self, Excluded, Unbounded};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use sansip_endpoint::CallId;
 
@@ -11,6 +11,8 @@ use crate::Error;
 /// Commands in one pipeline.
 pub(crate) const BATCH: usize = 256;
 const SEARCHES: usize = 4096;
+/// Calls that are remembered after their end, because they came from another process.
+const ENDED: usize = 65_536;
 
 /// The epoch of a call that has never changed hands.
 const FIRST_EPOCH: u64 = 1;
@@ -25,6 +27,15 @@ pub(crate) struct Ledger {
     turn: Bound<CallId>,
     /// How far the renewal of all calls has come, while there is one.
     renewal: Option<Bound<CallId>>,
+    /// Whether that renewal has each call saved again.
+    is_resaving: bool,
+    /// The calls that the application has been asked to save, and has not yet.
+    wanted: BTreeSet<CallId>,
+    /// Calls under our name that must stay in Redis though we do not hold them, until they expire.
+    released: BTreeMap<CallId, Instant>,
+    /// With their epochs, the latest last. An old dump has them under another name or holder.
+    ended: VecDeque<(CallId, u64)>,
+    expiry: Duration,
     in_flight: usize,
     bytes: usize,
     backlog: usize,
@@ -33,7 +44,7 @@ pub(crate) struct Ledger {
 
 pub(crate) enum Chore {
     Save(Saved),
-    /// There was no room for the snapshot.
+    /// There was no room for the snapshot, or Redis may have an older one.
     AskAgain,
     Renew,
     Delete,
@@ -59,13 +70,18 @@ impl Chore {
 }
 
 impl Ledger {
-    pub(crate) fn new(backlog: usize) -> Self {
+    pub(crate) fn new(backlog: usize, expiry: Duration) -> Self {
         Self {
             closed: false,
             held: BTreeMap::new(),
             due: BTreeMap::new(),
             turn: Unbounded,
             renewal: None,
+            is_resaving: false,
+            wanted: BTreeSet::new(),
+            released: BTreeMap::new(),
+            ended: VecDeque::new(),
+            expiry,
             in_flight: 0,
             bytes: 0,
             backlog,
@@ -75,6 +91,7 @@ impl Ledger {
 
     pub(crate) fn save(&mut self, call: CallId, saved: Saved) {
         self.cancel(call);
+        self.wanted.remove(&call);
         // One always fits, or it would be asked for again and again.
         let fits = self.bytes == 0 || self.bytes + saved.snapshot.len() <= self.backlog;
         self.plan(call, if fits { Chore::Save(saved) } else { Chore::AskAgain });
@@ -83,6 +100,7 @@ impl Ledger {
     /// A call that comes and goes while Redis is down leaves nothing here.
     pub(crate) fn delete(&mut self, call: CallId) {
         self.cancel(call);
+        self.wanted.remove(&call);
         if self.held.contains_key(&call) {
             self.plan(call, Chore::Delete);
         }
@@ -90,7 +108,47 @@ impl Ledger {
 
     pub(crate) fn forget(&mut self, call: CallId) {
         self.cancel(call);
+        self.wanted.remove(&call);
         self.held.remove(&call);
+    }
+
+    pub(crate) fn release(&mut self, call: CallId) {
+        let now = Instant::now();
+        // Looking only as their number doubles keeps the cost of many releases linear.
+        if self.released.len().is_power_of_two() {
+            self.released.retain(|_, until| now < *until);
+        }
+        self.released.insert(call, now + self.expiry);
+        self.forget(call);
+    }
+
+    /// Whether a call that Redis lists under our name has no right to be there.
+    pub(crate) fn is_stray(&self, call: CallId) -> bool {
+        !self.held.contains_key(&call) && !self.released.contains_key(&call)
+    }
+
+    pub(crate) fn ended(&self) -> Vec<(CallId, u64)> {
+        self.ended.iter().copied().filter(|&(call, _)| self.is_stray(call)).collect()
+    }
+
+    /// Says whether the application is to be asked. It is not if it has given the call up meanwhile.
+    pub(crate) fn want(&mut self, call: CallId) -> bool {
+        let is_up_to_date = matches!(self.due.get(&call), Some(Chore::Save(_) | Chore::Delete));
+        let is_wanted = self.held.contains_key(&call) && !is_up_to_date;
+        self.wanted.extend(is_wanted.then_some(call));
+        is_wanted
+    }
+
+    pub(crate) fn has_wanted(&self) -> bool {
+        !self.wanted.is_empty()
+    }
+
+    /// A batch of the calls that Redis should have, and where the next starts.
+    pub(crate) fn stored(&self, from: Bound<CallId>) -> (Vec<(CallId, u64)>, Option<CallId>) {
+        let page: Vec<_> = self.held.range((from, Unbounded)).take(BATCH).collect();
+        let last = page.last().filter(|_| page.len() == BATCH).map(|&(&call, _)| call);
+        let settled = page.into_iter().filter(|(call, _)| !self.due.contains_key(call));
+        (settled.map(|(&call, &epoch)| (call, epoch)).collect(), last)
     }
 
     pub(crate) fn search(&mut self, leg: CallId) -> Result<(), Error> {
@@ -124,6 +182,7 @@ impl Ledger {
     /// Redis has given us a call. What we had planned for an older copy of it is void.
     pub(crate) fn adopt(&mut self, call: CallId, epoch: u64) {
         self.cancel(call);
+        self.released.remove(&call);
         self.held.insert(call, epoch);
     }
 
@@ -136,6 +195,10 @@ impl Ledger {
 
     pub(crate) fn renew_all(&mut self) {
         self.renewal = Some(Unbounded);
+    }
+
+    pub(crate) fn resave_all(&mut self) {
+        (self.renewal, self.is_resaving) = (Some(Unbounded), true);
     }
 
     pub(crate) fn is_renewing(&self) -> bool {
@@ -161,6 +224,8 @@ impl Ledger {
         self.in_flight -= 1;
         if matches!(job.chore, Chore::Delete) && !self.due.contains_key(&job.call) {
             self.held.remove(&job.call);
+            self.ended.extend((job.epoch > FIRST_EPOCH).then_some((job.call, job.epoch)));
+            self.ended.drain(..self.ended.len().saturating_sub(ENDED));
         }
     }
 
@@ -178,7 +243,13 @@ impl Ledger {
         let calls = self.held.range((from, Unbounded)).map(|(&call, _)| call);
         let calls: Vec<_> = calls.take(BATCH / 2).collect();
         self.renewal = calls.last().map(|&last| Excluded(last));
-        calls.into_iter().for_each(|call| self.renew(call));
+        for call in calls {
+            let chore = self.due.entry(call).or_insert(Chore::Renew);
+            if self.is_resaving && matches!(chore, Chore::Renew) {
+                *chore = Chore::AskAgain;
+            }
+        }
+        self.is_resaving &= self.renewal.is_some();
     }
 
     fn plan(&mut self, call: CallId, chore: Chore) {
@@ -218,7 +289,7 @@ mod tests {
 
     #[test]
     fn only_the_latest_snapshot_of_a_call_is_sent() {
-        let mut ledger = Ledger::new(100);
+        let mut ledger = Ledger::new(100, Duration::ZERO);
         save(&mut ledger, 1, "first");
         let failed = ledger.take_batch();
         save(&mut ledger, 1, "second");
@@ -230,7 +301,7 @@ mod tests {
 
     #[test]
     fn only_a_call_that_may_have_reached_redis_is_deleted() {
-        let mut ledger = Ledger::new(100);
+        let mut ledger = Ledger::new(100, Duration::ZERO);
         save(&mut ledger, 1, "sent");
         ledger.take_batch().into_iter().for_each(|job| ledger.put_back(job));
         save(&mut ledger, 2, "never sent");
@@ -241,7 +312,7 @@ mod tests {
 
     #[test]
     fn a_snapshot_beyond_the_backlog_is_asked_for_again() {
-        let mut ledger = Ledger::new(4);
+        let mut ledger = Ledger::new(4, Duration::ZERO);
         save(&mut ledger, 1, "too long, but alone");
         save(&mut ledger, 2, "x");
         assert_eq!(work(&mut ledger), ["1 too long, but alone", "2 ask"]);
@@ -249,7 +320,7 @@ mod tests {
 
     #[test]
     fn busy_calls_do_not_keep_another_from_its_turn() {
-        let mut ledger = Ledger::new(usize::MAX);
+        let mut ledger = Ledger::new(usize::MAX, Duration::ZERO);
         save(&mut ledger, 9999, "last");
         let mut batches = (0..2).flat_map(|_| {
             (0..BATCH as u64).for_each(|call| save(&mut ledger, call, "busy"));
@@ -260,7 +331,7 @@ mod tests {
 
     #[test]
     fn a_renewal_reaches_every_call_once() {
-        let mut ledger = Ledger::new(0);
+        let mut ledger = Ledger::new(0, Duration::ZERO);
         (0..1000).for_each(|call| ledger.adopt(CallId::from_bits(call), 2));
         ledger.renew_all();
         let batches = std::iter::from_fn(|| ledger.has_work().then(|| work(&mut ledger)));
@@ -269,7 +340,7 @@ mod tests {
 
     #[test]
     fn searches_are_limited() {
-        let mut ledger = Ledger::new(0);
+        let mut ledger = Ledger::new(0, Duration::ZERO);
         let taken = (0..5000).filter(|&leg| ledger.search(CallId::from_bits(leg)).is_ok());
         assert_eq!(taken.count(), SEARCHES);
     }

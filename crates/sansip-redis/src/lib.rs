@@ -29,11 +29,14 @@
 //!
 //! A call has one holder. Finding it takes it over in one atomic step, after which Redis refuses
 //! the old holder's saves. It needs Redis 5 or later with one primary, and not Redis Cluster.
+//! It finds that primary through Sentinel if you like, and with the feature `tls` it speaks TLS.
 
+mod audit;
 mod builder;
 mod error;
 mod ledger;
 mod notice;
+mod server;
 mod session;
 mod store;
 mod worker;

@@ -35,7 +35,7 @@ pub enum Notice {
         /// What it was saved as.
         call: CallId,
     },
-    /// Save this call again: Redis has lost it, or the backlog had no room for it.
+    /// Save this call again: Redis has lost it or may have an older copy, or the backlog had no room.
     #[non_exhaustive]
     Wanted {
         /// What it was saved as.
@@ -50,4 +50,15 @@ pub enum Notice {
     /// Redis is back, and has all that was waiting for it.
     #[non_exhaustive]
     Up {},
+    /// Redis may delete calls when its memory is full: its `maxmemory-policy` is not `noeviction`.
+    /// This comes once for each such policy that it is found to have.
+    #[non_exhaustive]
+    Evicts {
+        /// Such as `volatile-lru`.
+        policy: String,
+    },
+    /// Keys of our calls have vanished while we were connected, and those calls are
+    /// [wanted](Self::Wanted) again. This comes once, until a check has found all calls there.
+    #[non_exhaustive]
+    KeysMissing {},
 }

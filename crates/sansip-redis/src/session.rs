@@ -44,15 +44,13 @@ pub(crate) struct Claim {
 }
 
 impl Session {
-    pub(crate) fn open(options: &Builder, holder: u64) -> RedisResult<Self> {
-        let Builder { client, node, prefix, expiry, timeout, .. } = options;
-        let mut connection = client.get_connection_with_timeout(*timeout)?;
-        connection.set_read_timeout(Some(*timeout))?;
-        connection.set_write_timeout(Some(*timeout))?;
+    pub(crate) fn open(options: &mut Builder, holder: u64) -> RedisResult<Self> {
+        let Builder { server, node, prefix, expiry, timeout, .. } = options;
+        let mut connection = server.connect(*timeout)?;
         let script: String = redis::cmd("SCRIPT").arg("LOAD").arg(SCRIPT).query(&mut connection)?;
         let holder = format!("{holder:016x}");
         let mut invocation = redis::cmd("EVALSHA");
-        invocation.arg((script, 0, prefix, node, &holder, millis(*expiry)));
+        invocation.arg((script, 0, &*prefix, &*node, &holder, millis(*expiry)));
         Ok(Self {
             connection,
             invocation,
@@ -76,13 +74,32 @@ impl Session {
             };
             command
         });
-        let outcome = |word: String| match word.as_str() {
-            "lost" => Outcome::Lost,
-            "missing" => Outcome::Missing,
-            _ => Outcome::Done,
-        };
         let replies = pipeline(&mut self.connection, commands)?;
         Ok(replies.into_iter().map(|reply| reply.map(outcome)).collect())
+    }
+
+    /// Takes one of the script's steps for each call, with its epoch.
+    pub(crate) fn each(
+        &mut self,
+        step: &str,
+        calls: &[(CallId, u64)],
+    ) -> RedisResult<Vec<Outcome>> {
+        let commands = calls.iter().map(|&(call, epoch)| {
+            let mut command = self.invocation.clone();
+            command.arg((step, name(call), epoch));
+            command
+        });
+        pipeline(&mut self.connection, commands)?.into_iter().map(|it| it.map(outcome)).collect()
+    }
+
+    /// A field of INFO, which managed Redis allows where it forbids CONFIG. A refusal gives `None`.
+    pub(crate) fn info(&mut self, section: &str, field: &str) -> RedisResult<Option<String>> {
+        let mut command = redis::cmd("INFO");
+        command.arg(section);
+        let text = pipeline::<String>(&mut self.connection, [command].into_iter())?.pop();
+        let text = text.and_then(Result::ok).unwrap_or_default();
+        let value = text.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
+        Ok(value.map(|value| value.trim().into()))
     }
 
     /// Takes over those of the calls that are there.
@@ -136,6 +153,14 @@ fn pipeline<T: FromRedisValue>(
     }
     let read = |reply: Value| Ok(T::from_redis_value(reply.extract_error()?)?);
     (0..count).map(|_| connection.recv_response().map(read)).collect()
+}
+
+fn outcome(word: String) -> Outcome {
+    match word.as_str() {
+        "lost" => Outcome::Lost,
+        "missing" => Outcome::Missing,
+        _ => Outcome::Done,
+    }
 }
 
 fn name(call: CallId) -> String {

@@ -23,7 +23,11 @@ pub(crate) struct Shared {
 }
 
 impl Store {
-    /// The options of a store at a `redis://` or `unix://` URL.
+    /// The options of a store at a `redis://`, `rediss://` or `unix://` URL.
+    ///
+    /// For Sentinel, write `redis+sentinel://[[user]:password@]host[:port],…/primary[/database]`, or
+    /// `rediss+sentinel://…` for TLS to all servers. A sentinel that demands a password gets the
+    /// same, unless `?sentinel_password=…` follows, with `&sentinel_user=…` if needed.
     ///
     /// A node that starts takes all calls that were saved under its name, even from a process that
     /// still runs. So each node needs a name of its own, and keeps it through a restart.
@@ -41,7 +45,7 @@ impl Store {
     ) -> Result<Self, Error> {
         let holder = getrandom::u64().map_err(|error| Error::System(error.into()))?;
         let shared = Arc::new(Shared {
-            ledger: Mutex::new(Ledger::new(options.backlog)),
+            ledger: Mutex::new(Ledger::new(options.backlog, options.expiry)),
             work: Condvar::new(),
             progress: Condvar::new(),
         });
@@ -65,7 +69,7 @@ impl Store {
 
     /// Lets go of a call, but leaves it in Redis until another node finds it or it expires.
     pub fn release(&self, call: CallId) {
-        self.ask(|ledger| ledger.forget(call));
+        self.ask(|ledger| ledger.release(call));
     }
 
     /// Searches for the call that has this leg, and takes it over. A [`Notice::Searched`] follows.

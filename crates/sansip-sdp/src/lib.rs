@@ -37,7 +37,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! The `arbitrary` feature, which needs std, generates valid capabilities and descriptions.
+//! The `arbitrary` feature, which needs std, generates valid capabilities and descriptions. With
+//! `snapshot`, a session can be exported and imported.
 
 #![no_std]
 
@@ -65,6 +66,8 @@ mod payload;
 mod reuse;
 mod revision;
 mod session;
+#[cfg(feature = "snapshot")]
+mod snapshot;
 mod word;
 mod writer;
 
@@ -82,3 +85,5 @@ pub use negotiated::Negotiated;
 pub use origin::Origin;
 pub use revision::Revision;
 pub use session::Session;
+#[cfg(feature = "snapshot")]
+pub use snapshot::ImportError;

@@ -24,16 +24,16 @@ pub(crate) struct Slot {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Agreement {
-    host: Host,
-    port: u16,
-    format: Format,
-    telephone_event: Option<u8>,
-    direction: Direction,
-    ptime: Option<u16>,
+    pub(crate) host: Host,
+    pub(crate) port: u16,
+    pub(crate) format: Format,
+    pub(crate) telephone_event: Option<u8>,
+    pub(crate) direction: Direction,
+    pub(crate) ptime: Option<u16>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Host {
+pub(crate) enum Host {
     Address(IpAddr),
     Name(Box<str>),
     /// The peer said 0.0.0.0.

@@ -19,9 +19,9 @@ pub(crate) type Formats = SmallVec<[Format; 8]>;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct PayloadTypes {
     /// What we have written, the latest last. It has each of the 128 numbers at most once.
-    ours: Formats,
+    pub(crate) ours: Formats,
     /// A bit for each number that either side has used, also for codecs that we lack.
-    used: [u8; 16],
+    pub(crate) used: [u8; 16],
 }
 
 impl PayloadTypes {

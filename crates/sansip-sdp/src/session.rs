@@ -22,12 +22,12 @@ use crate::writer::{LocalOrigin, Writer};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Session {
     pub(crate) capabilities: Capabilities,
-    origin: LocalOrigin,
+    pub(crate) origin: LocalOrigin,
     /// Our half of the last finished exchange; empty before the first.
     pub(crate) agreed: Local,
     /// The last description sent, if it is an offer that has no answer.
     pub(crate) offered: Option<Box<Offered>>,
-    changed: bool,
+    pub(crate) changed: bool,
 }
 
 /// A description of ours, and what it means.

@@ -133,7 +133,7 @@ impl Network {
 
     /// Carries out the node's actions.
     pub(crate) fn send<A: Application>(&mut self, node: &mut Node<A>) {
-        let system = &mut self.system;
+        let (system, mut queries) = (&mut self.system, Vec::new());
         for action in node.actions() {
             match action {
                 Action::SendDatagram { local, remote, bytes } => {
@@ -149,8 +149,12 @@ impl Network {
                     self.streams.connect(connection, (transport, local, remote), name, system);
                 }
                 Action::Close { connection } => self.streams.close(connection, system),
-                Action::Resolve { query } => self.names.resolve(query, system),
+                Action::Resolve { query } => queries.push(query),
             }
+        }
+        for query in queries {
+            let is_absolute = node.endpoint().is_absolute(&query);
+            self.names.resolve(query, is_absolute, system);
         }
         self.streams.flush(system);
     }

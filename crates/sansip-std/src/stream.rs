@@ -29,6 +29,7 @@ pub(crate) struct Stream {
     path: Path,
     /// It is on the list of those to flush.
     pub(crate) dirty: bool,
+    has_read: bool,
     has_written: bool,
     has_hung_up: bool,
     peer_is_done: bool,
@@ -69,6 +70,7 @@ impl Stream {
             charged: 0,
             path,
             dirty: false,
+            has_read: false,
             has_written: false,
             has_hung_up: false,
             peer_is_done: false,
@@ -98,7 +100,10 @@ impl Stream {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 end @ (Ok(0) | Err(_)) => {
                     self.peer_is_done = true;
-                    return Err(self.link.unfinished_handshake().or(end.err().map(classify)));
+                    // A load balancer's probe connects and leaves, which is no failed handshake.
+                    let has_begun = self.has_read || !self.id.is_accepted();
+                    let handshake = self.link.unfinished_handshake().filter(|_| has_begun);
+                    return Err(handshake.or(end.err().map(classify)));
                 }
                 Ok(_) if self.stage > Stage::Open => {}
                 Ok(length) => self.decode(length, system, report)?,
@@ -114,8 +119,12 @@ impl Stream {
         report: &mut impl FnMut(Input<'_>),
     ) -> Result<(), Option<Error>> {
         let (connection, path, mut closed) = (self.id, self.path, false);
+        self.has_read |= length > 0;
         self.link.receive(&buffer[..length], |event| match event {
-            Event::Opened { .. } => {
+            Event::Opened { certificate_names, .. } => {
+                if !certificate_names.is_empty() {
+                    report(Input::Certified { connection, names: certificate_names.to_vec() });
+                }
                 (self.stage, self.unseen_bytes) = (Stage::Open, 0);
                 std::mem::take(&mut self.unseen).iter().for_each(|it| tap.sent(*now, path, it));
                 if !connection.is_accepted() {

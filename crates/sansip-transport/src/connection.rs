@@ -2,7 +2,7 @@
 
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet};
-use alloc::string::ToString;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::net::{IpAddr, SocketAddr};
 
@@ -19,6 +19,10 @@ use crate::{
 
 /// The index of RFC 3261 §18, with the identity that RFC 5923 §8.1 adds.
 type Key = (Transport, SocketAddr, Option<Box<str>>);
+
+/// The most names that are kept of a certificate, and the longest.
+const MOST_NAMES: usize = 128;
+const LONGEST_NAME: usize = 300;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Connections<W> {
@@ -46,6 +50,10 @@ pub(crate) struct Connection<W> {
     pub(crate) flow: Flow,
     pub(crate) local: SocketAddr,
     name: Option<Box<str>>,
+    /// Those in the peer's certificate.
+    peer_names: Box<[String]>,
+    /// Whether plaintext has come, which shows that the handshakes are done.
+    pub(crate) has_received: bool,
     /// `None` once the stream has been malformed.
     pub(crate) framer: Option<Framer>,
     /// The bytes in the framer, as they are counted in the totals.
@@ -264,6 +272,8 @@ impl<W: Copy + Ord> Transports<W> {
             flow,
             local,
             name,
+            peer_names: Box::default(),
+            has_received: false,
             framer: Some(Framer::new(self.config.get_message_limits())),
             unfinished: 0,
             holders: BTreeSet::new(),
@@ -283,6 +293,40 @@ impl<W: Copy + Ord> Transports<W> {
         connection.connecting_since = None;
         connection.last_used = now;
         self.watch(id);
+    }
+
+    /// The names in the certificate of a flow's peer, while its connection is open.
+    #[inline]
+    pub fn certificate_names(&self, flow: Flow) -> &[String] {
+        self.connections.of(flow).map_or(&[], |connection| &connection.peer_names)
+    }
+
+    pub(crate) fn certified(&mut self, id: ConnectionId, names: Vec<String>) {
+        if let Some(connection) = self.connections.by_id.get_mut(&id) {
+            let names = names.into_iter().filter(|name| name.len() <= LONGEST_NAME);
+            connection.peer_names = names.take(MOST_NAMES).collect();
+        }
+    }
+
+    pub(crate) fn report_failed_handshake(
+        &self,
+        id: ConnectionId,
+        error: Option<Error>,
+        notices: &mut Vec<Notice<W>>,
+    ) {
+        use Error::*;
+        let connection = self.connections.by_id.get(&id).filter(|it| !it.has_received);
+        let Some((connection, error)) = connection.zip(error) else { return };
+        let is_handshake = match error {
+            Tls | NotTls | TlsIncompatible | WebSocket => true,
+            CertificateWrongName | CertificateUnknownIssuer | CertificateExpired => true,
+            CertificateMissing | CertificateWrongUsage | CertificateRefused => true,
+            TimedOut => id.is_accepted() && connection.flow.transport() != Transport::Tcp,
+            _ => false,
+        };
+        if is_handshake {
+            notices.push(Notice::HandshakeFailed { remote: connection.flow.remote(), error });
+        }
     }
 
     pub(crate) fn write(

@@ -48,25 +48,72 @@ enum Remaining {
     One(Destination),
     /// Two or more, the next one last.
     Many(Vec<Destination>),
+    /// One of the two parts in which a search gives its result.
+    Part(Box<Part>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Part {
+    /// The next one last.
+    list: Vec<Destination>,
+    search: u64,
+    is_first: bool,
 }
 
 impl Destinations {
     /// Whether none remains.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        matches!(self.0, Remaining::None)
+        self.list().is_empty()
+    }
+
+    /// Whether a [`Notice::LocatedRest`](crate::Notice::LocatedRest) is still to complete it.
+    #[inline]
+    pub fn is_partial(&self) -> bool {
+        matches!(&self.0, Remaining::Part(part) if part.is_first)
+    }
+
+    /// Puts `rest` at its end, if that belongs to this partial list, and says whether it did.
+    pub fn complete(&mut self, rest: &Self) -> bool {
+        match (&self.0, &rest.0) {
+            (Remaining::Part(own), Remaining::Part(rest))
+                if own.is_first && own.search == rest.search =>
+            {
+                *self = Self::from_reversed([&rest.list[..], &own.list].concat());
+                true
+            }
+            _ => false,
+        }
+    }
+
+    pub(crate) fn partial(search: u64, mut list: Vec<Destination>) -> Self {
+        list.reverse();
+        Self(Remaining::Part(Box::new(Part { list, search, is_first: true })))
+    }
+
+    pub(crate) fn rest(search: u64, rest: impl DoubleEndedIterator<Item = Destination>) -> Self {
+        Self(Remaining::Part(Box::new(Part {
+            list: rest.rev().collect(),
+            search,
+            is_first: false,
+        })))
+    }
+
+    #[inline]
+    fn list(&self) -> &[Destination] {
+        match &self.0 {
+            Remaining::None => &[],
+            Remaining::One(destination) => core::slice::from_ref(destination),
+            Remaining::Many(list) => list,
+            Remaining::Part(part) => &part.list,
+        }
     }
 
     /// The addresses that remain, in any order.
     // It serves sansip's own crates, and is no API.
     #[doc(hidden)]
     pub fn addresses(&self) -> impl Iterator<Item = SocketAddr> {
-        let all = match &self.0 {
-            Remaining::None => &[],
-            Remaining::One(destination) => core::slice::from_ref(destination),
-            Remaining::Many(list) => &list[..],
-        };
-        all.iter().map(Destination::remote)
+        self.list().iter().map(Destination::remote)
     }
 
     fn from_reversed(mut list: Vec<Destination>) -> Self {
@@ -106,15 +153,16 @@ impl Iterator for Destinations {
                 *self = Self::from_reversed(list);
                 next
             }
+            Remaining::Part(mut part) => {
+                let next = part.list.pop();
+                self.0 = Remaining::Part(part);
+                next
+            }
         }
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let len = match &self.0 {
-            Remaining::None => 0,
-            Remaining::One(_) => 1,
-            Remaining::Many(list) => list.len(),
-        };
+        let len = self.list().len();
         (len, Some(len))
     }
 }

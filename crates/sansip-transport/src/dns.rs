@@ -6,7 +6,8 @@ use core::time::Duration;
 
 /// A question for the driver: one record set.
 ///
-/// Names are in lower case and have no final dot. A driver answers a kind of question that it does
+/// Names are in lower case and have no final dot; [`Transports::is_absolute`](crate::Transports::is_absolute)
+/// says which must not be completed by a search domain. A driver answers a kind of question that it does
 /// not know with [`Answer::Failed`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
@@ -23,6 +24,19 @@ pub enum Query {
     /// The local address from which the system reaches this one, as [`Answer::Addresses`], or
     /// [`Answer::None`] if there is no route. Connecting a UDP socket tells it and sends nothing.
     Source(IpAddr),
+}
+
+/// A query, and whether its name is absolute. The two kinds can have different answers.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Question {
+    pub(crate) query: Query,
+    pub(crate) is_absolute: bool,
+}
+
+impl From<Query> for Question {
+    fn from(query: Query) -> Self {
+        Self { query, is_absolute: false }
+    }
 }
 
 impl fmt::Display for Query {
@@ -68,7 +82,7 @@ pub enum Answer {
         /// How long that may be cached.
         ttl: Duration,
     },
-    /// The resolver failed. This is not cached.
+    /// The resolver failed. For a few seconds, a search that has other targets does not ask again.
     Failed,
 }
 

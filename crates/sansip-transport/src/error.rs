@@ -94,4 +94,21 @@ pub enum Error {
     /// reached.
     #[error("half-received messages take too many bytes; raise max_unfinished_bytes")]
     TooManyUnfinishedBytes,
+    /// We require a certificate of each client, and this one has shown none.
+    #[error("the peer has shown no certificate; give it one from a root that we trust")]
+    CertificateMissing,
+    /// The extended key usage of a client's certificate rules out both TLS clients and SIP.
+    #[error("the peer's certificate is for another purpose; it needs clientAuth or sipDomain")]
+    CertificateWrongUsage,
+    /// A client has refused our certificate.
+    #[error(
+        "the peer refuses our certificate; check its trusted roots, and the name that it dials"
+    )]
+    CertificateRefused,
+    /// What a client has sent is not TLS.
+    #[error("the peer does not speak TLS on this port; check its transport")]
+    NotTls,
+    /// A client has no version or cipher suite of TLS in common with us.
+    #[error("the peer has no TLS version or cipher in common with us; it needs TLS 1.2 with ECDHE")]
+    TlsIncompatible,
 }

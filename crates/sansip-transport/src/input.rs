@@ -1,3 +1,5 @@
+use alloc::string::String;
+use alloc::vec::Vec;
 use core::net::SocketAddr;
 
 use crate::{Answer, ConnectionId, Error, Query, Transport};
@@ -66,4 +68,11 @@ pub enum Input<'a> {
     },
     /// The next deadline has come. It does no harm to say so early.
     Deadline,
+    /// The peer of a connection has shown a valid certificate. Report it before any plaintext.
+    Certified {
+        /// The connection.
+        connection: ConnectionId,
+        /// The names in it.
+        names: Vec<String>,
+    },
 }

@@ -6,7 +6,8 @@ use alloc::vec::Vec;
 use sansip_message::{Host, Uri};
 use sansip_time::{Instant, TimerId};
 
-use crate::dns_cache::{DnsCache, tidy};
+use crate::dns::Question;
+use crate::dns_cache::{DnsCache, Reply, tidy};
 use crate::listener::OwnedHost;
 use crate::random::Random;
 use crate::search::{Known, Outcome, Search};
@@ -26,6 +27,8 @@ pub(crate) struct Locator<W> {
 
 #[derive(Clone, Debug)]
 struct Lookup {
+    is_absolute: bool,
+    started: Instant,
     timer: TimerId,
     /// Keys of `waiting`, in the order in which they asked.
     searches: Vec<u64>,
@@ -42,7 +45,21 @@ struct Waiting<W> {
     secure: bool,
     random: Random,
     known: Known,
-    unanswered: usize,
+    /// The failures in `known` that the cache has supplied. It is `None` once they are asked again.
+    remembered: Option<Vec<Question>>,
+    /// The look-ups that will wake it.
+    awaited: Vec<Query>,
+    manner: Manner,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Manner {
+    /// It gives all destinations at once.
+    Whole,
+    /// It gives the first as soon as they are certain.
+    Early,
+    /// It has given that many.
+    Rest(usize),
 }
 
 impl<W> Locator<W> {
@@ -85,7 +102,40 @@ impl<W: Copy + Ord> Transports<W> {
         waiter: W,
         actions: &mut Actions,
     ) -> Result<Option<Destinations>, Error> {
-        let target = Target::of(next_hop, secure)?;
+        self.locate_with(now, Target::of(next_hop, secure)?, (waiter, Manner::Whole), actions)
+    }
+
+    /// As [`locate`](Self::locate), but it waits only until the best destination is known. If others
+    /// are not, the list is [partial](Destinations::is_partial), and a [`Notice::LocatedRest`] follows.
+    ///
+    /// # Errors
+    ///
+    /// As for `locate`.
+    #[inline]
+    pub fn locate_best(
+        &mut self,
+        now: Instant,
+        next_hop: Uri<'_>,
+        secure: bool,
+        waiter: W,
+        actions: &mut Actions,
+    ) -> Result<Option<Destinations>, Error> {
+        self.locate_with(now, Target::of(next_hop, secure)?, (waiter, Manner::Early), actions)
+    }
+
+    /// Whether the name in a query that is in flight is absolute: it had a final dot in a URI, or
+    /// has come from an SRV or NAPTR record. A resolver must not add a search domain to it.
+    pub fn is_absolute(&self, query: &Query) -> bool {
+        self.locator.in_flight.get(query).is_some_and(|lookup| lookup.is_absolute)
+    }
+
+    fn locate_with(
+        &mut self,
+        now: Instant,
+        target: Target<'_>,
+        (waiter, manner): (W, Manner),
+        actions: &mut Actions,
+    ) -> Result<Option<Destinations>, Error> {
         if let Host::Ip(ip) = target.host {
             let (ip, transport) = (ip.to_canonical(), target.default_transport(&self.locals));
             let port = target.port.unwrap_or(transport.default_port());
@@ -93,8 +143,8 @@ impl<W: Copy + Ord> Transports<W> {
             self.located.touch(ip);
             let local = match self.locals.only_choice(transport, ip)? {
                 Some(local) => Some(local),
-                None => match self.locator.cache.get(now, &Query::Source(ip)) {
-                    Some(Answer::Addresses { records, .. }) => {
+                None => match self.locator.cache.get(now, &Query::Source(ip).into()) {
+                    Some(Ok(Answer::Addresses { records, .. })) => {
                         records.first().map(|&ip| self.locals.leaving(transport, ip)).transpose()?
                     }
                     _ => None,
@@ -107,50 +157,86 @@ impl<W: Copy + Ord> Transports<W> {
         }
         let Target { host, domain, port, transport, secure } = target;
         let (host, domain, random) = (host.into(), domain.into(), self.random.fork());
-        let known = Known::new();
-        let search =
-            Waiting { waiter, host, domain, port, transport, secure, random, known, unanswered: 0 };
+        let search = Waiting {
+            waiter,
+            host,
+            domain,
+            port,
+            transport,
+            secure,
+            random,
+            known: Known::new(),
+            remembered: Some(Vec::new()),
+            awaited: Vec::new(),
+            manner,
+        };
         let now = self.advance(now);
-        self.search(now, search, actions)
+        self.locator.serial += 1;
+        self.search(now, (self.locator.serial, search), actions)
     }
 
     /// Runs a search, and keeps it if it must wait.
     fn search(
         &mut self,
         now: Instant,
-        mut waiting: Waiting<W>,
+        (key, mut waiting): (u64, Waiting<W>),
         actions: &mut Actions,
     ) -> Result<Option<Destinations>, Error> {
-        let Locator { cache, in_flight, serial, .. } = &mut self.locator;
-        let (random, limit) = (waiting.random.clone(), self.config.max_destinations);
-        let search = Search::new(now, waiting.target(), &waiting.known, cache, random, limit);
-        let (missing, cached) = match search.run(&mut self.locals) {
-            Outcome::Done(result) => {
-                let found = result?;
-                found.addresses().for_each(|address| *self.located.touch(address.ip()) = ());
-                return Ok(Some(found));
+        let Outcome { found, missing, error, .. } = self.run(now, &mut waiting);
+        found.iter().for_each(|it| *self.located.touch(it.ip) = ());
+        let is_new = |it: &&Question| !self.locator.in_flight.contains_key(&it.query);
+        let new = missing.iter().filter(is_new).count();
+        let has_room = self.locator.in_flight.len() + new <= self.config.max_lookups;
+        let first = match waiting.manner {
+            Manner::Rest(given) if missing.is_empty() || !has_room => {
+                return Ok(Some(Destinations::rest(key, found.into_iter().skip(given))));
             }
-            Outcome::Lacks { missing, cached } => (missing, cached),
+            _ if missing.is_empty() && found.is_empty() => return Err(error),
+            _ if missing.is_empty() => return Ok(Some(found.into_iter().collect())),
+            _ if !has_room => return Err(Error::TooManyLookups),
+            Manner::Early if !found.is_empty() => {
+                waiting.manner = Manner::Rest(found.len());
+                Some(Destinations::partial(key, found))
+            }
+            _ => None,
         };
-        let new = missing.iter().filter(|query| !in_flight.contains_key(query)).count();
-        if in_flight.len() + new > self.config.max_lookups {
-            return Err(Error::TooManyLookups);
-        }
-        waiting.known.extend(cached);
-        waiting.unanswered = missing.len();
-        *serial += 1;
-        let key = *serial;
-        for query in missing {
-            let lookup = in_flight.entry(query).or_insert_with_key(|query| {
+        // Of one query, the absolute and the relative kind take turns: an answer names only the query.
+        for Question { query, is_absolute } in missing {
+            if waiting.awaited.contains(&query) {
+                continue;
+            }
+            waiting.awaited.push(query.clone());
+            let lookup = self.locator.in_flight.entry(query).or_insert_with_key(|query| {
                 actions.push(Action::Resolve { query: query.clone() });
                 let at = now + self.config.lookup_timeout;
                 let timer = self.timers.arm(now, at, Timer::Lookup(query.clone()));
-                Lookup { timer, searches: Vec::new() }
+                Lookup { is_absolute, started: now, timer, searches: Vec::new() }
             });
             lookup.searches.push(key);
         }
         self.locator.waiting.insert(key, waiting);
-        Ok(None)
+        Ok(first)
+    }
+
+    /// A remembered failure saves time on the way to another target. If there is none, it is asked again.
+    fn run(&mut self, now: Instant, waiting: &mut Waiting<W>) -> Outcome {
+        loop {
+            let limits = (self.config.max_destinations, waiting.remembered.is_some());
+            let (cache, random) = (&self.locator.cache, waiting.random.clone());
+            let search = Search::new(now, waiting.target(), &waiting.known, cache, random, limits);
+            let mut outcome = search.run(&mut self.locals);
+            let failures = outcome.cached.iter().filter(|(_, reply)| reply.is_err());
+            waiting
+                .remembered
+                .iter_mut()
+                .for_each(|it| it.extend(failures.clone().map(|it| it.0.clone())));
+            waiting.known.append(&mut outcome.cached);
+            let has_failed = outcome.found.is_empty() && outcome.missing.is_empty();
+            match waiting.remembered.take_if(|failures| has_failed && !failures.is_empty()) {
+                Some(failures) => failures.iter().for_each(|it| _ = waiting.known.remove(it)),
+                None => return outcome,
+            }
+        }
     }
 
     pub(crate) fn resolved(
@@ -162,34 +248,37 @@ impl<W: Copy + Ord> Transports<W> {
         notices: &mut Vec<Notice<W>>,
     ) {
         tidy(query, &mut answer);
-        // An answer that comes too late for its search still serves the next one.
-        self.locator.cache.store(now, query, &answer);
-        let result = if answer == Answer::Failed { Err(Error::LookupFailed) } else { Ok(answer) };
-        self.end_lookup(now, query, &result, actions, notices);
+        match (answer, self.locator.in_flight.contains_key(query)) {
+            (Answer::Failed, _) => {
+                self.end_lookup(now, query, &Err(Error::LookupFailed), actions, notices)
+            }
+            (answer, true) => self.end_lookup(now, query, &Ok(answer), actions, notices),
+            // An answer that comes too late for its search still serves the next one.
+            (answer, false) => self.locator.cache.store_late(now, query, answer),
+        }
     }
 
     pub(crate) fn end_lookup(
         &mut self,
         now: Instant,
         query: &Query,
-        result: &Result<Answer, Error>,
+        reply: &Reply,
         actions: &mut Actions,
         notices: &mut Vec<Notice<W>>,
     ) {
-        let Some(lookup) = self.locator.in_flight.remove(query) else { return };
+        let Some((query, lookup)) = self.locator.in_flight.remove_entry(query) else { return };
+        let question = Question { query, is_absolute: lookup.is_absolute };
         self.timers.cancel(lookup.timer);
+        self.locator.cache.store(now, &question, reply, now - lookup.started);
         for key in lookup.searches {
             let Some(mut waiting) = self.locator.waiting.remove(&key) else { continue };
-            waiting.known.insert(query.clone(), result.clone());
-            waiting.unanswered -= 1;
-            if waiting.unanswered > 0 {
-                self.locator.waiting.insert(key, waiting);
-                continue;
-            }
-            let waiter = waiting.waiter;
-            if let Some(result) = self.search(now, waiting, actions).transpose() {
-                notices.push(Notice::Located { waiter, result });
-            }
+            waiting.known.insert(question.clone(), reply.clone());
+            waiting.awaited.retain(|query| *query != question.query);
+            let (waiter, has_begun) = (waiting.waiter, matches!(waiting.manner, Manner::Rest(_)));
+            notices.extend(match self.search(now, (key, waiting), actions).transpose() {
+                Some(Ok(rest)) if has_begun => Some(Notice::LocatedRest { waiter, rest }),
+                result => result.map(|result| Notice::Located { waiter, result }),
+            });
         }
     }
 }

@@ -22,7 +22,7 @@ impl<W: Copy + Ord> Transports<W> {
         if bytes.is_empty() {
             return;
         }
-        connection.connecting_since = None;
+        (connection.connecting_since, connection.has_received) = (None, true);
         connection.last_used = now;
         // The framer would take two pongs for one ping, and answer it.
         if connection.pong.hear(bytes, connection.receiving_since.is_none()) {

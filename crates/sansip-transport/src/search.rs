@@ -1,7 +1,8 @@
 //! RFC 3263 §4 as a function of the answers known so far.
 //!
-//! A search either ends or says which queries it lacks; once those are answered, it runs again
-//! from the start. So the steps read in the RFC's order, and no state lies between them.
+//! A search says which queries it lacks, and which destinations come first whatever their answers.
+//! With each answer it runs again from the start. So the steps read in the RFC's order, and no state
+//! lies between them.
 
 use alloc::collections::BTreeMap;
 use alloc::format;
@@ -12,19 +13,24 @@ use core::net::IpAddr;
 use sansip_message::Host;
 use sansip_time::Instant;
 
-use crate::dns::normal_name;
-use crate::dns_cache::DnsCache;
+use crate::dns::{Question, normal_name};
+use crate::dns_cache::{DnsCache, Reply};
 use crate::local::{LocalId, Locals};
 use crate::random::Random;
 use crate::target::{Target, check_unicast};
-use crate::{Answer, Destination, Destinations, Error, Naptr, Query, Srv, Transport};
+use crate::{Answer, Destination, Error, Naptr, Query, Srv, Transport};
 
 /// The answers that one search has seen. They stay with it, even if their TTL is 0.
-pub(crate) type Known = BTreeMap<Query, Result<Answer, Error>>;
+pub(crate) type Known = BTreeMap<Question, Reply>;
 
-pub(crate) enum Outcome {
-    Done(Result<Destinations, Error>),
-    Lacks { missing: Vec<Query>, cached: Known },
+pub(crate) struct Outcome {
+    /// The first destinations, in their final order. They are all if nothing is missing.
+    pub(crate) found: Vec<Destination>,
+    pub(crate) missing: Vec<Question>,
+    /// What it has read from the cache, if it must run again.
+    pub(crate) cached: Known,
+    /// The latest failure, which is the one to report if nothing is found.
+    pub(crate) error: Error,
 }
 
 pub(crate) struct Search<'a> {
@@ -35,16 +41,22 @@ pub(crate) struct Search<'a> {
     /// The same for each run of one search, so that each orders SRV records alike.
     random: Random,
     limit: usize,
-    cached: Vec<(Query, &'a Answer)>,
-    missing: Vec<Query>,
-    /// The latest failure, which is the one to report if nothing is found.
+    /// Whether a question that has just failed for another search counts as failed.
+    trusts_failures: bool,
+    cached: Vec<(Question, &'a Reply)>,
+    missing: Vec<Question>,
+    /// How many times it has needed a missing answer.
+    gaps: usize,
     error: Error,
 }
+
+/// A name, and whether it is absolute: it had a final dot in the URI, or it has come from DNS.
+type Name = (String, bool);
 
 /// A host to try, before its addresses are known.
 struct Server {
     transport: Transport,
-    name: String,
+    name: Name,
     port: u16,
 }
 
@@ -61,26 +73,35 @@ impl<'a> Search<'a> {
         known: &'a Known,
         cache: &'a DnsCache,
         random: Random,
-        limit: usize,
+        (limit, trusts_failures): (usize, bool),
     ) -> Self {
-        let (cached, missing) = (Vec::new(), Vec::new());
-        Self { now, target, known, cache, random, limit, cached, missing, error: Error::NoSuchHost }
-    }
-
-    pub(crate) fn run(mut self, locals: &mut Locals) -> Outcome {
-        match self.destinations(locals) {
-            Some(found) if found.is_empty() => Outcome::Done(Err(self.error)),
-            Some(found) => Outcome::Done(Ok(found.into_iter().collect())),
-            None => {
-                let owned = |(query, answer): (Query, &Answer)| (query, Ok(answer.clone()));
-                let cached = self.cached.into_iter().map(owned).collect();
-                Outcome::Lacks { missing: self.missing, cached }
-            }
+        let (cached, missing, error) = (Vec::new(), Vec::new(), Error::NoSuchHost);
+        Self {
+            now,
+            target,
+            known,
+            cache,
+            random,
+            limit,
+            trusts_failures,
+            cached,
+            missing,
+            gaps: 0,
+            error,
         }
     }
 
-    /// Like each step below, this gives `None` when answers are missing.
-    fn destinations(&mut self, locals: &mut Locals) -> Option<Vec<Destination>> {
+    pub(crate) fn run(mut self, locals: &mut Locals) -> Outcome {
+        let found = self.destinations(locals);
+        let goes_on = found.is_empty() || !self.missing.is_empty();
+        let cached = self.cached.into_iter().filter(|_| goes_on);
+        let cached = cached.map(|(question, reply)| (question, reply.clone())).collect();
+        Outcome { found, missing: self.missing, cached, error: self.error }
+    }
+
+    /// Like each step below, this gives its results up to the first that lacks an answer, and asks
+    /// all its questions at once.
+    fn destinations(&mut self, locals: &mut Locals) -> Vec<Destination> {
         let addresses = match self.target.host {
             Host::Ip(ip) => {
                 let transport = self.target.default_transport(locals);
@@ -88,32 +109,33 @@ impl<'a> Search<'a> {
                 Vec::from([Address { transport, ip: ip.to_canonical(), port }])
             }
             Host::Name(name) => {
-                let servers = self.servers(normal_name(name), locals)?;
-                self.addresses(&servers, locals)?
+                let servers = self.servers((normal_name(name), name.ends_with('.')), locals);
+                self.addresses(&servers, locals)
             }
         };
-        let mut found = Vec::new();
+        let (mut found, gaps) = (Vec::new(), self.gaps);
         for Address { transport, ip, port } in addresses {
             match check_unicast(ip, port).and_then(|()| self.source(transport, ip, locals)) {
-                Ok(local) => {
+                Ok(local) if self.gaps == gaps => {
                     let name = self.target.identity(transport, ip);
                     found.push(Destination { transport, ip, port, local, name });
                 }
+                Ok(_) => {}
                 Err(error) => self.error = error,
             }
         }
-        self.complete(found)
+        found
     }
 
-    fn servers(&mut self, name: String, locals: &Locals) -> Option<Vec<Server>> {
+    fn servers(&mut self, name: Name, locals: &Locals) -> Vec<Server> {
         // RFC 6761 §6.3 and §6.4: these two domains are not in DNS.
-        let top_level = name.rsplit('.').next();
+        let top_level = name.0.rsplit('.').next();
         if top_level == Some("invalid") {
-            return Some(Vec::new());
+            return Vec::new();
         }
         let mut transport = self.target.default_transport(locals);
         let mut services = match self.target.port {
-            None if top_level != Some("localhost") => self.services(&name, locals)?,
+            None if top_level != Some("localhost") => self.services(&name, locals),
             _ => Vec::new(),
         };
         // §4.1 lets us choose, and the peer can call back only on a transport that we listen on.
@@ -125,42 +147,49 @@ impl<'a> Search<'a> {
         }
 
         let (mut servers, mut declined) = (Vec::new(), false);
-        for (service, name) in services {
-            if let Some(Answer::Srv { records, .. }) = self.ask(Query::Srv(name)) {
+        for (service, (name, is_absolute)) in services {
+            let answer = self.ask(Question { query: Query::Srv(name), is_absolute });
+            if let Some(Answer::Srv { records, .. }) = answer.filter(|_| self.gaps == 0) {
                 declined |= service == transport && !records.is_empty();
                 servers.extend(in_srv_order(records, &mut self.random).map(|srv| Server {
                     transport: service,
-                    name: srv.target.clone(),
+                    name: (srv.target.clone(), true),
                     port: srv.port,
                 }));
             }
         }
         // §4.2: without SRV records, use the domain's addresses. A target of "." is a record.
-        if servers.is_empty() && !declined {
+        if servers.is_empty() && !declined && self.gaps == 0 {
             let port = self.target.port.unwrap_or(transport.default_port());
             servers.push(Server { transport, name, port });
         }
         servers.truncate(self.limit);
-        self.complete(servers)
+        servers
     }
 
     /// §4.1: the SRV names to look up, each with its transport, the preferred one first.
-    fn services(&mut self, name: &str, locals: &Locals) -> Option<Vec<(Transport, String)>> {
+    fn services(
+        &mut self,
+        &(ref name, is_absolute): &Name,
+        locals: &Locals,
+    ) -> Vec<(Transport, Name)> {
         let secure = self.target.secure;
         if self.target.transport.is_none()
-            && let Some(Answer::Naptr { records, .. }) = self.ask(Query::Naptr(name.into()))
+            && let Some(Answer::Naptr { records, .. }) =
+                self.ask(Question { query: Query::Naptr(name.clone()), is_absolute })
         {
             let offered: Vec<_> = records
                 .iter()
-                .filter_map(|record| Some((naptr_transport(record)?, record.replacement.clone())))
+                .filter_map(|it| Some((naptr_transport(it)?, (it.replacement.clone(), true))))
                 .filter(|(transport, _)| transport.is_secure() || !secure)
                 .filter(|(transport, _)| !locals.families(*transport).is_empty())
                 .collect();
             if !offered.is_empty() {
-                return Some(offered);
+                return offered;
             }
         }
         let transports = match &self.target.transport {
+            _ if self.gaps > 0 => &[],
             Some(transport) => core::slice::from_ref(transport),
             None if secure => &[Transport::Tls],
             None => &[Transport::Udp, Transport::Tcp],
@@ -173,21 +202,23 @@ impl<'a> Search<'a> {
                 // RFC 7118 §5.5 defines no SRV name: only NAPTR leads to one.
                 Transport::Ws | Transport::Wss => return None,
             };
-            Some((transport, format!("{prefix}.{name}")))
+            Some((transport, (format!("{prefix}.{name}"), is_absolute)))
         };
-        self.complete(transports.iter().filter_map(service).collect())
+        transports.iter().filter_map(service).collect()
     }
 
-    fn addresses(&mut self, servers: &[Server], locals: &Locals) -> Option<Vec<Address>> {
-        let mut found: Vec<Address> = Vec::new();
-        for &Server { transport, ref name, port } in servers {
+    fn addresses(&mut self, servers: &[Server], locals: &Locals) -> Vec<Address> {
+        let (mut found, gaps) = (Vec::<Address>::new(), self.gaps);
+        for &Server { transport, name: (ref name, is_absolute), port } in servers {
             let families = locals.families(transport);
             if families.is_empty() {
                 self.error = Error::NoListener;
             }
             for &ipv4 in families {
                 let query = if ipv4 { Query::A(name.clone()) } else { Query::Aaaa(name.clone()) };
-                let Some(Answer::Addresses { records, .. }) = self.ask(query) else { continue };
+                let answer =
+                    self.ask(Question { query, is_absolute }).filter(|_| self.gaps == gaps);
+                let Some(Answer::Addresses { records, .. }) = answer else { continue };
                 for ip in records.iter().map(IpAddr::to_canonical) {
                     let same = |a: &Address| (a.transport, a.ip, a.port) == (transport, ip, port);
                     if found.len() < self.limit && !found.iter().any(same) {
@@ -196,7 +227,7 @@ impl<'a> Search<'a> {
                 }
             }
         }
-        self.complete(found)
+        found
     }
 
     fn source(
@@ -208,7 +239,7 @@ impl<'a> Search<'a> {
         if let Some(local) = locals.only_choice(transport, remote)? {
             return Ok(local);
         }
-        match self.ask(Query::Source(remote)) {
+        match self.ask(Query::Source(remote).into()) {
             Some(Answer::Addresses { records, .. }) => {
                 locals.leaving(transport, *records.first().ok_or(Error::Unreachable)?)
             }
@@ -221,21 +252,22 @@ impl<'a> Search<'a> {
     /// The answer, unless it is missing or a failure.
     ///
     /// Many small resolvers fail on NAPTR and SRV, so a search goes on after a failure.
-    fn ask(&mut self, query: Query) -> Option<&'a Answer> {
-        if let Some(known) = self.known.get(&query) {
-            return known.as_ref().inspect_err(|error| self.error = **error).ok();
-        }
-        let answer = self.cache.get(self.now, &query);
-        match answer {
-            Some(answer) => self.cached.push((query, answer)),
-            None if self.missing.contains(&query) => {}
-            None => self.missing.push(query),
-        }
-        answer
-    }
-
-    fn complete<T>(&self, step: T) -> Option<T> {
-        self.missing.is_empty().then_some(step)
+    fn ask(&mut self, question: Question) -> Option<&'a Answer> {
+        let reply = match (self.known.get(&question), self.cache.get(self.now, &question)) {
+            (Some(known), _) => known,
+            (None, Some(cached)) if cached.is_ok() || self.trusts_failures => {
+                self.cached.push((question, cached));
+                cached
+            }
+            (None, _) => {
+                self.gaps += 1;
+                if !self.missing.contains(&question) {
+                    self.missing.push(question);
+                }
+                return None;
+            }
+        };
+        reply.as_ref().inspect_err(|error| self.error = **error).ok()
     }
 }
 

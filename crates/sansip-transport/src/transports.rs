@@ -60,6 +60,22 @@ pub enum Notice<W> {
         /// Which limit.
         error: Error,
     },
+    /// A search that [`Transports::locate_best`] began has ended, after it gave a partial list.
+    #[non_exhaustive]
+    LocatedRest {
+        /// Who asked.
+        waiter: W,
+        /// For [`Destinations::complete`]. It may be empty.
+        rest: Destinations,
+    },
+    /// A TLS or WebSocket handshake has failed, in either role.
+    #[non_exhaustive]
+    HandshakeFailed {
+        /// The peer's address.
+        remote: SocketAddr,
+        /// The cause.
+        error: Error,
+    },
 }
 
 /// The transport layer of RFC 3261 §18.
@@ -169,8 +185,10 @@ impl<W: Copy + Ord> Transports<W> {
                 self.receive(now, connection, bytes, actions, notices);
             }
             Input::Closed { connection, error } => {
+                self.report_failed_handshake(connection, error, notices);
                 self.forget(connection, error.unwrap_or(Error::Closed), notices);
             }
+            Input::Certified { connection, names } => self.certified(connection, names),
             Input::Resolved { query, answer } => {
                 self.resolved(now, &query, answer, actions, notices);
             }

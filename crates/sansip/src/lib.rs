@@ -32,6 +32,7 @@
 //! | `sim` | `sim`, the simulator |
 //! | `trace` | `trace`: ladder diagrams and pcapng |
 //! | `snapshot` | Exporting and importing calls |
+//! | `rtpengine` | `b2bua::rtpengine`, a client of that media relay |
 //! | `redis` | `redis`, a store for snapshots |
 //! | `tracing` | Logging through the crate of that name |
 //! | `proptest` | Simulated runs that shrink |

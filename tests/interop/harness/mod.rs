@@ -6,9 +6,14 @@
 mod certificate;
 mod kamailio;
 mod lab;
+// The scripted peer of the program's own tests.
+#[allow(dead_code)]
+#[path = "../../../crates/sansip-cli/tests/cli/peer.rs"]
+pub(crate) mod peer;
 mod phones;
 mod program;
 mod redis;
+mod rtpengine;
 mod sansip;
 mod sipp;
 
@@ -17,5 +22,6 @@ pub(crate) use lab::{Lab, Protocol, free_port, peer_file, setting};
 pub(crate) use phones::{Order, Phones};
 pub(crate) use program::Program;
 pub(crate) use redis::Redis;
-pub(crate) use sansip::Sansip;
+pub(crate) use rtpengine::{Rtp, Rtpengine, description, ways_in};
+pub(crate) use sansip::{Sansip, sansip_program};
 pub(crate) use sipp::Sipp;

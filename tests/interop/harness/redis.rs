@@ -1,17 +1,23 @@
-//! A Redis that wants a password, and keeps nothing on disk.
+//! A Redis that wants a password, and writes a dump only when it is told to.
 
 use super::{Lab, PASSWORD, Program, Protocol, free_port};
 
 pub(crate) struct Redis<'a> {
     lab: &'a Lab,
     program: Option<Program<'a>>,
-    port: u16,
+    pub(crate) port: u16,
+    options: String,
     runs: u32,
 }
 
 impl<'a> Redis<'a> {
     pub(crate) fn start(lab: &'a Lab) -> Self {
-        let mut redis = Self { lab, program: None, port: free_port(), runs: 0 };
+        Self::with(lab, "")
+    }
+
+    pub(crate) fn with(lab: &'a Lab, options: &str) -> Self {
+        let mut redis =
+            Self { lab, program: None, port: free_port(), options: options.into(), runs: 0 };
         redis.restart();
         redis
     }
@@ -24,13 +30,16 @@ impl<'a> Redis<'a> {
         self.program = None;
     }
 
-    /// It comes back empty.
+    /// It comes back with what `save` has dumped last, or else empty.
     pub(crate) fn restart(&mut self) {
         self.kill();
         self.runs += 1;
-        let options = format!("--bind 127.0.0.1 --port {} --requirepass {PASSWORD}", self.port);
+        let options = format!(
+            "--bind 127.0.0.1 --port {0} --dbfilename {0}.rdb --requirepass {PASSWORD} {1}",
+            self.port, self.options
+        );
         let mut command = self.lab.command("redis-server", &options);
-        let name = format!("redis-{}", self.runs);
+        let name = format!("redis-{}-{}", self.port, self.runs);
         let program = Program::start(self.lab, &name, command.args(["--save", ""]));
         self.program.insert(program).wait_for_port(Protocol::Tcp, self.port);
     }

@@ -12,10 +12,7 @@ pub(crate) struct Sansip<'a>(Program<'a>);
 impl<'a> Sansip<'a> {
     #[track_caller]
     pub(crate) fn start(lab: &'a Lab, name: &str, arguments: &str) -> Self {
-        let program: PathBuf = setting("SANSIP_BIN").expect("SANSIP_BIN must name the program");
-        // Cargo runs tests in their package, and people give paths from the workspace.
-        let program = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(program);
-        Self(Program::start(lab, name, lab.command(program, arguments).arg("--json")))
+        Self(Program::start(lab, name, lab.command(sansip_program(), arguments).arg("--json")))
     }
 
     /// Starts a server, and waits until it listens.
@@ -60,6 +57,12 @@ impl<'a> Sansip<'a> {
         let wanted = json!({ "reason": reason.to_string(), "error": null });
         assert!(includes(&ended, &wanted), "{ended} is not {wanted}");
     }
+}
+
+pub(crate) fn sansip_program() -> PathBuf {
+    let program: PathBuf = setting("SANSIP_BIN").expect("SANSIP_BIN must name the program");
+    // Cargo runs tests in their package, and people give paths from the workspace.
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(program)
 }
 
 fn includes(whole: &Value, part: &Value) -> bool {

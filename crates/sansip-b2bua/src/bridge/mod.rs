@@ -4,6 +4,7 @@
 //! sees the call as the step before it left it. A step's command fails only if its leg has ended
 //! meanwhile, and then that leg's `Ended` is on its way.
 
+mod branches;
 mod ending;
 mod inbox;
 mod negotiating;
@@ -43,7 +44,8 @@ pub(crate) struct Bridge {
     search: Option<Box<Search>>,
     /// Each dialog with a callee, and the caller's that stands for it. One is left after the answer.
     pairs: SmallVec<[Pair; 1]>,
-    branches: u32,
+    /// How many dialogs the caller has been given.
+    early_dialogs: u32,
     relayed: Relayed,
     inbox: Inbox,
     waiting: Option<Box<OpenRewrite>>,
@@ -60,6 +62,8 @@ pub(crate) struct Bridge {
 struct Pair {
     caller: ForkId,
     callee: ForkId,
+    /// The logic's [`Rewrite::callee`] and [`Rewrite::branch`].
+    number: u32,
     branch: u32,
     relay: Relay,
 }
@@ -104,7 +108,7 @@ impl Bridge {
                 now + settings.route_timeout,
             ))),
             pairs: SmallVec::new(),
-            branches: 0,
+            early_dialogs: 0,
             relayed: Relayed::default(),
             inbox: Inbox::default(),
             waiting: None,
@@ -285,28 +289,40 @@ impl Bridge {
 
     /// Asks for the rewrite of the description that `then` is about.
     fn rewrite(&mut self, scope: &mut Scope<'_, '_>, then: AfterRewrite) {
-        let (from, branch, sdp) = match &then {
-            AfterRewrite::Dial(_) => {
-                (Party::Caller, None, self.search.as_ref().and_then(|search| search.offer.clone()))
-            }
+        self.rewrites = self.rewrites.wrapping_add(1).max(1);
+        let (id, is_offer) =
+            (RewriteId { bridge: self.id, serial: self.rewrites }, then.is_offer());
+        let search = self.search.as_deref();
+        scope.queue(Task::Rewrite(match &then {
+            AfterRewrite::Dial(target) => Rewrite {
+                id,
+                is_offer,
+                from: Party::Caller,
+                callee: None,
+                branch: self.dialled_branch(),
+                target: Some(target.0.uri.clone()),
+                sdp: search.and_then(|search| search.offer.clone()).unwrap_or_default(),
+            },
             AfterRewrite::Keep { callee: from, message, .. }
             | AfterRewrite::Offer { from, message, .. }
             | AfterRewrite::Answer { from, message, .. } => {
-                let party =
-                    if from.call() == self.id.caller() { Party::Caller } else { Party::Callee };
-                // A callee beyond the limit has no pair until it answers, and then gets the next branch.
-                let branch = self.pair(*from).map(|(_, pair)| pair.branch).unwrap_or(self.branches);
-                (party, Some(branch), message.session_description().map(<[u8]>::to_vec))
+                let (number, branch) = self.numbers_of(*from);
+                let is_first = matches!(then, AfterRewrite::Keep { is_offer: true, .. });
+                let leg = search.filter(|_| is_first).and_then(|search| search.leg(from.call()));
+                Rewrite {
+                    id,
+                    is_offer,
+                    from: if from.call() == self.id.caller() {
+                        Party::Caller
+                    } else {
+                        Party::Callee
+                    },
+                    callee: Some(number),
+                    branch,
+                    target: leg.map(|leg| leg.target.clone()),
+                    sdp: message.session_description().unwrap_or_default().to_vec(),
+                }
             }
-        };
-        self.rewrites = self.rewrites.wrapping_add(1).max(1);
-        let id = RewriteId { bridge: self.id, serial: self.rewrites };
-        scope.queue(Task::Rewrite(Rewrite {
-            id,
-            is_offer: then.is_offer(),
-            from,
-            branch,
-            sdp: sdp.unwrap_or_default(),
         }));
         self.waiting = Some(Box::new(OpenRewrite {
             until: scope.commands.now() + scope.settings.rewrite_timeout,
@@ -334,13 +350,14 @@ impl Bridge {
         if let Some(index) = self.pairs.iter().position(|pair| pair.callee == callee) {
             return Ok(index);
         }
-        let caller = match (&self.search, self.branches) {
+        let caller = match (&self.search, self.early_dialogs) {
             (Some(search), 0) => search.first,
-            (_, branches) if branches < limit => scope.commands.fork(self.id.caller())?,
+            (_, dialogs) if dialogs < limit => scope.commands.fork(self.id.caller())?,
             _ => return Err(Error::Limit("forks")),
         };
-        self.pairs.push(Pair { caller, callee, branch: self.branches, relay: Relay::default() });
-        self.branches += 1;
+        let (number, branch) = self.numbers_of(callee);
+        self.pairs.push(Pair { caller, callee, number, branch, relay: Relay::default() });
+        self.early_dialogs += 1;
         Ok(self.pairs.len() - 1)
     }
 
@@ -366,6 +383,13 @@ impl Bridge {
         for pair in self.pairs.iter().filter(|pair| ended(pair)) {
             if let Some(offer) = pair.relay.waiting() {
                 _ = scope.commands.refuse_offer(offer, Status::REQUEST_TERMINATED);
+            }
+            match &self.search {
+                Some(search) if search.offer.is_none() => {
+                    scope.queue(Task::ReleaseBranch(self.id, pair.branch))
+                }
+                _ if pair.relay.has_offer() => scope.queue(Task::OfferFailed(self.id, pair.branch)),
+                _ => {}
             }
         }
         self.pairs.retain(|pair| !ended(pair));

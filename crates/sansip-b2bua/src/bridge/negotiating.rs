@@ -1,6 +1,7 @@
 //! Relaying offers and answers, each through a rewrite.
 
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use sansip_endpoint::{Change, Failure, ForkId, Instant, OfferId, Reply};
 use sansip_message::{Message, Method, Status};
@@ -10,7 +11,7 @@ use super::relay::{Input, Output};
 use super::ringing::Early;
 use super::step::{Kind, Step};
 use super::{Bridge, Scope};
-use crate::{Target, status};
+use crate::{Party, Target, status};
 
 /// What becomes of a description once it is rewritten.
 #[derive(Clone, Debug)]
@@ -92,6 +93,7 @@ impl Bridge {
         let search = self.search.as_ref().filter(|_| from.call() != self.id.caller());
         let (ringing, news) =
             (search.is_some(), search.is_some_and(|it| it.is_news(from, &message)));
+        let can_be_shown = search.is_some_and(|it| it.has_first_answer(from));
         let Some((party, pair)) = self.pair(from) else {
             return self.describe_early(scope, from, message, None);
         };
@@ -102,8 +104,8 @@ impl Bridge {
                 self.rewrite(scope, AfterRewrite::Answer { from, offer, message });
             }
             None if news => self.describe_early(scope, from, message, None),
-            _ if ringing => {}
-            // This end has changed its answer to a session refresh.
+            _ if ringing && (can_be_shown || !first) => {}
+            // This end has changed its description after the exchange, or in a session refresh.
             _ => _ = pair.step(scope, Input::Diverged(party)),
         }
     }
@@ -120,7 +122,11 @@ impl Bridge {
         if failure == Failure::NoDescription {
             pair.step(scope, Input::Diverged(party));
         }
+        let was_offered = pair.relay.has_offer();
         if let Output::PassFailure(offer) = pair.step(scope, Input::ChangeFailed(party)) {
+            if was_offered {
+                self.offer_failed(scope, from);
+            }
             let reply = match failure {
                 Failure::NoDescription => Status::NOT_ACCEPTABLE_HERE.into(),
                 _ => status::relay(
@@ -167,6 +173,7 @@ impl Bridge {
                 if let Some(Output::PassOffer(Some(wanted))) = output {
                     self.refuse(scope, wanted, status);
                 }
+                self.offer_failed(scope, from);
                 self.refuse(scope, offer, status);
             }
             (AfterRewrite::Answer { from, offer, message }, Ok(sdp)) => {
@@ -206,7 +213,10 @@ impl Bridge {
         let change = if message.method() == Method::INVITE { change } else { change.by_update() };
         match taken || !overtaken && scope.commands.change(pair.opposite(party), change).is_ok() {
             true => _ = pair.step(scope, Input::OfferPassed(party, offer)),
-            false => self.refuse(scope, offer, Status::REQUEST_PENDING),
+            false => {
+                self.offer_failed(scope, from);
+                self.refuse(scope, offer, Status::REQUEST_PENDING);
+            }
         }
     }
 
@@ -246,13 +256,21 @@ impl Bridge {
         }
     }
 
+    /// The logic says that the ends no longer hold what it has told them.
+    pub(crate) fn renegotiate(&mut self, scope: &mut Scope<'_, '_>) {
+        self.pairs.iter_mut().for_each(|pair| _ = pair.step(scope, Input::Diverged(Party::Caller)));
+    }
+
     pub(super) fn resync_deadline(&self) -> Option<Instant> {
         self.pairs.first().filter(|_| self.search.is_none())?.relay.deadline()
     }
 
     pub(super) fn poll_resync(&mut self, scope: &mut Scope<'_, '_>) {
+        // Up to 2 s, from the call's random name and the count of its rewrites.
+        let mixed = self.id.caller().to_bits() ^ u64::from(self.rewrites);
+        let jitter = Duration::from_millis(mixed.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 53);
         if let Some(pair) = self.pairs.first_mut().filter(|_| self.search.is_none())
-            && let Output::Resynchronise(party) = pair.step(scope, Input::Timer)
+            && let Output::Resynchronise(party) = pair.step(scope, Input::Timer(jitter))
             && let change = Change::ask_for_offer().without_retry()
             && scope.commands.change(pair.opposite(party.other()), change).is_ok()
         {

@@ -64,7 +64,8 @@ pub(super) enum Input {
     ChangeFailed(Party),
     /// The two ends differ, and that one is the first to be asked.
     Diverged(Party),
-    Timer,
+    /// With what is added to the pause. Two B2BUAs in a row would otherwise meet in glare each time.
+    Timer(Duration),
     /// The end that `Resynchronise` named has been asked.
     ResyncAsked,
 }
@@ -127,10 +128,11 @@ impl Relay {
             (_, Input::Diverged(ask)) => {
                 (exchange, resync.or(Some(Resync { ask, at: now, tries: 0 })), Nothing)
             }
-            (Idle, Input::Timer) => match resync {
+            (Idle, Input::Timer(jitter)) => match resync {
                 Some(due) if due.at <= now && due.tries >= MOST_TRIES => (Idle, None, Nothing),
                 Some(due) if due.at <= now => {
-                    (Idle, Some(Resync { at: now + PAUSE, ..due }), Output::Resynchronise(due.ask))
+                    let at = now + PAUSE + jitter;
+                    (Idle, Some(Resync { at, ..due }), Output::Resynchronise(due.ask))
                 }
                 _ => (Idle, resync, Nothing),
             },
@@ -140,7 +142,7 @@ impl Relay {
             }
 
             (_, Input::Withdrawn(_) | Input::Answer(_) | Input::ChangeFailed(_))
-            | (Wanted(..) | Offered(..), Input::Timer) => (exchange, resync, Nothing),
+            | (Wanted(..) | Offered(..), Input::Timer(_)) => (exchange, resync, Nothing),
         };
         *self = Self { exchange, resync };
         output
@@ -152,6 +154,11 @@ impl Relay {
             Idle => None,
             Wanted(_, offer) | Offered(_, offer) => Some(offer),
         }
+    }
+
+    /// Whether an offer has crossed, and waits for its answer.
+    pub(super) fn has_offer(&self) -> bool {
+        matches!(self.exchange, Offered(..))
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -206,8 +213,8 @@ mod tests {
             ("answer", &[Input::Answer(callee), Input::AnswerPassed]),
             ("our change fails", &[Input::ChangeFailed(callee)]),
             ("the ends differ", &[Input::Diverged(callee)]),
-            ("timer", &[Input::Timer, Input::ResyncAsked]),
-            ("timer", &[Input::Timer]),
+            ("timer", &[Input::Timer(Duration::ZERO), Input::ResyncAsked]),
+            ("timer", &[Input::Timer(Duration::ZERO)]),
             ("rewrite fails", &[Input::OfferRewritten]),
         ];
         let first_word = |text: String| text.split('(').next().unwrap().to_owned();

@@ -32,6 +32,13 @@ impl Bridge {
     ) {
         let copy = scope.settings.crossing.copy(request, None, Request::new(request.method()));
         let to = self.pair(from).map(|(party, pair)| pair.opposite(party));
+        // The caller may go on in an early dialog whose callee has since moved to another.
+        let is_early = self.search.is_some() && from.call() == self.id.caller();
+        let to = to.or(self
+            .pairs
+            .first()
+            .filter(|_| is_early && self.pairs.len() == 1)
+            .map(|it| it.callee));
         match to.and_then(|to| scope.commands.send_in(to, copy).ok()) {
             Some(sent) => self.relayed.add(sent, inbound),
             None => _ = scope.commands.respond(inbound, Status::SERVICE_UNAVAILABLE),

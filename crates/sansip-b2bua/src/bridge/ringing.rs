@@ -14,7 +14,7 @@ use super::{Bridge, Scope};
 use crate::{Party, status};
 
 /// Early dialogs with the caller. It is below the endpoint's limit, so one is left for the answer.
-const MOST_BRANCHES: u32 = 16;
+const MOST_EARLY_DIALOGS: u32 = 16;
 
 /// A callee's session description in its responses to our INVITE.
 #[derive(Clone, Debug)]
@@ -48,6 +48,11 @@ impl Search {
         })
     }
 
+    /// Whether the caller's first offer, and this callee's answer, are their last exchange.
+    pub(super) fn has_first_answer(&self, callee: ForkId) -> bool {
+        self.early(callee).is_some_and(|early| early.answer.is_some())
+    }
+
     /// Whether a paired callee's answer is news. The endpoint reports the winner's once more.
     pub(super) fn is_news(&self, callee: ForkId, answer: &Message<'_>) -> bool {
         let known = self.early(callee).and_then(|early| early.answer.as_ref());
@@ -75,9 +80,11 @@ impl Bridge {
         match (scope.commands.progress(own, reply.clone()), pair) {
             (Err(Error::NoSuchFork), None) => _ = scope.commands.progress(self.id.caller(), reply),
             // The callee has moved its early media. To a caller that takes a new dialog (§13.2.1).
-            (Err(Error::DescriptionChanged), Some(pair)) if self.branches < MOST_BRANCHES => {
+            (Err(Error::DescriptionChanged), Some(pair))
+                if self.early_dialogs < MOST_EARLY_DIALOGS =>
+            {
                 if let Ok(fork) = scope.commands.fork(self.id.caller()) {
-                    (pair.caller, self.branches) = (fork, self.branches + 1);
+                    (pair.caller, self.early_dialogs) = (fork, self.early_dialogs + 1);
                     _ = scope.commands.progress(fork, reply);
                 }
             }
@@ -169,7 +176,8 @@ impl Bridge {
             return;
         }
         // Beyond the limit a callee's early media is not relayed, but its answer still counts.
-        if let (Ok(index), Some(offer)) = (self.pair_with(scope, callee, MOST_BRANCHES), offer) {
+        if let (Ok(index), Some(offer)) = (self.pair_with(scope, callee, MOST_EARLY_DIALOGS), offer)
+        {
             self.pairs[index].step(scope, Input::OfferPassed(Party::Callee, offer));
         }
         self.rewrite(scope, AfterRewrite::Keep { callee, is_offer: offer.is_some(), message });

@@ -13,11 +13,12 @@ use super::ringing::Early;
 use super::step::Step;
 use super::{Bridge, Scope};
 use crate::addressing::{hops_of, identity_for};
+use crate::bridges::Task;
 use crate::crossing::Crossing;
 use crate::loops::{History, Passage, Passages, Verdict};
 use crate::policy::MAX_BREADTH;
 use crate::route::Stage;
-use crate::{Party, Route, Target, status};
+use crate::{BridgeId, Party, Route, Target, status};
 
 /// RFC 5393 §5.3.3: the Max-Breadth of a request without one, and the most that we grant.
 const WIDEST: u8 = 60;
@@ -53,6 +54,8 @@ pub(super) struct Leg {
     /// The route's target, if that has redirected it.
     pub(super) redirected_from: Option<UriBuf>,
     pub(super) heard: bool,
+    /// That of its media, if the caller has made an offer.
+    pub(super) branch: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -110,7 +113,18 @@ impl Search {
     }
 
     pub(super) fn is_calling(&self, callee: ForkId) -> bool {
-        self.legs.iter().any(|leg| leg.call == callee.call())
+        self.leg(callee.call()).is_some()
+    }
+
+    pub(super) fn leg(&self, call: CallId) -> Option<&Leg> {
+        self.legs.iter().find(|leg| leg.call == call)
+    }
+
+    /// A target is out, so the offer that was rewritten for it is void.
+    fn release(&self, scope: &mut Scope<'_, '_>, branch: u32) {
+        if self.offer.is_some() {
+            scope.queue(Task::ReleaseBranch(BridgeId(self.first.call()), branch));
+        }
     }
 
     pub(super) fn calls(&self) -> impl Iterator<Item = CallId> {
@@ -272,6 +286,7 @@ impl Bridge {
         target: Target,
         offer: Result<Option<Vec<u8>>, Status>,
     ) {
+        let branch = self.dialled_branch();
         let Some(search) = &mut self.search else { return };
         let (invite, target) =
             target.into_invite(|target| identity_for(search.from.as_address(), target));
@@ -282,7 +297,10 @@ impl Bridge {
             .fold(invite, |invite, (name, value)| invite.header(name.as_str(), value));
         let offer = match offer {
             Ok(offer) => offer,
-            Err(status) => return search.note(TargetFailure::own(status)),
+            Err(status) => {
+                search.release(scope, branch);
+                return search.note(TargetFailure::own(status));
+            }
         };
         let body = match scope.commands.endpoint().pending_invite(self.id.caller()) {
             Some((callers, _)) => scope.settings.crossing.body(callers, offer),
@@ -290,16 +308,17 @@ impl Bridge {
         };
         let invite = body.into_iter().fold(invite, Invite::body);
         let invite = if search.prack { invite } else { invite.without_prack() };
-        match scope.commands.dial(invite) {
+        let status = match scope.commands.dial(invite) {
             Ok(call) => {
                 scope.add_leg(call, self.id);
-                search.legs.push(Leg { call, target, redirected_from: None, heard: false });
+                let leg = Leg { call, target, redirected_from: None, heard: false, branch };
+                return search.legs.push(leg);
             }
-            Err(Error::Limit(_) | Error::ShuttingDown) => {
-                search.note(TargetFailure::own(Status::SERVICE_UNAVAILABLE))
-            }
-            Err(_) => search.note(TargetFailure::own(Status::SERVER_INTERNAL_ERROR)),
-        }
+            Err(Error::Limit(_) | Error::ShuttingDown) => Status::SERVICE_UNAVAILABLE,
+            Err(_) => Status::SERVER_INTERNAL_ERROR,
+        };
+        search.release(scope, branch);
+        search.note(TargetFailure::own(status));
     }
 
     pub(super) fn target_failed(
@@ -335,6 +354,7 @@ impl Bridge {
             by: Party::Callee,
             reason,
         });
+        search.leg(call).into_iter().for_each(|leg| search.release(scope, leg.branch));
         search.legs.retain(|leg| leg.call != call);
         search.early.retain(|early| early.callee.call() != call);
         self.unpair(scope, |pair| pair.callee.call() == call);
@@ -351,9 +371,12 @@ impl Bridge {
         hang_up: &HangUp,
     ) {
         let Some(search) = &mut self.search else { return };
-        for leg in search.legs.extract_if(.., |leg| Some(leg.call) != winner.map(ForkId::call)) {
+        let wins = |leg: &Leg| Some(leg.call) == winner.map(ForkId::call);
+        for leg in search.legs.iter().filter(|leg| !wins(leg)) {
             _ = scope.commands.hang_up_with(leg.call, hang_up.clone());
+            search.release(scope, leg.branch);
         }
+        search.legs.retain(wins);
         search.early.retain(|early| Some(early.callee) == winner);
         self.inbox.drop_dials();
         self.unpair(scope, |pair| Some(pair.callee) != winner);

@@ -35,7 +35,7 @@ impl Bridge {
             };
             let resync = resync.map(|it| (it.ask == Party::Caller, it.at - now, it.tries));
             let (caller, callee) = (pair.caller.to_bits(), pair.callee.to_bits());
-            v1::Pair { caller, callee, branch: pair.branch, offered, wanted, resync }
+            v1::Pair { caller, callee, branch: pair.number, offered, wanted, resync }
         };
         let text = |uri: &Option<UriBuf>| uri.as_ref().map(|uri| uri.as_bytes().to_vec());
         let ringing = self.search.iter().flat_map(|search| &search.legs);
@@ -43,13 +43,15 @@ impl Bridge {
             source: record.source.map(|(transport, remote)| (transport.as_str().into(), remote)),
             user: record.user.clone(),
             redirected_from: text(&record.redirected_from),
-            legs: ringing.map(|leg| text(&leg.redirected_from)).collect(),
+            legs: ringing.clone().map(|leg| text(&leg.redirected_from)).collect(),
+            leg_branches: ringing.map(|leg| leg.branch).collect(),
+            pair_branches: self.pairs.iter().map(|pair| pair.branch).collect(),
         };
         let bridge = v1::Bridge {
             caller: self.id.0.to_bits(),
             search: self.search.as_ref().map(|search| search.save(now)),
             pairs: self.pairs.iter().map(pair).collect(),
-            branches: self.branches,
+            branches: self.early_dialogs,
             relayed: self
                 .relayed
                 .0
@@ -90,7 +92,8 @@ impl Bridge {
                 tries,
             });
             let (caller, callee) = (ForkId::from_bits(pair.caller), ForkId::from_bits(pair.callee));
-            Pair { caller, callee, branch: pair.branch, relay: Relay::restore(exchange, resync) }
+            let relay = Relay::restore(exchange, resync);
+            Pair { caller, callee, number: pair.branch, branch: 0, relay }
         };
         if saved.search.is_none() && saved.pairs.len() != 1 || saved.branches == u32::MAX {
             return Err(Invalid("bridged call"));
@@ -109,11 +112,15 @@ impl Bridge {
         for (leg, from) in search.iter_mut().flat_map(|it| &mut it.legs).zip(addition.legs) {
             leg.redirected_from = from.as_deref().map(uri).transpose()?;
         }
+        let ringing = search.iter_mut().flat_map(|it| &mut it.legs);
+        ringing.zip(addition.leg_branches).for_each(|(leg, branch)| leg.branch = branch);
+        let mut branches = addition.pair_branches.into_iter();
+        let pairs = saved.pairs.into_iter().map(pair);
         Ok(Self {
             id,
             search: search.map(Box::new),
-            pairs: saved.pairs.into_iter().map(pair).collect(),
-            branches: saved.branches,
+            pairs: pairs.map(|it| Pair { branch: branches.next().unwrap_or(0), ..it }).collect(),
+            early_dialogs: saved.branches,
             relayed: Relayed(
                 saved
                     .relayed
@@ -230,7 +237,7 @@ impl Search {
         });
         let legs = saved.legs.into_iter().map(|(call, target, heard)| {
             let (call, target) = (CallId::from_bits(call), uri(&target)?);
-            Ok(Leg { call, target, redirected_from: None, heard })
+            Ok(Leg { call, target, redirected_from: None, heard, branch: 0 })
         });
         let early = saved.early.into_iter().map(|(callee, answer, rewritten)| {
             Ok(Early { callee: ForkId::from_bits(callee), answer: message(answer)?, rewritten })

@@ -25,6 +25,12 @@ const VERSION: u8 = 2;
 impl<L: Logic> Control<'_, L> {
     /// Saves a call in whatever state it is, with both its legs.
     pub fn export_bridge(&self, bridge: BridgeId) -> Result<Vec<u8>, Error> {
+        self.export_bridge_with(bridge, &[])
+    }
+
+    /// The same, with bytes of your own, such as the state of the call's media. [`attachment`]
+    /// reads them back.
+    pub fn export_bridge_with(&self, bridge: BridgeId, own: &[u8]) -> Result<Vec<u8>, Error> {
         let saved = self
             .table
             .bridge(bridge)
@@ -32,15 +38,20 @@ impl<L: Logic> Control<'_, L> {
             .ok_or(Error::NoSuchCall)?;
         let legs = self.legs(bridge);
         let attachment =
-            self.attachment([saved].into(), |transfer| legs.contains(&transfer.fork().call()));
+            self.attachment([saved].into(), own, |transfer| legs.contains(&transfer.fork().call()));
         let live = legs.iter().copied().filter(|&leg| self.endpoint().has_call(leg));
         self.endpoint().export(self.now(), live, &attachment)
     }
 
     /// Saves every call, and all else that the endpoint holds.
     pub fn export_bridges(&self) -> Vec<u8> {
+        self.export_bridges_with(&[])
+    }
+
+    /// The same, with bytes of your own. [`attachment`] reads them back.
+    pub fn export_bridges_with(&self, own: &[u8]) -> Vec<u8> {
         let saved = self.bridges().filter_map(|bridge| self.table.bridge(bridge)?.save(self.now()));
-        self.endpoint().export_all(self.now(), &self.attachment(saved.collect(), |_| true))
+        self.endpoint().export_all(self.now(), &self.attachment(saved.collect(), own, |_| true))
     }
 
     /// Takes up the calls of a snapshot, `elapsed` after it was exported, under their old handles.
@@ -50,7 +61,7 @@ impl<L: Logic> Control<'_, L> {
         snapshot: Snapshot,
         elapsed: Duration,
     ) -> Result<Vec<BridgeId>, SnapshotError> {
-        let (v1::Attachment { bridges, transfers }, additions) = decode(snapshot.attachment())?;
+        let (v1::Attachment { bridges, transfers }, additions, _) = decode(snapshot.attachment())?;
         let bridges = bridges.into_iter().zip(additions);
         let bridges = bridges.map(|saved| Bridge::restore(saved, self.now(), elapsed));
         let bridges = bridges.collect::<Result<Vec<_>, _>>()?;
@@ -92,19 +103,29 @@ impl<L: Logic> Control<'_, L> {
     fn attachment(
         &self,
         bridges: Vec<(v1::Bridge, v2::Addition)>,
+        own: &[u8],
         wanted: impl Fn(TransferId) -> bool,
     ) -> Vec<u8> {
         let transfers = self.table.transfers.0.iter().filter(|&(&ours, _)| wanted(ours));
         let transfers = transfers.map(|(ours, asked)| (ours.to_bits(), asked.to_bits())).collect();
         let (bridges, additions): (_, Vec<_>) = bridges.into_iter().unzip();
         // Only a sequence of unknown length could fail, and the format has none.
-        let content = (v1::Attachment { bridges, transfers }, additions);
+        let content = (v1::Attachment { bridges, transfers }, additions, own);
         postcard::to_extend(&content, [MAGIC, &[VERSION]].concat()).unwrap_or_default()
     }
 }
 
+/// The bytes that [`Control::export_bridge_with`] was given. They are empty if there were none.
+///
+/// # Errors
+///
+/// [`SnapshotError::Invalid`] if the snapshot is not a B2BUA's.
+pub fn attachment(snapshot: &Snapshot) -> Result<&[u8], SnapshotError> {
+    decode(snapshot.attachment()).map(|(.., own)| own)
+}
+
 /// Reads an attachment of any version, as the latest.
-fn decode(bytes: &[u8]) -> Result<(v1::Attachment, Vec<v2::Addition>), SnapshotError> {
+fn decode(bytes: &[u8]) -> Result<(v1::Attachment, Vec<v2::Addition>, &[u8]), SnapshotError> {
     const INVALID: SnapshotError = SnapshotError::Invalid("attachment");
     let Some((&version @ 1..=VERSION, payload)) =
         bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first)
@@ -113,10 +134,10 @@ fn decode(bytes: &[u8]) -> Result<(v1::Attachment, Vec<v2::Addition>), SnapshotE
     };
     let (first, rest): (v1::Attachment, _) =
         postcard::take_from_bytes(payload).map_err(|_| INVALID)?;
-    let (additions, rest): (Vec<_>, _) = match version {
-        1 => (first.bridges.iter().map(|_| v2::Addition::default()).collect(), rest),
+    let ((additions, own), rest): ((Vec<_>, &[u8]), _) = match version {
+        1 => ((first.bridges.iter().map(|_| v2::Addition::default()).collect(), &[]), rest),
         _ => postcard::take_from_bytes(rest).map_err(|_| INVALID)?,
     };
     let is_whole = rest.is_empty() && additions.len() == first.bridges.len();
-    is_whole.then_some((first, additions)).ok_or(INVALID)
+    is_whole.then_some((first, additions, own)).ok_or(INVALID)
 }

@@ -1,5 +1,5 @@
-//! Version 2 of what a B2BUA attaches: all of [version 1](super::v1), and then one addition for
-//! each of its bridges, in their order. These types never change.
+//! Version 2 of what a B2BUA attaches: all of [version 1](super::v1), then one addition for each
+//! of its bridges, in their order, and then the logic's own attachment as bytes. These types never change.
 
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -19,4 +19,7 @@ pub(crate) struct Addition {
     pub(crate) redirected_from: Option<Bytes>,
     /// The same for each leg that rings, in their order.
     pub(crate) legs: Vec<Option<Bytes>>,
+    /// The branch of each leg's media, and of each pair's, in their order. Version 1 has only 0.
+    pub(crate) leg_branches: Vec<u32>,
+    pub(crate) pair_branches: Vec<u32>,
 }

@@ -1,6 +1,7 @@
 //! `sansip b2bua`.
 
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
@@ -11,7 +12,7 @@ use sansip_redis::Store;
 
 use crate::error::{Error, Verdict};
 use crate::options::{AccessOptions, CommonOptions, value};
-use crate::role::{Gateway, Places, RedirectPolicy, Trunk};
+use crate::role::{Anchor, Gateway, Places, RedirectPolicy, Trunk};
 use crate::run::{Part, Runner, Services};
 
 const EXAMPLES: &str = "\
@@ -49,7 +50,8 @@ pub(crate) struct B2bua {
     /// Anchor the media in the rtpengine whose ng port this is
     #[arg(long, value_name = "IP:PORT", value_parser = |text: &str| value::socket_address(text, 2223))]
     rtpengine: Option<SocketAddr>,
-    /// Keep calls in this Redis, so that they outlive the process; SIGTERM then leaves them up
+    /// Keep calls in this Redis, so that they outlive the process; SIGTERM then leaves them up.
+    /// rediss:// is TLS, and redis+sentinel://HOST,HOST/PRIMARY asks Sentinel
     #[arg(long, value_name = "redis://…", env = "SANSIP_STORE", hide_env_values = true)]
     store: Option<String>,
     /// The name under which calls are stored, and taken back [default: the listening address]
@@ -59,6 +61,15 @@ pub(crate) struct B2bua {
     /// How long a stored call lasts once its node no longer renews it [default: 3h]
     #[arg(long, value_name = "D", requires = "store", value_parser = value::expiry)]
     store_expiry: Option<Duration>,
+    /// The roots, in PEM, that Redis's certificate must lead to [default: the system's]
+    #[arg(long, value_name = "FILE", requires = "store")]
+    store_ca: Option<PathBuf>,
+    /// Our certificate chain, in PEM, for a Redis that asks for one
+    #[arg(long, value_name = "FILE", requires_all = ["store", "store_key"])]
+    store_cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "store_cert")]
+    store_key: Option<PathBuf>,
     #[command(flatten)]
     access: AccessOptions,
     #[command(flatten)]
@@ -112,9 +123,17 @@ impl B2bua {
         let running =
             runner.start(sansip_b2bua::B2bua::new(gateway).headers(headers).bodies(self.bodies()));
         let mut services = Services::start(self.rtpengine, store, &running.handle())?;
-        let verdict =
-            running.drive(|errand, driver| services.take(errand, driver, &termination), |_| true);
-        services.finish().and(verdict)
+        let mut client = None;
+        let verdict = running.drive(
+            |errand, driver| services.take(errand, driver, &termination),
+            |b2bua| {
+                let leaves_calls_up = b2bua.logic().saves_calls && termination.was_asked_for();
+                let ended = b2bua.bridges().filter(|_| !leaves_calls_up);
+                client = b2bua.logic().anchor.as_ref().map(|anchor| anchor.parting(ended));
+                true
+            },
+        );
+        services.finish(client).and(verdict)
     }
 
     fn bodies(&self) -> BodyPolicy {
@@ -138,7 +157,7 @@ impl B2bua {
             },
             proxy: self.common.network.proxy.clone(),
             places: Places::new(self.access.max_calls),
-            anchors_media: self.rtpengine.is_some(),
+            anchor: self.rtpengine.map(Anchor::new),
             saves_calls: self.store.is_some(),
             ..Gateway::default()
         })
@@ -148,8 +167,21 @@ impl B2bua {
     fn store(&self, address: Option<SocketAddr>) -> Result<Option<sansip_redis::Builder>, Error> {
         let Some(url) = &self.store else { return Ok(None) };
         let node = self.node.clone().or(address.map(|address| address.to_string()));
-        let store = Store::builder(url, &node.unwrap_or_default())
+        let mut store = Store::builder(url, &node.unwrap_or_default())
             .map_err(|error| Error::usage(format_args!("--store: {error}")))?;
+        let read = |option: &str, path: &Path| {
+            let pem = std::fs::read(path).map_err(|error| error.to_string()).and_then(|pem| {
+                let is_pem = pem.windows(11).any(|start| start == b"-----BEGIN ");
+                is_pem.then_some(pem).ok_or("it is not in PEM".into())
+            });
+            pem.map_err(|error| Error::usage(format_args!("{option} {}: {error}", path.display())))
+        };
+        if let Some(roots) = &self.store_ca {
+            store = store.roots(read("--store-ca", roots)?);
+        }
+        if let Some((chain, key)) = self.store_cert.as_ref().zip(self.store_key.as_ref()) {
+            store = store.certificate(read("--store-cert", chain)?, read("--store-key", key)?);
+        }
         Ok(Some(self.store_expiry.into_iter().fold(store, sansip_redis::Builder::expiry)))
     }
 }

@@ -172,6 +172,7 @@ fn received(event: &str, request: &Message<'_>, source: &Source) -> Value {
         "transport": source.transport().as_str(),
         "remote": source.remote().to_string(),
         "user": source.user(),
+        "certificate_names": source.certificate_names(),
     })
 }
 

@@ -70,7 +70,7 @@ pub(crate) enum Report {
         error: Option<ParseError>,
     },
     /// The endpoint has dropped something.
-    Dropped { reason: DropReason, remote: SocketAddr, error: Option<ParseError> },
+    Dropped { reason: DropReason, remote: SocketAddr, error: Option<String> },
     /// What the user asked for cannot be sent.
     Impossible { error: Error },
     /// Our calls have ended, but the peer is slow to confirm that.

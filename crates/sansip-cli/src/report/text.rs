@@ -234,10 +234,11 @@ impl fmt::Display for Peer<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
-            "{} {}{}",
+            "{} {}{}{}",
             self.0.transport(),
             self.0.remote(),
-            After(", user ", self.0.user().as_ref())
+            After(", user ", self.0.user().as_ref()),
+            After(", certificate ", self.0.certificate_names().first())
         )
     }
 }

@@ -1,18 +1,16 @@
 //! `sansip b2bua`: where calls go, and what is asked of the media relay and the store.
 
 use std::collections::BTreeMap;
-use std::convert::Infallible;
 use std::time::Duration;
 
-use sansip_b2bua::{
-    BridgeId, Control, Incoming, Logic, Record, Redirect, Rewrite, RewriteId, Route,
-};
+use sansip_b2bua::rtpengine::{Client, Sides};
+use sansip_b2bua::{BridgeId, Control, Incoming, Logic, Record, Redirect, Rewrite, Route};
 use sansip_endpoint::{CallId, Config, Event, InboundId, Refusal, Reply, Snapshot, SnapshotError};
 use sansip_endpoint::{Instant, Source};
 use sansip_message::{Method, Status, UriBuf};
 use sansip_redis::Notice;
 
-use super::{Places, Trunk, passing_report};
+use super::{Anchor, Places, Trunk, passing_report};
 use crate::report::{BridgeReport, Report};
 
 /// What a 503 beyond `--max-calls` asks for.
@@ -28,8 +26,8 @@ pub(crate) struct Gateway {
     /// How many bridged calls there may be. The endpoint's limit counts legs, so it holds a flood
     /// off, but lets more calls in when some have fewer legs than they might.
     pub(crate) places: Places,
-    /// Whether there is a media relay.
-    pub(crate) anchors_media: bool,
+    /// The media relay, if there is one.
+    pub(crate) anchor: Option<Anchor>,
     /// Whether there is a store.
     pub(crate) saves_calls: bool,
     /// The requests that wait for each search.
@@ -41,10 +39,8 @@ pub(crate) struct Gateway {
 pub(crate) enum Errand {
     /// Show this.
     Report(Box<Report>),
-    /// Have the relay rewrite this, and reply with [`News::Rewritten`].
-    Rewrite(Rewrite),
-    /// The relay can forget the call.
-    ReleaseMedia(BridgeId),
+    /// Send this to the media relay.
+    ToRelay(Vec<u8>),
     /// Store this.
     Save(Saved),
     /// The store can forget the call.
@@ -71,10 +67,8 @@ pub(crate) struct Saved {
 /// What the outside world tells a [`Gateway`].
 #[derive(Clone, Debug)]
 pub(crate) enum News {
-    /// The relay's reply.
-    Rewritten(RewriteId, Result<Vec<u8>, Status>),
-    /// The relay has this problem.
-    RelayTrouble(String),
+    /// A datagram from the media relay.
+    FromRelay(Vec<u8>),
     /// The store's word.
     Store(Notice),
     /// The store cannot search for that leg.
@@ -129,6 +123,8 @@ impl Gateway {
                 let bridge = BridgeId::of_caller(call);
                 if !cx.legs(bridge).is_empty() {
                     cx.hand_over_bridge(bridge);
+                    self.places.free(bridge);
+                    self.relay(cx, |relay, _| relay.forget(bridge));
                     tell(BridgeReport::HandedOver(bridge), cx);
                 }
             }
@@ -137,6 +133,16 @@ impl Gateway {
                 format!("cannot use Redis: {error}; calls go on, and are saved when it is back"),
                 cx,
             ),
+            Notice::Evicts { policy, .. } => warn(
+                format!(
+                    "Redis has the maxmemory-policy {policy}, so it evicts calls when it is full; \
+                     set noeviction"
+                ),
+                cx,
+            ),
+            Notice::KeysMissing { .. } => {
+                warn("Redis has lost or evicted keys of our calls; they are saved again".into(), cx)
+            }
             Notice::Up { .. } => tell(BridgeReport::StoreUp, cx),
             _ => {}
         }
@@ -146,10 +152,14 @@ impl Gateway {
         let bridge = BridgeId::of_caller(call);
         let imported = Snapshot::parse(bytes).and_then(|snapshot| {
             let credentials = self.trunk.credentials.iter().cloned();
-            cx.import_bridges(credentials.fold(snapshot, Snapshot::credentials), age)
+            let media = sansip_b2bua::attachment(&snapshot)?.to_vec();
+            cx.import_bridges(credentials.fold(snapshot, Snapshot::credentials), age)?;
+            // Without its last exchange a call goes on, which is better than none.
+            self.relay(cx, |relay, now| _ = relay.import(now, bridge, &media));
+            Ok(())
         });
         match imported {
-            Ok(_) => tell(BridgeReport::Imported { bridge, age }, cx),
+            Ok(()) => tell(BridgeReport::Imported { bridge, age }, cx),
             Err(SnapshotError::Exists) if !cx.legs(bridge).is_empty() => {
                 self.export_wanted(bridge, cx)
             }
@@ -160,13 +170,19 @@ impl Gateway {
         }
     }
 
+    fn relay(&mut self, cx: &mut Control<'_, Self>, tell: impl FnOnce(&mut Client, Instant)) {
+        if let Some(anchor) = &mut self.anchor {
+            anchor.act(cx, tell);
+        }
+    }
+
     fn admit(&mut self, leg: CallId, cx: &mut Control<'_, Self>) {
         self.held.remove(&leg).into_iter().flatten().for_each(|inbound| _ = cx.admit(inbound));
     }
 }
 
 impl Logic for Gateway {
-    type Timer = Infallible;
+    type Timer = ();
     type Output = Errand;
     type Input = News;
 
@@ -192,16 +208,26 @@ impl Logic for Gateway {
     }
 
     fn rewrite(&mut self, rewrite: Rewrite, cx: &mut Control<'_, Self>) {
-        match self.anchors_media {
-            true => cx.emit(Errand::Rewrite(rewrite)),
-            false => cx.rewritten(rewrite.id(), Ok(rewrite.into_sdp())),
+        match &mut self.anchor {
+            Some(it) => it.act(cx, |relay, now| relay.rewrite(now, rewrite, &Sides::default())),
+            None => cx.rewritten(rewrite.id(), Ok(rewrite.into_sdp())),
         }
     }
 
+    fn offer_failed(&mut self, bridge: BridgeId, branch: u32, cx: &mut Control<'_, Self>) {
+        self.relay(cx, |relay, now| relay.offer_failed(now, bridge, branch));
+    }
+
+    fn release_branch(&mut self, bridge: BridgeId, branch: u32, cx: &mut Control<'_, Self>) {
+        self.relay(cx, |relay, now| relay.release_branch(now, bridge, branch));
+    }
+
     fn release(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
-        if self.anchors_media {
-            cx.emit(Errand::ReleaseMedia(bridge));
-        }
+        self.relay(cx, |relay, now| relay.release(now, bridge));
+    }
+
+    fn timer(&mut self, (): (), cx: &mut Control<'_, Self>) {
+        self.anchor.iter_mut().for_each(|anchor| anchor.timer(cx));
     }
 
     fn record(&mut self, record: Record, cx: &mut Control<'_, Self>) {
@@ -213,7 +239,8 @@ impl Logic for Gateway {
     }
 
     fn export_wanted(&mut self, bridge: BridgeId, cx: &mut Control<'_, Self>) {
-        if let Ok(snapshot) = cx.export_bridge(bridge) {
+        let media = self.anchor.as_ref().map(|anchor| anchor.client.export(bridge));
+        if let Ok(snapshot) = cx.export_bridge_with(bridge, &media.unwrap_or_default()) {
             cx.emit(Errand::Save(Saved { call: bridge.caller(), legs: cx.legs(bridge), snapshot }));
         }
     }
@@ -241,8 +268,7 @@ impl Logic for Gateway {
 
     fn input(&mut self, news: News, cx: &mut Control<'_, Self>) {
         match news {
-            News::Rewritten(rewrite, result) => cx.rewritten(rewrite, result),
-            News::RelayTrouble(text) => warn(text, cx),
+            News::FromRelay(datagram) => self.relay(cx, |relay, now| relay.receive(now, &datagram)),
             News::Store(notice) => self.notice(notice, cx),
             News::NotSearched(leg) => self.admit(leg, cx),
             News::Stop { leave_calls_up: false } => cx.shut_down(),
@@ -266,6 +292,6 @@ fn tell(report: BridgeReport, cx: &mut Control<'_, Gateway>) {
     cx.emit(Errand::Report(Report::Bridge(report).into()));
 }
 
-fn warn(text: String, cx: &mut Control<'_, Gateway>) {
+pub(super) fn warn(text: String, cx: &mut Control<'_, Gateway>) {
     cx.emit(Errand::Report(Report::Warning(text).into()));
 }

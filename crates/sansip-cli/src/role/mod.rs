@@ -3,6 +3,7 @@
 //! A role does no I/O and reads no clock. It emits [`Report`](crate::report::Report)s.
 
 mod account;
+mod anchor;
 mod answerer;
 mod caller;
 mod gateway;
@@ -17,6 +18,7 @@ mod tally;
 mod trunk;
 
 pub(crate) use account::{Account, Registrant};
+pub(crate) use anchor::Anchor;
 pub(crate) use answerer::{Answerer, Manner};
 pub(crate) use caller::{Caller, Campaign};
 pub(crate) use gateway::{Errand, Gateway, News, Saved};
@@ -50,7 +52,8 @@ fn passing_report(event: Event) -> Option<Report> {
         Event::Refused { reason, status, remote, user, error, .. } => {
             Some(Report::Refused { reason, status, remote, user, error })
         }
-        Event::Dropped { reason, remote, error, .. } => {
+        Event::Dropped { reason, remote, error, cause, .. } => {
+            let error = error.map(|it| it.to_string()).or(cause.map(|it| it.to_string()));
             Some(Report::Dropped { reason, remote, error })
         }
         Event::Retry { reason, target, failure, .. } => {

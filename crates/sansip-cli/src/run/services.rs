@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use sansip_b2bua::B2bua;
+use sansip_b2bua::rtpengine::Client;
 use sansip_endpoint::Application;
-use sansip_message::Status;
 use sansip_redis::Store;
 use sansip_std::{Driver, Handle};
 
@@ -36,12 +36,16 @@ impl Services {
     ) -> Result<Self, Error> {
         let tell = |driver: Handle<News>| move |news| _ = driver.input(news);
         let relay = relay.map(|address| {
-            Rtpengine::start(address, tell(driver.clone()))
+            let tell = tell(driver.clone());
+            Rtpengine::start(address, move |datagram| tell(News::FromRelay(datagram)))
                 .map_err(|error| Error::usage(format_args!("--rtpengine {address}: {error}")))
         });
         let tell = tell(driver.clone());
         let store = store.map(|store| store.start(move |notice| tell(News::Store(notice))));
-        let store = store.transpose().map_err(|error| Error::Failed(error.to_string()))?;
+        let store = store.transpose().map_err(|error| match error {
+            sansip_redis::Error::Tls { .. } => Error::usage(format_args!("--store: {error}")),
+            error => Error::Failed(error.to_string()),
+        })?;
         Ok(Self { relay: relay.transpose()?, store, parting: None })
     }
 
@@ -55,12 +59,7 @@ impl Services {
         let mut reply = |news| driver.act(|b2bua, cx| b2bua.input(news, cx));
         match errand {
             Errand::Report(report) => return Some(*report),
-            Errand::Rewrite(rewrite) => {
-                if !self.relay.as_ref()?.rewrite(&rewrite) {
-                    reply(News::Rewritten(rewrite.id(), Err(Status::SERVICE_UNAVAILABLE)));
-                }
-            }
-            Errand::ReleaseMedia(bridge) => self.relay.as_ref()?.delete(bridge),
+            Errand::ToRelay(datagram) => self.relay.as_ref()?.send(&datagram),
             Errand::Save(saved) => match &mut self.parting {
                 Some(parting) => parting.push(saved),
                 None => self.store.as_ref()?.save(saved.call, saved.legs, saved.snapshot),
@@ -82,8 +81,8 @@ impl Services {
     }
 
     /// Sees the errands through. The driver must be gone, or a service could wait for it.
-    pub(crate) fn finish(self) -> Result<(), Error> {
-        self.relay.into_iter().for_each(Rtpengine::finish);
+    pub(crate) fn finish(self, client: Option<Client>) -> Result<(), Error> {
+        self.relay.zip(client).into_iter().for_each(|(relay, client)| relay.finish(client));
         let Some(store) = self.store else { return Ok(()) };
         let mut parting = self.parting.unwrap_or_default().into_iter();
         loop {

@@ -32,7 +32,7 @@ fn call(server: SocketAddr, next_hop: &mut Peer, host: u8) -> (Peer, Peer) {
         &format!("{SDP}Contact: <sip:{contact}>\r\n"),
         &sdp(9, "0"),
     );
-    caller.confirm();
+    caller.acknowledge();
     callee.expect("ACK");
     (caller, callee)
 }
@@ -65,7 +65,7 @@ fn calls_beside_idle_connections(limits: &str) -> (usize, Vec<String>) {
     let headers = format!("{SDP}Contact: <sip:ann@{}>\r\n", contact.address);
     standing.send("INVITE", &headers, &sdp(9, "0"));
     let invite = next_hop.answer("0");
-    standing.confirm();
+    standing.acknowledge();
     next_hop.expect("ACK");
 
     let mut idle = Vec::from_iter((0..1100).map(|_| TcpStream::connect(address).unwrap()));

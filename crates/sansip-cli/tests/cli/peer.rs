@@ -1,8 +1,9 @@
 //! The other side, as literal text over UDP.
 
 use std::net::{SocketAddr, UdpSocket};
+use std::time::Duration;
 
-use crate::program::PATIENCE;
+const PATIENCE: Duration = Duration::from_secs(30);
 
 pub(crate) const SDP: &str = "Content-Type: application/sdp\r\n";
 
@@ -116,17 +117,12 @@ impl Peer {
         ok
     }
 
-    /// Waits for the 200 to the INVITE that it has sent, and acknowledges it.
-    #[cfg(target_os = "linux")]
-    pub(crate) fn confirm(&mut self) {
-        self.to = header(&self.expect("SIP/2.0 200"), "To").into();
+    /// Waits for the 200 to its INVITE, and acknowledges and gives it.
+    pub(crate) fn acknowledge(&mut self) -> String {
+        let ok = self.expect("SIP/2.0 200");
+        self.to = header(&ok, "To").into();
         self.send("ACK", "", "");
-    }
-
-    /// Waits for the 200 to its INVITE, and acknowledges it.
-    pub(crate) fn acknowledge(&mut self) {
-        self.to = header(&self.expect("SIP/2.0 200"), "To").into();
-        self.send("ACK", "", "");
+        ok
     }
 
     pub(crate) fn respond(&self, request: &str, status: &str, headers: &str, body: &str) {

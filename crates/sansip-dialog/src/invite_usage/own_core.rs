@@ -255,6 +255,7 @@ impl Core<Own> for OwnCore {
             timing: self.config.timing,
             session_timers: Some(TimerPolicy::default()),
             has_update: true,
+            keeps_remote_description: false,
             is_transferor: false,
             is_transferee: false,
             max_pending: 16,

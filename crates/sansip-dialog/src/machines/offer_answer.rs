@@ -21,8 +21,27 @@ pub(crate) struct OfferAnswer<Held, Ticket> {
     local: Vec<u8>,
     /// A digest of the peer's side, or 0 if that is not known.
     remote: u32,
+    /// The peer's side itself, where the application wants it kept.
+    kept: Option<Box<RemoteDescription>>,
+    /// The peer's latest description since a provisional response had one, until the 2xx.
+    interim: Option<Box<Interim>>,
     /// The answer in an early dialog, which the application hears again if that fork wins.
     early_answer: Option<Box<Message<'static>>>,
+}
+
+#[derive(Clone, Debug)]
+struct Interim {
+    description: Description<'static>,
+    /// Whether it is still that of the response, with no exchange after it.
+    is_first: bool,
+}
+
+/// The peer's side of the session.
+#[derive(Clone, Debug, Default)]
+pub struct RemoteDescription {
+    pub current: Vec<u8>,
+    /// The offer in a request, which becomes current if we accept it.
+    pub proposed: Option<Vec<u8>>,
 }
 
 /// An offer, or a request for one, that the application is deciding on.
@@ -76,12 +95,18 @@ pub(crate) enum Output<Held, Ticket> {
 impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     pub(crate) fn new() -> Self {
         let negotiation = Negotiation::default();
-        Self { negotiation, pending: None, local: Vec::new(), remote: 0, early_answer: None }
+        let (pending, kept, interim, early_answer) = (None, None, None, None);
+        Self { negotiation, pending, local: Vec::new(), remote: 0, kept, interim, early_answer }
     }
 
     /// Takes the decision on the pending offer.
     pub(crate) fn decide(&mut self, decision: Decision<'_>) -> Output<Held, Ticket> {
         let Some(pending) = self.pending.take() else { return Output::Nothing };
+        if let Some(kept) = &mut self.kept
+            && let (Some(proposed), Accept(_)) = (kept.proposed.take(), decision)
+        {
+            kept.current = proposed;
+        }
         match (pending.carrier, decision) {
             // It counts as agreed only when the change that carries it succeeds.
             (NewChange, Accept(_)) => Output::Describe(NewChange),
@@ -173,12 +198,58 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
             && new.is_some_and(|new| old.is_none_or(|old| !new.has_same_content(&old)))
     }
 
+    /// The same where the exchange is over: after an offer in a response, in a re-INVITE, or after
+    /// an UPDATE. Where a response may only repeat an older description, its version must have risen.
+    #[inline]
+    pub(crate) fn is_superseded_by(&self, carrier: Carrier, response: &Message<'_>) -> bool {
+        let Some(Interim { description: old, is_first }) = self.interim.as_deref() else {
+            return false;
+        };
+        let new = response.session_description().and_then(|it| Description::parse(it).ok());
+        new.filter(|new| self.negotiation.is_idle() && !new.has_same_content(old)).is_some_and(
+            |new| {
+                *is_first && carrier == Carrier::InviteOk
+                    || new.origin().version() > old.origin().version()
+            },
+        )
+    }
+
+    /// Takes note of a message whose description, if it has one, counts.
+    #[inline]
+    pub(crate) fn note_interim(&mut self, message: &Message<'_>) {
+        let is_first = message.status().is_some_and(|status| status.is_provisional());
+        if (is_first || self.interim.is_some())
+            && let Some(text) = message.session_description()
+        {
+            let description = Description::from_vec(text.to_vec()).ok();
+            self.interim =
+                description.map(|description| Box::new(Interim { description, is_first }));
+        }
+    }
+
+    pub(crate) fn forget_interim(&mut self) {
+        self.interim = None;
+    }
+
     pub(crate) fn remote_digest(&self) -> u32 {
         self.remote
     }
 
     pub(crate) fn set_remote_digest(&mut self, digest: u32) {
         self.remote = digest;
+    }
+
+    pub(crate) fn kept(&self) -> Option<&RemoteDescription> {
+        self.kept.as_deref()
+    }
+
+    /// `is_proposed` says that we can still refuse it.
+    pub(crate) fn keep_remote(&mut self, description: &[u8], is_proposed: bool) {
+        let kept = self.kept.get_or_insert_default();
+        match is_proposed {
+            true => kept.proposed = Some(description.to_vec()),
+            false => kept.current = description.to_vec(),
+        }
     }
 
     pub(crate) fn keep_early_answer(&mut self, response: &Message<'_>) {
@@ -195,7 +266,7 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
 
     /// The session is over, so its descriptions are of no further use.
     pub(crate) fn forget_descriptions(&mut self) {
-        (self.local, self.early_answer) = (Vec::new(), None);
+        (self.local, self.kept, self.interim, self.early_answer) = (Vec::new(), None, None, None);
     }
 }
 
@@ -204,10 +275,18 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     pub(crate) fn restore(
         negotiation: Negotiation,
         pending: Option<PendingOffer<Held, Ticket>>,
-        local: Vec<u8>,
+        (local, kept): (Vec<u8>, Option<RemoteDescription>),
         early_answer: Option<Message<'static>>,
     ) -> Self {
         let (pending, early_answer) = (pending.map(Box::new), early_answer.map(Box::new));
-        Self { negotiation, pending, local, remote: 0, early_answer }
+        Self {
+            negotiation,
+            pending,
+            local,
+            remote: 0,
+            kept: kept.map(Box::new),
+            interim: None,
+            early_answer,
+        }
     }
 }

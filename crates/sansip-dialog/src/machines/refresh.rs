@@ -3,7 +3,7 @@
 use sansip_message::Message;
 use sansip_time::Instant;
 
-use self::Input::{Accepted, End, Failed, Granted, PeerRequest, Refused, Timer};
+use self::Input::{Accepted, End, Failed, Granted, Heard, PeerRequest, Refused, Timer};
 use self::Refresh::{Off, Running};
 use crate::{SessionTimer, TimerDuty, TimerGrant, TimerRequest};
 
@@ -25,6 +25,8 @@ pub(crate) enum Input<'a> {
     Failed(TimerRequest),
     /// The peer itself has refused our refresh.
     Refused,
+    /// The peer has sent a request outside the session, such as an INFO.
+    Heard,
     Timer,
     /// The session has ended for the application.
     End,
@@ -50,12 +52,13 @@ impl Refresh {
 
             // A peer that never agreed to a timer has shown all that we wanted to know.
             (Running(timer), Refused) => timer.refused(now),
+            (Running(timer), Heard) => timer.heard(now),
 
             // §10: the refresher tries twice, and either side sends a BYE at the expiry.
             (Running(timer), Timer) => return timer.poll(now),
 
             (_, End) => *self = Off,
-            (Off, PeerRequest(_) | Failed(_) | Refused | Timer) => {}
+            (Off, PeerRequest(_) | Failed(_) | Refused | Heard | Timer) => {}
         }
         None
     }

@@ -60,7 +60,8 @@ impl<T: Types> Usages<T> {
 
     /// What a provisional response means for the offers and answers.
     fn exchange_early(&mut self, carrier: Carrier, response: &Message<'_>) -> Meaning {
-        let is_revised = self.offer_answer.is_revised_by(carrier, response);
+        let is_revised = self.offer_answer.is_revised_by(carrier, response)
+            || self.offer_answer.is_superseded_by(carrier, response);
         let described = response.session_description().is_some();
         let meaning = self.offer_answer.exchange(Side::Remote, carrier, described);
         if is_revised { Meaning::Answer } else { meaning }
@@ -72,9 +73,10 @@ impl<T: Types> Usages<T> {
     }
 
     /// Takes the answer of a response without a To tag for this dialog's, unless it has its own.
-    pub fn inherit_answer(&mut self, response: &Message<'_>) {
+    pub fn inherit_answer(&mut self, core: &impl Core<T>, response: &Message<'_>) {
         if self.offer_answer.exchange(Side::Remote, Carrier::Provisional, true) == Meaning::Answer {
             self.offer_answer.keep_early_answer(response);
+            self.note_description(core, response);
         }
     }
 

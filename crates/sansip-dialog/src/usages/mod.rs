@@ -44,7 +44,7 @@ use crate::machines::refresh::{self, Refresh};
 #[cfg(feature = "snapshot")]
 pub use crate::machines::{
     notifier::Notifier,
-    offer_answer::{AnswerCarrier, PendingOffer},
+    offer_answer::{AnswerCarrier, PendingOffer, RemoteDescription},
     our_change::Changes,
     subscriber::Subscriber,
     success::SentSuccess,
@@ -269,6 +269,11 @@ impl<T: Types> Usages<T> {
     /// Our side of the session as last agreed, which is empty before there is one.
     pub fn local_description(&self) -> &[u8] {
         self.offer_answer.local()
+    }
+
+    /// The peer's side, if that is kept.
+    pub fn remote_description(&self) -> Option<&RemoteDescription> {
+        self.offer_answer.kept()
     }
 
     /// Whether it has messages still to send, beyond its open requests.

@@ -206,8 +206,21 @@ impl<T: Types> Usages<T> {
         }
     }
 
+    #[cold]
+    fn keep_remote(&mut self, message: &Message<'_>) {
+        let is_change = matches!(message.method(), Method::INVITE | Method::UPDATE);
+        let is_proposed = is_change && message.is_request() && message.to_tag().is_some();
+        if let Some(description) = message.session_description() {
+            self.offer_answer.keep_remote(description, is_proposed);
+        }
+    }
+
     /// Only a refresh by re-INVITE has an answer to compare, so other calls are spared the digest.
     pub fn note_description(&mut self, core: &impl Core<T>, message: &Message<'_>) {
+        self.offer_answer.note_interim(message);
+        if core.settings().keeps_remote_description {
+            self.keep_remote(message);
+        }
         if core.settings().has_update && self.peer_allows_update {
             self.offer_answer.set_remote_digest(0);
         } else if let Some(description) = message.session_description() {

@@ -5,7 +5,7 @@ use sansip_message::Method;
 use super::{Core, Ending, GoesOn, Outcome, Purpose, Received, Refusal, RequestFailure};
 use super::{Types, Usages, is_about_refer};
 use crate::Impact;
-use crate::machines::life;
+use crate::machines::{life, refresh};
 
 /// What is left for the core to do about a request of the peer's.
 pub enum Handled<T: Types> {
@@ -58,7 +58,10 @@ impl<T: Types> Usages<T> {
                 core.refuse(received, Refusal::Overloaded);
             }
             Method::REFER if settings.is_transferee => self.take_refer(core, received),
-            _ => return Handled::Other,
+            _ => {
+                self.refresh.step(core.now(), refresh::Input::Heard);
+                return Handled::Other;
+            }
         }
         Handled::Done
     }

@@ -9,7 +9,7 @@ use sansip_time::Backoff;
 
 use super::{Changes, PendingOffer, SentSuccess, Subscription, Subscriptions, Types, Usages};
 use crate::machines::life::Life;
-use crate::machines::offer_answer::OfferAnswer;
+use crate::machines::offer_answer::{OfferAnswer, RemoteDescription};
 use crate::machines::our_change::OurChange;
 use crate::machines::peer_change::PeerChange;
 use crate::machines::provisionals::{Provisionals, SavedProvisionals};
@@ -26,6 +26,7 @@ pub struct Saved<T: Types> {
     pub negotiation: Negotiation,
     pub pending_offer: Option<PendingOffer<T::Held, T::Ticket>>,
     pub description: Vec<u8>,
+    pub remote_description: Option<RemoteDescription>,
     pub early_answer: Option<Message<'static>>,
     pub changes: Changes<T::Content>,
     pub refused: Option<T::Name>,
@@ -51,6 +52,7 @@ impl<T: Types> Usages<T> {
             negotiation: self.offer_answer.negotiation(),
             pending_offer: self.offer_answer.pending().cloned(),
             description: self.offer_answer.local().to_vec(),
+            remote_description: self.offer_answer.kept().cloned(),
             early_answer: self.offer_answer.early_answer().cloned(),
             changes: self.our_change.save(),
             refused: self.peer_change.refused(),
@@ -76,7 +78,7 @@ impl<T: Types> Usages<T> {
             offer_answer: OfferAnswer::restore(
                 negotiation,
                 saved.pending_offer,
-                saved.description,
+                (saved.description, saved.remote_description),
                 saved.early_answer,
             ),
             our_change: if is_open { OurChange::restore(saved.changes) } else { OurChange::new() },

@@ -141,6 +141,8 @@ impl<T: Types> Usages<T> {
         response: &Message<'_>,
     ) -> Meaning {
         let description = response.session_description();
+        let is_revised = self.offer_answer.is_superseded_by(Carrier::InviteOk, response);
+        self.offer_answer.forget_interim();
         let meaning =
             self.offer_answer.exchange(Side::Remote, Carrier::InviteOk, description.is_some());
         match meaning {
@@ -153,7 +155,7 @@ impl<T: Types> Usages<T> {
             }
             _ => self.send_ack(core, ticket, T::Content::default()),
         }
-        meaning
+        if is_revised { Meaning::Answer } else { meaning }
     }
 
     #[inline]

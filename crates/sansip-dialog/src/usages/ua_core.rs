@@ -129,6 +129,7 @@ pub struct Settings {
     pub timing: Timing,
     pub session_timers: Option<TimerPolicy>,
     pub has_update: bool,
+    pub keeps_remote_description: bool,
     pub is_transferor: bool,
     pub is_transferee: bool,
     /// How many requests, responses or subscriptions may wait in one dialog.

@@ -382,6 +382,8 @@ pub enum Event {
         remote: SocketAddr,
         /// What is wrong with it, if it did not parse.
         error: Option<ParseError>,
+        /// What has gone wrong, if it was a TLS or WebSocket handshake.
+        cause: Option<sansip_transport::Error>,
     },
 }
 

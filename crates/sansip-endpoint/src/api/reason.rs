@@ -180,6 +180,7 @@ counted! {
         Unfinished => "a connection whose message was not finished in time",
         Address => "a connection or a malformed message from an address that is not allowed",
         Rate => "a connection or a malformed message beyond its address's rate",
+        Handshake => "a connection whose handshake has failed",
     }
 }
 

@@ -1,3 +1,4 @@
+use alloc::boxed::Box;
 use alloc::string::String;
 use core::net::SocketAddr;
 
@@ -11,6 +12,7 @@ pub struct Source {
     pub(crate) remote: SocketAddr,
     pub(crate) user: Option<String>,
     pub(crate) is_own_server: bool,
+    pub(crate) certificate_names: Option<Box<[String]>>,
 }
 
 impl Source {
@@ -32,6 +34,13 @@ impl Source {
     /// The user whose credentials it carried, if the endpoint [authenticates](crate::Config::authenticate).
     pub fn user(&self) -> Option<&str> {
         self.user.as_deref()
+    }
+
+    /// The names in the certificate that the peer of its connection has shown, and that we have
+    /// verified: its DNS names and its URIs, or else its common name. A client shows one only if the
+    /// driver requires that. They are no part of a snapshot.
+    pub fn certificate_names(&self) -> &[String] {
+        self.certificate_names.as_deref().unwrap_or_default()
     }
 
     /// Whether it came from the address of a registrar of ours or of the configured outbound proxy,

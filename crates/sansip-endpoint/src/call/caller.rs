@@ -142,9 +142,9 @@ impl Call {
     /// §13.2.2.4: the first 2xx.
     fn answered(&mut self, ua: &mut UaCore, invite: &mut Outgoing, response: &Message<'_>) {
         self.track(&ua.stack, invite.transaction(), None);
-        let ticket = Acks::open(&mut ua.stack, &invite, self.keyring(), response);
+        let ticket = Acks::open(&mut ua.stack, invite, self.keyring(), response);
         let index = self.fork_of(response).or_else(|| {
-            let index = self.add_caller_fork(&invite, response)?;
+            let index = self.add_caller_fork(invite, response)?;
             if self.has_ended() {
                 self.forks_mut()[index].end(ua, EndReason::HungUp);
             }
@@ -154,7 +154,7 @@ impl Call {
             return self.failed(ua, Failure::Abandoned.into());
         };
         if self.forks().len() > 1 && response.session_description().is_none() {
-            self.inherit_untagged_answer(index);
+            self.inherit_untagged_answer(ua, index);
         }
         let mut forks = self.forks().iter().enumerate();
         let has_others = forks.any(|(other, fork)| other != index && !fork.is_superseded());
@@ -181,10 +181,10 @@ impl Call {
 
     /// A callee that left the tag out of its 183 has only now named its dialog.
     #[cold]
-    fn inherit_untagged_answer(&mut self, index: usize) {
+    fn inherit_untagged_answer(&mut self, ua: &mut UaCore, index: usize) {
         let mut untagged = self.forks().iter().filter(|it| it.dialog().remote_tag().is_empty());
         if let Some(response) = untagged.find_map(|fork| fork.early_answer().cloned()) {
-            self.forks_mut()[index].usages_mut().inherit_answer(&response);
+            self.with_fork(ua, index, |usages, core| usages.inherit_answer(core, &response));
         }
     }
 

@@ -76,8 +76,15 @@ impl Calls {
         id: CallId,
         command: impl FnOnce(&mut Call, &mut UaCore) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        self.live(id)?;
-        self.with(ua, id, command).unwrap_or(Err(Error::NoSuchCall))
+        let call = self.calls.get_mut(id.0).filter(|call| !call.has_ended());
+        let call = call.ok_or(Error::NoSuchCall)?;
+        // One that fails changes nothing, so it must not start what is overdue either.
+        let value = command(call, ua)?;
+        call.settle(ua, &mut self.load);
+        if call.is_finished() {
+            self.calls.remove(id.0);
+        }
+        Ok(value)
     }
 
     pub(crate) fn live(&self, id: CallId) -> Result<&Call, Error> {

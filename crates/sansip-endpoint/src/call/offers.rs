@@ -75,6 +75,11 @@ impl Call {
         Some(self.forks()[self.resolve(fork).ok()?].local_description()).filter(|it| !it.is_empty())
     }
 
+    pub(crate) fn remote_description(&self, fork: Option<u16>) -> Option<&[u8]> {
+        let kept = self.forks()[self.resolve(fork).ok()?].remote_description()?;
+        Some(&kept.current[..]).filter(|it| !it.is_empty())
+    }
+
     /// The request with the offer is cancelled, or the application has taken too long.
     pub(crate) fn offer_withdrawn(&mut self, ua: &mut UaCore, fork: ForkId, status: Status) {
         if let Some(index) = self.position(fork) {

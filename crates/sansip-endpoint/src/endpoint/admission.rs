@@ -9,7 +9,7 @@
 
 use alloc::boxed::Box;
 
-use sansip_message::{CSeq, Cause, Headers, Message, Method, ParseError, Status};
+use sansip_message::{CSeq, Cause, Message, Method, ParseError, Status};
 use sansip_transaction::{Key, Match};
 use sansip_transport::Flow;
 
@@ -81,18 +81,26 @@ impl Endpoint {
         }
     }
 
-    /// Refuses a message that does not parse, unless it is a BYE that still names a dialog of ours.
-    /// Its sender has ended the call (§15.1.1). `size` is that of the datagram, if it was one.
+    /// Refuses a message that does not parse, unless it is a BYE or a CANCEL that still names a call
+    /// of ours. Its sender has ended that call, and will not say so again in other words.
+    /// `size` is that of the datagram, if it was one.
     pub(crate) fn take_malformed(&mut self, flow: Flow, size: Option<usize>, error: ParseError) {
-        let is_bye = |it: &&Headers| it.get().is_some_and(|it| it.is_ok_and(is_of_bye));
-        let is_readable =
-            |_: &&Headers| !matches!(error.cause(), Cause::MethodMismatch | Cause::UnendedHead);
-        let head = error.salvage().map(|it| it.headers()).filter(is_bye).filter(is_readable);
-        let bare =
-            head.map(|head| [b"BYE sip:invalid SIP/2.0\r\n", head.as_bytes(), b"\r\n"].concat());
-        match bare.as_deref().and_then(|bare| Message::parse(bare).ok()) {
-            Some(bye) if self.calls.find(&bye).is_some() => self.take_request(flow, bye),
-            _ => refuse_malformed(&mut self.ua.stack, flow, size, error),
+        let is_readable = !matches!(error.cause(), Cause::MethodMismatch | Cause::UnendedHead);
+        let head = error.salvage().map(|it| it.headers()).filter(|_| is_readable);
+        let bare = head.and_then(|head| {
+            let method = head.get::<CSeq<'_>>()?.ok()?.method;
+            matches!(method, Method::BYE | Method::CANCEL).then(|| {
+                [method.as_str().as_bytes(), b" sip:invalid SIP/2.0\r\n", head.as_bytes(), b"\r\n"]
+                    .concat()
+            })
+        });
+        let is_ours = |request: &Message<'_>| match request.method() {
+            Method::CANCEL => self.ua.stack.servers.cancelled(request, [Method::INVITE]).is_some(),
+            _ => self.calls.find(request).is_some(),
+        };
+        match bare.as_deref().and_then(|bare| Message::parse(bare).ok()).filter(is_ours) {
+            Some(request) => self.take_request(flow, request),
+            None => refuse_malformed(&mut self.ua.stack, flow, size, error),
         }
     }
 
@@ -362,8 +370,4 @@ fn service_unavailable(stack: &mut Stack) -> Reply {
 
 fn needs_dialog(method: Method<'_>) -> bool {
     matches!(method, Method::BYE | Method::PRACK | Method::UPDATE | Method::INFO)
-}
-
-fn is_of_bye(cseq: CSeq<'_>) -> bool {
-    cseq.method == Method::BYE
 }

@@ -155,6 +155,19 @@ impl Endpoint {
         self.calls.live(call).ok()?.description(fork)
     }
 
+    /// The peer's latest answer in a dialog, or its latest offer. An offer in a re-INVITE or an
+    /// UPDATE counts once we accept it. It needs [`Config::keep_remote_descriptions`].
+    pub fn remote_description(&self, within: impl Into<Within>) -> Option<&[u8]> {
+        let Within { call, fork } = within.into();
+        self.calls.live(call).ok()?.remote_description(fork)
+    }
+
+    /// For a driver that resolves a query: whether its name is absolute, because it had a final dot
+    /// in a URI or has come from an SRV or NAPTR record. No search domain may then be added to it.
+    pub fn is_absolute(&self, query: &sansip_transport::Query) -> bool {
+        self.ua.stack.wire.transports.is_absolute(query)
+    }
+
     /// Its configuration.
     pub fn config(&self) -> &Config {
         &self.ua.stack.config
@@ -291,10 +304,13 @@ impl Endpoint {
                     self.retry_or_fail(id, failure.into());
                 }
             }
+            Notice::LocatedRest { waiter: Waiter::Request(id), rest, .. } => {
+                self.located_rest(id, &rest)
+            }
+            Notice::HandshakeFailed { remote, error, .. } => stack.handshake_failed(remote, error),
             Notice::Broken { waiter: Waiter::Request(id), error } => {
-                if ua.uac.reconnect(stack, id).is_none() {
-                    self.fail_attempt(id, Failure::Transport(error));
-                }
+                let goes_on = ua.uac.reconnect(stack, id);
+                goes_on.unwrap_or_else(|| self.fail_attempt(id, Failure::Transport(error)));
             }
             Notice::Broken { waiter: Waiter::Registration(id), .. } => {
                 registrations.broken(stack, id)

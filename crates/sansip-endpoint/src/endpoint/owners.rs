@@ -3,7 +3,7 @@
 use sansip_dialog::Dialog;
 use sansip_message::{HeaderName, Headers, Message, Status};
 use sansip_transaction::{ClientId, Delivery};
-use sansip_transport::Flow;
+use sansip_transport::{Destinations, Flow};
 
 use crate::ua::auth::Keyring;
 use crate::ua::table::Table;
@@ -116,6 +116,14 @@ impl Endpoint {
             }
             Repeat::TooMany => self.ua.stack.dropped(DropReason::TooManyForks, flow.remote(), None),
             Repeat::Fork(late) => self.calls.answered_again(&mut self.ua, late, response),
+        }
+    }
+
+    pub(crate) fn located_rest(&mut self, id: RequestId, rest: &Destinations) {
+        let result =
+            self.lend(id, |ua, sender| ua.uac.located_rest(&mut ua.stack, (id, sender), rest));
+        if let Some(Err(failure)) = result {
+            self.retry_or_fail(id, failure.into());
         }
     }
 

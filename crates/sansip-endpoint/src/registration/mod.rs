@@ -178,7 +178,7 @@ impl Registrations {
         if was_correcting {
             account.nat = Nat::Correct;
         }
-        match result.and_then(|response| account.bind(stack, (id, &request), response)) {
+        match result.and_then(|response| account.bind(stack, (id, request), response)) {
             _ if account.leaving => self.remove_binding(ua, id),
             // The registrar has taken our own address, and refuses the public one.
             Err(AttemptFailure { failure: Failure::Status(status), .. })

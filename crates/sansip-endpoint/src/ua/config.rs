@@ -36,6 +36,7 @@ pub struct Config {
     pub(crate) required: Vec<String>,
     pub(crate) prack: bool,
     pub(crate) update: bool,
+    pub(crate) keep_remote_descriptions: bool,
     pub(crate) session_timers: Option<TimerPolicy>,
     pub(crate) transferor: bool,
     pub(crate) transferee: bool,
@@ -72,6 +73,7 @@ impl Default for Config {
             required: Vec::new(),
             prack: true,
             update: true,
+            keep_remote_descriptions: false,
             session_timers: Some(TimerPolicy::default()),
             transferor: false,
             transferee: false,
@@ -254,6 +256,12 @@ impl Config {
     /// Reliable provisional responses (RFC 3262). On by default.
     pub fn prack(self, prack: bool) -> Self {
         Self { prack, ..self }
+    }
+
+    /// Keeps each peer's SDP for [`Endpoint::remote_description`](crate::Endpoint::remote_description),
+    /// also in snapshots. Off by default, since it takes its size in each call.
+    pub fn keep_remote_descriptions(self, keep_remote_descriptions: bool) -> Self {
+        Self { keep_remote_descriptions, ..self }
     }
 
     /// UPDATE (RFC 3311). On by default.

@@ -183,7 +183,15 @@ impl Stack {
         self.counters.count_drop(reason);
         let is_flood = matches!(reason, DropReason::Rate | DropReason::Connection);
         if self.may_report(remote, is_flood) {
-            self.emit_if_room(Event::Dropped { reason, remote, error });
+            self.emit_if_room(Event::Dropped { reason, remote, error, cause: None });
+        }
+    }
+
+    pub(crate) fn handshake_failed(&mut self, remote: SocketAddr, cause: sansip_transport::Error) {
+        let (reason, cause) = (DropReason::Handshake, Some(cause));
+        self.counters.count_drop(reason);
+        if self.may_report(remote, false) {
+            self.emit_if_room(Event::Dropped { reason, remote, error: None, cause });
         }
     }
 

@@ -5,13 +5,13 @@ use std::sync::{Arc, OnceLock};
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
-use rustls::server::WebPkiClientVerifier;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, ServerConfig, ServerConnection};
 use sansip_transport::{Error, Transport};
 
 use super::Tls;
 use super::identity::{Naming, Verifier};
+use super::trust::{ClientVerifier, Trust};
 use crate::{Options, SetupError};
 
 pub(crate) struct Configs {
@@ -50,12 +50,12 @@ impl Configs {
                 .with_safe_default_protocol_versions()
                 .map_err(|error| SetupError::Certificate { reason: error.to_string() })?;
             let builder = if options.require_client_certificate {
-                let provider = configs.provider.clone();
                 let roots = configs.roots().map_err(|reason| SetupError::Roots { reason })?;
-                let verifier = WebPkiClientVerifier::builder_with_provider(roots, provider).build();
-                let verifier =
-                    verifier.map_err(|error| SetupError::Roots { reason: error.to_string() })?;
-                builder.with_client_cert_verifier(verifier)
+                if roots.is_empty() {
+                    return Err(SetupError::Roots { reason: "there is none to trust".into() });
+                }
+                builder
+                    .with_client_cert_verifier(Arc::new(ClientVerifier::new(configs.trust(roots))))
             } else {
                 builder.with_no_client_auth()
             };
@@ -87,8 +87,7 @@ impl Configs {
         roots: Arc<RootCertStore>,
         naming: Naming,
     ) -> Option<Arc<ClientConfig>> {
-        let algorithms = self.provider.signature_verification_algorithms;
-        let verifier = Verifier { roots, given: self.given.clone(), algorithms, naming };
+        let verifier = Verifier { trust: self.trust(roots), naming };
         let builder = ClientConfig::builder_with_provider(self.provider.clone())
             .with_safe_default_protocol_versions()
             .ok()?
@@ -98,6 +97,11 @@ impl Configs {
             Some(ours) => builder.with_client_cert_resolver(ours),
             None => builder.with_no_client_auth(),
         }))
+    }
+
+    fn trust(&self, roots: Arc<RootCertStore>) -> Trust {
+        let algorithms = self.provider.signature_verification_algorithms;
+        Trust { roots, given: self.given.clone(), algorithms }
     }
 
     fn roots(&self) -> Result<Arc<RootCertStore>, String> {

@@ -1,14 +1,14 @@
 //! Whether a server's certificate is for the domain that we asked for (RFC 5922 §7).
 
-use std::sync::Arc;
-
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
+use rustls::client::verify_server_name;
+use rustls::crypto::{verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, DigitallySignedStruct, Error, SignatureScheme};
 use sansip_message::{Host, Uri};
+
+use super::trust::{SERVER_AUTH, SIP_DOMAIN, Trust};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Naming {
@@ -18,9 +18,7 @@ pub(super) enum Naming {
 
 #[derive(Debug)]
 pub(super) struct Verifier {
-    pub(super) roots: Arc<RootCertStore>,
-    pub(super) given: Vec<CertificateDer<'static>>,
-    pub(super) algorithms: WebPkiSupportedAlgorithms,
+    pub(super) trust: Trust,
     pub(super) naming: Naming,
 }
 
@@ -34,25 +32,11 @@ impl ServerCertVerifier for Verifier {
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
         let parsed = ParsedCertificate::try_from(certificate)?;
-        let algorithms = self.algorithms.all;
-        match verify_server_cert_signed_by_trust_anchor(
-            &parsed,
-            &self.roots,
-            chain,
-            now,
-            algorithms,
-        ) {
-            // `openssl req -x509` marks a self-signed certificate as an authority. One that was
-            // given as a root is good for itself; its dates have been checked by now.
-            Err(Error::InvalidCertificate(CertificateError::Other(why)))
-                if why.0.downcast_ref() == Some(&webpki::Error::CaUsedAsEndEntity) =>
-            {
-                if !self.given.contains(certificate) {
-                    return Err(CertificateError::UnknownIssuer.into());
-                }
-            }
-            verdict => verdict?,
-        }
+        let purposes: &[u8] = match self.naming {
+            Naming::Sip { .. } => &[SERVER_AUTH, SIP_DOMAIN],
+            Naming::Web => &[SERVER_AUTH],
+        };
+        self.trust.verify((certificate, chain), purposes, now)?;
         let by_web_rules = verify_server_name(&parsed, name).is_ok();
         let named = match self.naming {
             Naming::Sip { wildcards } => has_identity(certificate, name, by_web_rules, wildcards),
@@ -67,7 +51,7 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
+        verify_tls12_signature(message, certificate, signature, &self.trust.algorithms)
     }
 
     fn verify_tls13_signature(
@@ -76,11 +60,11 @@ impl ServerCertVerifier for Verifier {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
+        verify_tls13_signature(message, certificate, signature, &self.trust.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
+        self.trust.algorithms.supported_schemes()
     }
 }
 

@@ -2,16 +2,18 @@
 
 mod configs;
 mod identity;
+mod names;
 mod records;
+mod trust;
 
 use std::io::{self, BufRead, Read, Write};
 
 pub(crate) use configs::Configs;
-use rustls::{CertificateError, Connection};
+use rustls::{AlertDescription, CertificateError, Connection};
 use sansip_transport::Error;
 
 use self::records::Records;
-use crate::layer::{Layer, Stage};
+use crate::layer::{Layer, Stage, Up};
 
 /// The most that rustls keeps of a handshake message that spans records.
 const MAX_HELD: usize = 64 << 10;
@@ -24,6 +26,7 @@ pub(crate) struct Tls {
     /// The bytes since the handshake ended or a record gave plaintext. rustls may hold them all.
     held: usize,
     closed: bool,
+    peer_names: Vec<String>,
 }
 
 impl Tls {
@@ -31,27 +34,34 @@ impl Tls {
         let mut connection = connection.into();
         // The link has the one limit.
         connection.set_buffer_limit(None);
-        Self { connection, records: Records::default(), held: 0, closed: false }
+        Self {
+            connection,
+            records: Records::default(),
+            held: 0,
+            closed: false,
+            peer_names: Vec::new(),
+        }
     }
 
     /// Reads one record or a part of one, and gives whether that has finished the handshake or
     /// given plaintext.
-    fn read(
-        &mut self,
-        mut bytes: &[u8],
-        out: &mut Vec<u8>,
-        up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
-    ) -> Result<bool, Error> {
+    fn read(&mut self, mut bytes: &[u8], out: &mut Vec<u8>, up: Up<'_>) -> Result<bool, Error> {
         let (was_handshaking, mut has_delivered) = (self.connection.is_handshaking(), false);
         while !bytes.is_empty() && !self.closed {
             self.connection.read_tls(&mut bytes).map_err(|_| Error::Tls)?;
             let state = self.connection.process_new_packets();
             self.flush(out);
+            let is_server = matches!(self.connection, Connection::Server(_));
+            let classify = if is_server { classify_as_server } else { classify };
             self.closed = state.map_err(classify)?.peer_has_closed();
+            if was_handshaking && let Some([certificate, ..]) = self.connection.peer_certificates()
+            {
+                self.peer_names = names::all(certificate);
+            }
             let mut reader = self.connection.reader();
             while let Ok(plaintext @ [_, ..]) = reader.fill_buf() {
                 let length = plaintext.len();
-                up(plaintext)?;
+                up(plaintext, &self.peer_names)?;
                 reader.consume(length);
                 has_delivered = true;
             }
@@ -65,12 +75,7 @@ impl Tls {
 }
 
 impl Layer for Tls {
-    fn receive(
-        &mut self,
-        mut bytes: &[u8],
-        out: &mut Vec<u8>,
-        up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    fn receive(&mut self, mut bytes: &[u8], out: &mut Vec<u8>, up: Up<'_>) -> Result<(), Error> {
         self.flush(out);
         while !bytes.is_empty() && !self.closed {
             let piece = self.records.take(&mut bytes);
@@ -102,6 +107,10 @@ impl Layer for Tls {
         }
     }
 
+    fn peer_names(&self) -> &[String] {
+        &self.peer_names
+    }
+
     fn is_receiving(&self) -> bool {
         !self.records.is_between()
     }
@@ -117,6 +126,27 @@ struct NoInput;
 impl Read for NoInput {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
         Err(io::ErrorKind::WouldBlock.into())
+    }
+}
+
+/// Only a server's log can tell what has gone wrong with a client, so it says more.
+fn classify_as_server(error: rustls::Error) -> Error {
+    use AlertDescription::*;
+    match error {
+        rustls::Error::NoCertificatesPresented => Error::CertificateMissing,
+        rustls::Error::InvalidCertificate(CertificateError::InvalidPurpose) => {
+            Error::CertificateWrongUsage
+        }
+        rustls::Error::AlertReceived(
+            BadCertificate
+            | UnsupportedCertificate
+            | CertificateExpired
+            | CertificateUnknown
+            | UnknownCA,
+        ) => Error::CertificateRefused,
+        rustls::Error::InvalidMessage(rustls::InvalidMessage::InvalidContentType) => Error::NotTls,
+        rustls::Error::PeerIncompatible(_) => Error::TlsIncompatible,
+        error => classify(error),
     }
 }
 

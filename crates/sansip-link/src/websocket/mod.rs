@@ -12,7 +12,7 @@ use tungstenite::http::{HeaderMap, HeaderValue, StatusCode};
 use tungstenite::protocol::Role;
 
 use self::frames::Frames;
-use crate::layer::{Layer, Stage};
+use crate::layer::{Layer, Stage, Up};
 
 /// The longest HTTP header to wait for. Browsers send their cookies in it.
 const MAX_HEADER: usize = 32 << 10;
@@ -67,12 +67,8 @@ impl WebSocket {
 }
 
 impl Layer for WebSocket {
-    fn receive(
-        &mut self,
-        bytes: &[u8],
-        out: &mut Vec<u8>,
-        up: &mut dyn FnMut(&[u8]) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    fn receive(&mut self, bytes: &[u8], out: &mut Vec<u8>, up: Up<'_>) -> Result<(), Error> {
+        let up = &mut |message: &[u8]| up(message, &[]);
         let input = if self.frames.is_some() { bytes } else { self.shake_hands(bytes, out)? };
         self.frames.as_mut().map_or(Ok(()), |frames| frames.receive(input, out, up))
     }

@@ -117,7 +117,9 @@ header!(
         out.number(this.seconds.into());
         match this.comment {
             Some(Remark::Plain(comment)) => out.text(" ").enclosed(b'(', comment.as_bytes(), b')'),
-            Some(Remark::Written(comment)) => out.text(" (").text(comment).text(")"),
+            Some(Remark::Written(comment)) => {
+                out.text(" (").text(text::on_one_line(comment.as_bytes())).text(")")
+            }
             None => &mut *out,
         };
         if let Some(seconds) = this.duration {
@@ -202,7 +204,7 @@ header!(
         }
         match this.text {
             Remark::Plain(text) => out.text(" ").quoted(text),
-            Remark::Written(quoted) => out.text(" ").text(quoted),
+            Remark::Written(quoted) => out.text(" ").text(text::on_one_line(quoted.as_bytes())),
         }
     }
 );

@@ -33,6 +33,11 @@ pub(super) struct Account {
     pub(super) releases: u32,
     pub(super) rewritten_after_release: bool,
     pub(super) records: Vec<Record>,
+    /// The branches whose last offer has had neither an answer nor a failure, and those released.
+    open_offers: Vec<u32>,
+    released_branches: Vec<u32>,
+    /// How a media relay would have been misled.
+    pub(super) relay_fault: Option<&'static str>,
 }
 
 pub(super) enum Order {
@@ -131,12 +136,28 @@ impl Logic for Exchange {
         let account = self.calls.entry(rewrite.id().bridge()).or_default();
         account.rewrites += 1;
         account.rewritten_after_release |= account.releases > 0;
+        let branch = rewrite.branch();
+        if account.released_branches.contains(&branch) {
+            account.relay_fault = Some("rewrote in a branch that it had released");
+        } else if rewrite.is_offer() && account.open_offers.contains(&branch) {
+            account.relay_fault = Some("rewrote an offer while the last had no outcome");
+        }
+        account.open_offers.retain(|&open| open != branch);
+        account.open_offers.extend(rewrite.is_offer().then_some(branch));
         let mark = format!("{MARK}{}", if self.fickle { account.rewrites } else { 0 });
         let result = match self.dice.chance("rewrite fails", self.odds(0.02)) {
             true => Err(Status::SERVICE_UNAVAILABLE),
             false => Ok(String::from_utf8_lossy(rewrite.sdp()).replace("s=-", &mark).into()),
         };
         self.decide(Task::Rewritten(rewrite.id(), result), cx);
+    }
+
+    fn offer_failed(&mut self, bridge: BridgeId, branch: u32, _: Cx<'_, '_>) {
+        self.calls.entry(bridge).or_default().open_offers.retain(|&open| open != branch);
+    }
+
+    fn release_branch(&mut self, bridge: BridgeId, branch: u32, _: Cx<'_, '_>) {
+        self.calls.entry(bridge).or_default().released_branches.push(branch);
     }
 
     fn release(&mut self, bridge: BridgeId, _: Cx<'_, '_>) {

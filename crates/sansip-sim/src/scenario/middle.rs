@@ -97,6 +97,9 @@ fn fault_in(account: &Account, sent: &[Packet]) -> Option<String> {
     if *releases != u32::from(*rewrites > 0) || account.rewritten_after_release {
         return Some(format!("gave {releases} releases among {rewrites} rewrites: {record:?}"));
     }
+    if let Some(fault) = account.relay_fault {
+        return Some(format!("{fault}: {record:?}"));
+    }
     let is_its = |packet: &&Packet| {
         packet.method() == Method::INVITE
             && call_of(packet) == Some(record.bridge().caller())

@@ -38,6 +38,8 @@ pub(super) struct Leg {
     pub(super) answer: Vec<u8>,
     /// The latest offer that we have answered, or else that of the INVITE.
     pub(super) offer: Vec<u8>,
+    /// As the callee: the offer of the INVITE, which each of our forks answers.
+    first_offer: Vec<u8>,
     /// The latest offer that has come.
     asked: Vec<u8>,
     /// As the callee: whether we have given our description.
@@ -147,7 +149,7 @@ impl Phone {
     }
 
     fn called(&mut self, fork: ForkId, offer: Vec<u8>, cx: Cx<'_, '_>) {
-        self.legs.insert(fork, Leg { offer, ..Leg::default() });
+        self.legs.insert(fork, Leg { first_offer: offer.clone(), offer, ..Leg::default() });
         self.go_on(fork, 0.7, cx);
     }
 
@@ -221,7 +223,7 @@ impl Phone {
                 self.go_on(fork, 0.3, cx);
             }
             Task::OwnFork(first) => {
-                let offer = self.legs.get(&first).ok_or(Error::NoSuchFork)?.offer.clone();
+                let offer = self.legs.get(&first).ok_or(Error::NoSuchFork)?.first_offer.clone();
                 _ = cx.ring(first);
                 let second = cx.fork(first.call())?;
                 self.called(second, offer, cx);

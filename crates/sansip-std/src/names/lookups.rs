@@ -10,7 +10,8 @@ use mio::net::{TcpStream, UdpSocket};
 use sansip_endpoint::{Input, Instant};
 use sansip_transport::{Answer, Query};
 
-use super::resolver::{Lookup, Outcome, Resolver};
+use super::lookup::{Lookup, Outcome};
+use super::resolver::Resolver;
 use super::system_file::SystemFile;
 use crate::descriptors::{Descriptors, Purpose, is_exhaustion};
 use crate::source::{BOTH_WAYS, Source, System, has_connected, must_wait, next_number};
@@ -18,6 +19,8 @@ use crate::udp::wildcard;
 
 /// A request goes out this often, to each server in turn. The node's own timeout comes sooner.
 const ATTEMPTS: usize = 8;
+/// A name in a search domain is given up after this many, or after one more than there are servers.
+const SEARCH_ATTEMPTS: usize = 3;
 const INTERVAL: Duration = Duration::from_secs(1);
 const READS_AT_ONCE: usize = 8;
 /// A look-up that can have no socket waits this long, this often, and then fails.
@@ -41,6 +44,10 @@ struct Flight {
     /// Those that have not failed, the next to ask first. Each look-up has sockets of its own, so
     /// that a forger must guess the port too (RFC 5452 §9.2).
     servers: Vec<Server>,
+    /// Those that have failed for this name, and may know the next.
+    failed: Vec<SocketAddr>,
+    /// Whether one of them has said SERVFAIL.
+    has_servfail: bool,
     attempts: usize,
     pauses: usize,
     alarm: Option<Instant>,
@@ -66,19 +73,19 @@ impl Lookups {
     pub(super) fn new(servers: Vec<SocketAddr>, descriptors: &mut Descriptors) -> Self {
         let resolv_conf = servers.is_empty().then(|| SystemFile::new("/etc/resolv.conf"));
         let resolver = match &resolv_conf {
-            Some(file) => Resolver::from_resolv_conf(&file.read(descriptors).unwrap_or_default()),
+            Some(file) => Resolver::of_system(&file.read(descriptors).unwrap_or_default()),
             None => Resolver::new(servers),
         };
         Self { resolver, resolv_conf, flights: BTreeMap::new(), sockets: 0, last_number: 0 }
     }
 
-    pub(super) fn start(&mut self, query: Query, system: &mut System) {
+    pub(super) fn start(&mut self, query: Query, is_absolute: bool, system: &mut System) {
         if let Some(file) = &mut self.resolv_conf
             && let Some(text) = file.refresh(system.now, &mut system.descriptors)
         {
-            self.resolver = Resolver::from_resolv_conf(&text);
+            self.resolver = Resolver::of_system(&text);
         }
-        let Some(lookup) = self.resolver.lookup(&query) else {
+        let Some(lookup) = self.resolver.lookup(&query, is_absolute) else {
             let answer = Answer::None { ttl: Duration::ZERO };
             return system.reports.push_back(Input::Resolved { query, answer });
         };
@@ -86,7 +93,17 @@ impl Lookups {
         let servers = self.resolver.servers().iter();
         let servers = servers.map(|&address| Server { address, channel: None }).collect();
         let source = Source::Lookup(number);
-        let flight = Flight { query, lookup, source, servers, attempts: 0, pauses: 0, alarm: None };
+        let flight = Flight {
+            query,
+            lookup,
+            source,
+            servers,
+            failed: Vec::new(),
+            has_servfail: false,
+            attempts: 0,
+            pauses: 0,
+            alarm: None,
+        };
         self.flights.insert(number, flight);
         self.serve(number, system);
     }
@@ -124,21 +141,22 @@ impl Flight {
                     index += 1;
                     continue;
                 }
-                outcome => outcome.unwrap_or(Outcome::ServerFailed),
+                outcome => outcome.unwrap_or(Outcome::ServerFailed { is_about_name: false }),
             };
             reads += 1;
             match outcome {
                 Outcome::Answered(answer) => return Err(answer),
                 Outcome::Unrelated => {}
                 Outcome::Truncated if server.move_to_tcp(&self.lookup, self.source, system) => {}
-                Outcome::Truncated | Outcome::ServerFailed => {
-                    self.servers.remove(index);
+                Outcome::Truncated | Outcome::ServerFailed { .. } => {
+                    self.has_servfail |= outcome == Outcome::ServerFailed { is_about_name: true };
+                    self.failed.push(self.servers.remove(index).address);
                     is_due = true;
                 }
-                Outcome::NextName => {
+                Outcome::NextRequest => {
                     self.servers.rotate_left(index);
-                    self.servers.iter_mut().for_each(|server| server.channel = None);
-                    (self.attempts, is_due) = (0, true);
+                    self.start_over();
+                    is_due = true;
                 }
             }
         }
@@ -148,11 +166,29 @@ impl Flight {
         Ok(reads == READS_AT_ONCE)
     }
 
+    /// The look-up has a new request.
+    fn start_over(&mut self) {
+        self.servers.iter_mut().for_each(|server| server.channel = None);
+        self.servers.extend(self.failed.drain(..).map(|address| Server { address, channel: None }));
+        (self.attempts, self.has_servfail) = (0, false);
+    }
+
     fn ask_next_server(&mut self, room: usize, system: &mut System) -> Result<(), Answer> {
         let wait = loop {
-            let sockets = self.sockets();
-            let server = self.servers.first_mut().filter(|_| self.attempts < ATTEMPTS);
-            let server = server.ok_or(Answer::Failed)?;
+            let (sockets, round) = (self.sockets(), self.servers.len());
+            // After each server has had two chances, the silence may be about EDNS.
+            if self.attempts >= 2 * round && round > 0 {
+                self.lookup.stop_edns();
+            }
+            let most =
+                if self.lookup.is_searched() { SEARCH_ATTEMPTS.max(round + 1) } else { ATTEMPTS };
+            let Some(server) = self.servers.first_mut().filter(|_| self.attempts < most) else {
+                if let Outcome::Answered(answer) = self.lookup.fail(self.has_servfail) {
+                    return Err(answer);
+                }
+                self.start_over();
+                continue;
+            };
             match server.ask(&self.lookup, self.source, sockets < room, system) {
                 Ok(Asked::Sent) => {
                     self.attempts += 1;
@@ -231,7 +267,9 @@ impl Server {
                     .and_then(|(size, rest)| rest.get(..usize::from(u16::from_be_bytes(*size))));
                 Ok(match message.map(|message| lookup.receive(message)) {
                     None if length > 0 => Outcome::Unrelated,
-                    None | Some(Outcome::Unrelated) => Outcome::ServerFailed,
+                    None | Some(Outcome::Unrelated) => {
+                        Outcome::ServerFailed { is_about_name: false }
+                    }
                     Some(outcome) => outcome,
                 })
             }

@@ -1,6 +1,14 @@
 //! Answering queries: from the routing table, the hosts file or DNS.
+//!
+//! The stub resolver is our own, on hickory-proto's messages, because no library fits a driver that
+//! is one thread with one poll. hickory-resolver and the `domain` crate's stub need tokio.
+//! `getaddrinfo` has no SRV, NAPTR or TTL, and like `res_search` it blocks, so a silent zone would
+//! take a thread for each name. c-ares can be polled, but it is C with a build of its own, and opens
+//! sockets outside our reserve of descriptors.
 
 mod hosts;
+#[cfg(feature = "dns")]
+mod lookup;
 #[cfg(feature = "dns")]
 mod lookups;
 #[cfg(feature = "dns")]
@@ -42,7 +50,7 @@ impl Names {
         Self { hosts, hosts_file, lookups: Lookups::new(servers, descriptors) }
     }
 
-    pub(crate) fn resolve(&mut self, query: Query, system: &mut System) {
+    pub(crate) fn resolve(&mut self, query: Query, is_absolute: bool, system: &mut System) {
         let answer = if let Query::Source(remote) = query {
             route::answer(remote, &mut system.descriptors)
         } else {
@@ -50,7 +58,7 @@ impl Names {
                 self.hosts = Hosts::parse(&String::from_utf8_lossy(&text));
             }
             let Some(answer) = self.hosts.answer(&query) else {
-                return self.lookups.start(query, system);
+                return self.lookups.start(query, is_absolute, system);
             };
             answer
         };
@@ -73,7 +81,7 @@ impl Lookups {
         Self
     }
 
-    fn start(&mut self, query: Query, system: &mut System) {
+    fn start(&mut self, query: Query, _: bool, system: &mut System) {
         let answer = sansip_transport::Answer::Failed;
         system.reports.push_back(Input::Resolved { query, answer });
     }

@@ -1,42 +1,54 @@
-//! A stub resolver's messages, on hickory.
+//! Which servers a look-up asks, and for which names: resolv.conf(5), as glibc reads it.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::time::Duration;
+use std::env;
+use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6};
 
-use hickory_proto::op::{self, Edns, Message, MessageType, ResponseCode};
-use hickory_proto::rr::{Name, RData, Record, RecordType};
-use sansip_transport::{Answer, Naptr, Query, Srv};
+use hickory_proto::rr::{Name, RecordType};
+use resolv_conf::ScopedIp;
+use sansip_transport::Query;
 
 use super::hosts::host;
+use super::lookup::{Candidate, Lookup};
 
-/// The largest UDP answer to ask for: it passes every path without fragments.
-const PAYLOAD: u16 = 1232;
-const MAX_ALIASES: usize = 8;
+const PORT: u16 = 53;
+const MOST_DOTS: u32 = 15;
 
-/// Which servers to ask, and which domains to try for a short name.
 #[derive(Clone, Debug)]
 pub(super) struct Resolver {
     servers: Vec<SocketAddr>,
     search: Vec<String>,
     dots: usize,
+    /// Whether a name without a dot is also asked for as it is.
+    asks_top_level: bool,
 }
 
 impl Resolver {
     /// Asks these servers, for names as they are.
     pub(super) fn new(servers: Vec<SocketAddr>) -> Self {
-        Self { servers, search: Vec::new(), dots: 0 }
+        Self { servers, search: Vec::new(), dots: 0, asks_top_level: true }
     }
 
-    /// Follows `nameserver`, `search`, `domain` and `ndots` in the text of a resolv.conf.
-    pub(super) fn from_resolv_conf(text: &[u8]) -> Self {
+    /// Follows the text of a resolv.conf, and what the environment adds to it.
+    pub(super) fn of_system(text: &[u8]) -> Self {
+        let line = |keyword, variable| {
+            let value = env::var(variable).unwrap_or_default().replace('\n', " ");
+            if value.trim().is_empty() { String::new() } else { format!("\n{keyword} {value}") }
+        };
+        // Of several `domain` and `search` lines, the last counts.
+        let first = own_domain().map(|domain| format!("domain {domain}\n")).unwrap_or_default();
+        let last = line("search", "LOCALDOMAIN") + &line("options", "RES_OPTIONS");
+        Self::from_resolv_conf(&[first.as_bytes(), text, last.as_bytes()].concat())
+    }
+
+    fn from_resolv_conf(text: &[u8]) -> Self {
         let (config, _) = resolv_conf::Config::parse_with_errors(text);
-        let mut servers: Vec<_> =
-            config.nameservers.iter().map(|ip| SocketAddr::new(ip.into(), 53)).collect();
+        let mut servers: Vec<_> = config.nameservers.iter().map(address_of).collect();
         if servers.is_empty() {
-            servers.push((Ipv4Addr::LOCALHOST, 53).into());
+            servers.push((Ipv4Addr::LOCALHOST, PORT).into());
         }
-        let search = config.get_last_search_or_domain().cloned().collect();
-        Self { servers, search, dots: config.ndots as usize }
+        let search = config.get_last_search_or_domain().map(|it| it.trim_matches('.').into());
+        let dots = config.ndots.min(MOST_DOTS) as usize;
+        Self { servers, search: search.collect(), dots, asks_top_level: !config.no_tld_query }
     }
 
     /// The servers, in the order in which to try them.
@@ -45,7 +57,7 @@ impl Resolver {
     }
 
     /// Begins a look-up, unless the query is about no name that DNS can hold.
-    pub(super) fn lookup(&self, query: &Query) -> Option<Lookup> {
+    pub(super) fn lookup(&self, query: &Query, is_absolute: bool) -> Option<Lookup> {
         let (name, kind) = match query {
             Query::Naptr(name) => (name, RecordType::NAPTR),
             Query::Srv(name) => (name, RecordType::SRV),
@@ -53,148 +65,54 @@ impl Resolver {
             Query::Aaaa(name) => (name, RecordType::AAAA),
             _ => return None,
         };
-        let is_short = host(query)?.matches('.').count() < self.dots;
-        let search = self.search.iter().filter(|_| is_short);
-        let names = search.map(|domain| format!("{name}.{}.", domain.trim_end_matches('.')));
-        let names = names.chain([format!("{name}.")]).filter_map(|it| Name::from_ascii(it).ok());
-        Lookup::first_of(names.rev().map(|name| op::Query::query(name, kind)).collect())
-    }
-}
-
-/// One query on its way: what to send, and what a response means.
-#[derive(Clone, Debug)]
-pub(super) struct Lookup {
-    id: u16,
-    question: op::Query,
-    request: Vec<u8>,
-    /// The names to try next, last first.
-    others: Vec<op::Query>,
-}
-
-/// What a response means.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Outcome {
-    /// It is no response to the request: go on waiting.
-    Unrelated,
-    /// It did not fit: ask the same server over TCP.
-    Truncated,
-    /// This server cannot help: ask the next.
-    ServerFailed,
-    /// The name has no such records, and there is a new [request](Lookup::request) to send.
-    NextName,
-    /// The look-up is over.
-    Answered(Answer),
-}
-
-impl Lookup {
-    fn first_of(mut others: Vec<op::Query>) -> Option<Self> {
-        let (question, mut message, mut edns) = (others.pop()?, Message::query(), Edns::new());
-        edns.set_max_payload(PAYLOAD);
-        message.metadata.recursion_desired = true;
-        message.add_query(question.clone()).set_edns(edns);
-        Some(Self { id: message.metadata.id, question, request: message.to_vec().ok()?, others })
-    }
-
-    /// The message to send. On TCP, its length goes before it (RFC 1035 §4.2.2).
-    pub(super) fn request(&self) -> &[u8] {
-        &self.request
-    }
-
-    /// Reads a message from the server that was asked.
-    pub(super) fn receive(&mut self, bytes: &[u8]) -> Outcome {
-        let Ok(response) = Message::from_vec(bytes) else { return Outcome::Unrelated };
-        let header = &response.metadata;
-        // RFC 5452 §9.1.
-        if header.id != self.id
-            || header.message_type != MessageType::Response
-            || response.queries != std::slice::from_ref(&self.question)
+        // The dots of `_sip._udp` do not count, or one host's records could come from two domains.
+        let dots = host(query)?.matches('.').count();
+        let mut domains: Vec<_> =
+            self.search.iter().filter(|_| !is_absolute).map(String::as_str).collect();
+        if dots >= self.dots || is_absolute {
+            domains.retain(|domain| !domain.is_empty());
+            domains.insert(0, "");
+        } else if !domains.contains(&"") && (dots > 0 || domains.is_empty() || self.asks_top_level)
         {
-            return Outcome::Unrelated;
+            domains.push("");
         }
-        if header.truncation {
-            return Outcome::Truncated;
-        }
-        let found = match header.response_code {
-            ResponseCode::NoError | ResponseCode::NXDomain => self.records(&response.answers),
-            _ => return Outcome::ServerFailed,
+        let candidate = |domain: &str| {
+            let text =
+                if domain.is_empty() { format!("{name}.") } else { format!("{name}.{domain}.") };
+            Some(Candidate { name: Name::from_ascii(text).ok()?, is_searched: !domain.is_empty() })
         };
-        if let Some(answer) = found {
-            return Outcome::Answered(answer);
-        }
-        if let Some(next) = Self::first_of(std::mem::take(&mut self.others)) {
-            *self = next;
-            return Outcome::NextName;
-        }
-        // RFC 2308 §5: without an SOA record, the lack is not cached.
-        let ttl = response.authorities.iter().find_map(|record| match &record.data {
-            RData::SOA(soa) => Some(soa.minimum.min(record.ttl)),
-            _ => None,
-        });
-        Outcome::Answered(Answer::None { ttl: seconds(ttl.unwrap_or(0)) })
-    }
-
-    fn records(&self, answers: &[Record]) -> Option<Answer> {
-        let (mut name, mut ttl) = (&self.question.name, u32::MAX);
-        for _ in 0..MAX_ALIASES {
-            let alias = answers.iter().find_map(|record| match &record.data {
-                RData::CNAME(target) if record.name == *name => Some((&target.0, record.ttl)),
-                _ => None,
-            });
-            let Some((target, alias_ttl)) = alias else { break };
-            (name, ttl) = (target, ttl.min(alias_ttl));
-        }
-        let kind = self.question.query_type;
-        let set = answers.iter().filter(|it| it.name == *name && it.record_type() == kind);
-        let ttl = seconds(set.clone().map(|record| record.ttl).min()?.min(ttl));
-        let set = set.map(|record| &record.data);
-        Some(match kind {
-            RecordType::NAPTR => Answer::Naptr { records: set.filter_map(naptr).collect(), ttl },
-            RecordType::SRV => Answer::Srv { records: set.filter_map(srv).collect(), ttl },
-            _ => {
-                let records: Vec<IpAddr> = set.filter_map(RData::ip_addr).collect();
-                Answer::Addresses { records, ttl }
-            }
-        })
+        Lookup::new(kind, domains.into_iter().filter_map(candidate).collect())
     }
 }
 
-fn naptr(data: &RData) -> Option<Naptr> {
-    let RData::NAPTR(it) = data else { return None };
-    let (flags, service) = (str::from_utf8(&it.flags).ok()?, str::from_utf8(&it.services).ok()?);
-    Some(Naptr::new(it.order, it.preference, flags, service, &it.replacement.to_ascii()))
-}
-
-fn srv(data: &RData) -> Option<Srv> {
-    let RData::SRV(it) = data else { return None };
-    Some(Srv::new(it.priority, it.weight, it.port, &it.target.to_ascii()))
-}
-
-fn seconds(ttl: u32) -> Duration {
-    Duration::from_secs(ttl.into())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_short_name_tries_the_search_domains() {
-        let resolver =
-            Resolver::from_resolv_conf(b"nameserver 192.0.2.53\nsearch one.test two.test\n");
-        assert_eq!(resolver.servers(), ["192.0.2.53:53".parse().unwrap()]);
-        for (name, tried) in [
-            ("pbx", &["\x03pbx\x03one\x04test\0", "\x03pbx\x03two\x04test\0", "\x03pbx\0"][..]),
-            ("pbx.test", &["\x03pbx\x04test\0"]),
-        ] {
-            let mut lookup = resolver.lookup(&Query::A(name.into())).unwrap();
-            for (index, name) in tried.iter().enumerate() {
-                let mut message = lookup.request().to_vec();
-                assert!(message[12..].starts_with(name.as_bytes()), "{message:?}");
-                assert_eq!(lookup.receive(&message), Outcome::Unrelated);
-                // RFC 1035 §4.1.1: a response, with the code for a name error.
-                message[2..4].copy_from_slice(&[0x81, 0x83]);
-                assert_eq!(lookup.receive(&message) == Outcome::NextName, index + 1 < tried.len());
-            }
+/// A link-local address is of use only with its interface, which a name or a number gives.
+fn address_of(server: &ScopedIp) -> SocketAddr {
+    match server {
+        ScopedIp::V6(ip, Some(scope)) => {
+            let index = interface_index(scope).or(scope.parse().ok());
+            SocketAddrV6::new(*ip, PORT, 0, index.unwrap_or(0)).into()
         }
+        other => SocketAddr::new(other.into(), PORT),
     }
+}
+
+#[cfg(unix)]
+fn interface_index(name: &str) -> Option<u32> {
+    nix::net::if_::if_nametoindex(name).ok()
+}
+
+/// What follows the first dot of the machine's name.
+#[cfg(unix)]
+fn own_domain() -> Option<String> {
+    Some(nix::unistd::gethostname().ok()?.to_str()?.split_once('.')?.1.into())
+}
+
+#[cfg(not(unix))]
+fn interface_index(_: &str) -> Option<u32> {
+    None
+}
+
+#[cfg(not(unix))]
+fn own_domain() -> Option<String> {
+    None
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use sansip_transport::{Answer, Error, Input, Query};
+use sansip_message::Uri;
+use sansip_transport::{Answer, Error, Input, Notice, Query};
 
 use crate::rig::*;
 
@@ -67,7 +68,7 @@ fn a_resolver_that_fails_on_naptr_and_srv_does_not_fail_the_call() {
 }
 
 #[test]
-fn a_failure_is_reported_as_such_and_not_cached() {
+fn a_failure_is_reported_as_such_and_asked_again_where_there_is_no_other_target() {
     let mut rig = Rig::new(server());
     assert_eq!(rig.locate("sip:a:5060", &["A a fails"]), Err(Error::LookupFailed));
     assert_eq!(rig.locate("sip:a:5060", ZONE).unwrap(), "UDP 192.0.2.10:5060");
@@ -117,4 +118,70 @@ fn a_full_cache_drops_what_expires_first() {
 fn a_search_ends_without_any_cache() {
     let found = Rig::new(server().max_dns_entries(0)).locate("sip:a", ZONE);
     assert_eq!(found.unwrap(), "UDP 192.0.2.10:5060");
+}
+
+const PAIR: &[&str] = &["SRV _sip._udp.x 10 0 5070 a", "SRV _sip._udp.x 20 0 5070 b"];
+
+/// Starts a search that waits only for the best destination, and answers its SRV query.
+fn start_best(rig: &mut Rig) {
+    let uri = Uri::parse(b"sip:x;transport=udp").unwrap();
+    assert_eq!(rig.layer.locate_best(rig.now, uri, false, 1, &mut rig.actions), Ok(None));
+    let query = Query::Srv("_sip._udp.x".into());
+    rig.input(Input::Resolved { answer: answer(PAIR, &query), query });
+    assert_eq!(rig.output(), ["resolve SRV _sip._udp.x", "resolve A a", "resolve A b"]);
+}
+
+#[test]
+fn the_best_destination_comes_at_once_and_the_rest_completes_it() {
+    let mut rig = Rig::new(server());
+    start_best(&mut rig);
+    resolve(&mut rig, "a", "192.0.2.10", 60);
+    let Some(Notice::Located { result: Ok(mut found), .. }) = rig.notices.pop() else { panic!() };
+    assert_eq!(found.next().unwrap().to_string(), "UDP 192.0.2.10:5070");
+    assert!(found.is_empty() && found.is_partial());
+
+    resolve(&mut rig, "b", "192.0.2.20", 60);
+    let Some(Notice::LocatedRest { rest, .. }) = rig.notices.pop() else { panic!() };
+    assert!(found.complete(&rest) && !found.complete(&rest) && !found.is_partial());
+    assert_eq!(list(found), "UDP 192.0.2.20:5070");
+    rig.assert_empty();
+}
+
+#[test]
+fn a_backup_that_answers_first_does_not_overtake_the_primary() {
+    let mut rig = Rig::new(server());
+    start_best(&mut rig);
+    resolve(&mut rig, "b", "192.0.2.20", 60);
+    assert_eq!(rig.output(), [""; 0]);
+    resolve(&mut rig, "a", "192.0.2.10", 60);
+    let located = rig.output().concat();
+    assert!(located.find("192.0.2.10").unwrap() < located.find("192.0.2.20").unwrap());
+}
+
+#[test]
+fn a_question_that_has_timed_out_costs_no_further_search_for_twenty_seconds() {
+    let mut rig = Rig::new(server());
+    start_best(&mut rig);
+    resolve(&mut rig, "b", "192.0.2.20", 60);
+    rig.wait(5);
+    assert_eq!(rig.output(), [r#"1 located Ok("UDP 192.0.2.20:5070")"#]);
+    for (wait, asked) in [(19, 0), (1, 1)] {
+        rig.wait(wait);
+        rig.locate("sip:x;transport=udp", ZONE).unwrap();
+        assert_eq!(rig.asked.len(), asked);
+    }
+}
+
+#[test]
+fn an_absolute_name_and_a_relative_one_share_no_answer() {
+    let mut rig = Rig::new(server());
+    let is_absolute = |rig: &Rig| rig.layer.is_absolute(&Query::A("a".into()));
+    assert_eq!((rig.start("sip:a:5060", 1), rig.start("sip:a.:5060", 2)), (Ok(None), Ok(None)));
+    assert!(!is_absolute(&rig));
+    resolve(&mut rig, "a", "192.0.2.10", 60);
+    assert!(is_absolute(&rig));
+    resolve(&mut rig, "a", "192.0.2.20", 60);
+    let located =
+        [r#"1 located Ok("UDP 192.0.2.10:5060")"#, r#"2 located Ok("UDP 192.0.2.20:5060")"#];
+    assert_eq!(rig.output(), [["resolve A a"; 2], located].concat());
 }

@@ -65,9 +65,10 @@ impl Phone {
     }
 
     pub(super) fn note_fork(&mut self, fork: Option<ForkId>, cx: &mut Cx<'_>) {
-        let Some(fork) = fork.filter(|&fork| cx.endpoint().dialog_id(fork).is_some()) else {
-            return;
-        };
+        // A response without a tag is no sign of one more callee.
+        let has_tag =
+            |fork| cx.endpoint().dialog_id(fork).is_some_and(|it| !it.remote_tag().is_empty());
+        let Some(fork) = fork.filter(|&fork| has_tag(fork)) else { return };
         if let Some(leg) = self.legs.get_mut(&fork.call()).filter(|leg| !leg.forks.contains(&fork))
         {
             leg.forks.push(fork);

@@ -145,6 +145,13 @@ impl Fork {
         self.open.start(ua, Outgoing::new(owner, method, extras))
     }
 
+    /// How much of its memory a peer decides.
+    #[inline]
+    pub(super) fn kept_bytes(&self) -> usize {
+        let remote = self.remote_description().map_or(0, |kept| kept.current.len());
+        self.dialog().size() + self.local_description().len() + remote
+    }
+
     /// The ACK with this CSeq number, while it has not gone out.
     pub(super) fn unsent_ack(&self, ua: &UaCore, sequence: u32) -> Option<RequestId> {
         let is_its = |purpose| matches!(purpose, Purpose::Ack(it) if it.sequence() == sequence);
@@ -167,7 +174,7 @@ impl Fork {
         let mut ticket = None;
         match (purpose, result) {
             (Purpose::Change(_), Ok(response)) if request.is_invite() => {
-                ticket = Acks::open(&mut ua.stack, &request, keyring, response);
+                ticket = Acks::open(&mut ua.stack, request, keyring, response);
             }
             (Purpose::Bye { .. }, Err(failed)) if !matches!(failed.failure, Failure::Status(_)) => {
                 ua.stack.counters.count(Tally::ByeUnanswered);

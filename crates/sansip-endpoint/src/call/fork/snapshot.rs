@@ -4,13 +4,13 @@ use alloc::vec::Vec;
 
 use sansip_dialog::Carrier;
 use sansip_dialog::usages::{AnswerCarrier, Change, Changes, Notifier, PendingOffer, Saved};
-use sansip_dialog::usages::{SentSuccess, Subscriber, Subscription, Usages};
+use sansip_dialog::usages::{RemoteDescription, SentSuccess, Subscriber, Subscription, Usages};
 use sansip_time::{Backoff, Instant};
 use sansip_transaction::ServerId;
 
 use super::{Fork, OpenRequests, Ours};
 use crate::api::builder::{DialogReply, Extras};
-use crate::ua::snapshot::{Loader, Saver, v1};
+use crate::ua::snapshot::{Loader, Saver, v1, v2};
 use crate::ua::uac::{Owner, Purpose, Ticket};
 use crate::ua::uas::Holder;
 use crate::{CallId, EndReason, ForkId, InboundId, Reply, RequestId, SnapshotError, TransferId};
@@ -26,6 +26,10 @@ impl Fork {
 
     pub(in crate::call) fn save(&self, saver: &mut Saver<'_>) -> v1::Fork {
         let saved = self.usages.save();
+        if let Some(RemoteDescription { current, proposed }) = saved.remote_description {
+            let kept = v2::RemoteDescription { current, proposed };
+            saver.additions.remote_descriptions.push(((self.id.call.0, self.id.number), kept));
+        }
         let Changes { queued, awaiting_offer, sent } = saved.changes;
         let change = self.open.find(saver.ua, |purpose| matches!(purpose, Purpose::Change(_)));
         let change = change.map_or(0, |(id, _)| id.0);
@@ -130,6 +134,9 @@ impl Fork {
             negotiation,
             pending_offer,
             description: saved.description,
+            remote_description: (loader.remote_descriptions.remove(&(call.0, id.number)))
+                .filter(|_| loader.ua.stack.config.keep_remote_descriptions)
+                .map(|it| RemoteDescription { current: it.current, proposed: it.proposed }),
             early_answer: saved.early_answer.as_deref().map(Loader::message).transpose()?,
             changes: Changes { queued, awaiting_offer: awaiting_offer.flatten(), sent },
             refused: saved.refused.map(|name| loader.ua.stack.servers.named(Some(name))),

@@ -55,6 +55,7 @@ impl Core<Ours> for ForkCore<'_> {
             timing: config.timing,
             session_timers: config.session_timers,
             has_update: config.update,
+            keeps_remote_description: config.keep_remote_descriptions,
             is_transferor: config.transferor,
             is_transferee: config.transferee,
             max_pending: config.limits.pending,

@@ -386,7 +386,11 @@ impl Call {
     ) {
         let fork = &mut self.forks[index];
         let (id, was_open, answered) = (fork.id(), fork.is_open(), fork.is_answered());
-        fork.hang_up(ua, reason, &how.extras);
+        // To a callee that has only left its tag out, a BYE without one would name no dialog.
+        match !answered && fork.role() == Role::Caller && fork.dialog().remote_tag().is_empty() {
+            true => fork.end(ua, reason),
+            false => fork.hang_up(ua, reason, &how.extras),
+        }
         let others = self.forks.iter().any(|it| it.is_open() && (it.is_answered() || !answered));
         // A proxy may yet try a fork that we have not heard of.
         let dialing = matches!(self.setup, Setup::Dialing { .. })
@@ -453,7 +457,7 @@ impl Call {
         let is_busy = !self.ended || self.forks.iter().any(|fork| fork.owes_peer());
         let load =
             Load { live: (!self.ended).into(), busy: is_busy.into(), dialogs: self.forks.len() };
-        let bytes = self.forks.iter().map(|it| it.dialog().size() + it.local_description().len());
+        let bytes = self.forks.iter().map(|it| it.kept_bytes());
         self.accounting.update(&mut ua.stack, total, load, bytes.sum());
     }
 

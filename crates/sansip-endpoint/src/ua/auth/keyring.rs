@@ -124,6 +124,19 @@ impl Keyring {
         }
     }
 
+    /// The look-up that gave `hop` has since given `others` too.
+    pub(crate) fn learn_further_hops(
+        &mut self,
+        hop: SocketAddr,
+        others: impl Iterator<Item = SocketAddr>,
+    ) {
+        if let Some(ring) = self.0.as_mut().filter(|ring| ring.scope.hops.contains(&hop)) {
+            let known = &ring.scope.hops;
+            let others = others.filter(|other| !known.contains(other));
+            ring.scope.hops = known.iter().copied().chain(others).collect();
+        }
+    }
+
     /// Whether two addresses are one server's.
     pub(crate) fn is_one_hop(&self, a: Option<SocketAddr>, b: Option<SocketAddr>) -> bool {
         self.0.as_ref().map_or(a == b, |ring| ring.scope.is_one_hop(a, b))

@@ -35,6 +35,7 @@ pub(crate) struct Loader<'a> {
     pub(crate) callers: BTreeMap<u64, v2::Caller>,
     pub(crate) reviewed: BTreeSet<u64>,
     pub(crate) public_addresses: BTreeMap<u64, Option<SocketAddr>>,
+    pub(crate) remote_descriptions: BTreeMap<(u64, u16), v2::RemoteDescription>,
     credentials: &'a [Credentials],
     skip: u32,
     handles: BTreeSet<u64>,
@@ -63,13 +64,14 @@ impl<'a> Loader<'a> {
     ) -> Result<(Loaded, T)> {
         let tenths = u32::try_from(elapsed.as_millis() / 100).unwrap_or(u32::MAX);
         let has_additions = additions.is_some();
-        let v2::Additions { scopes, callers, reviewed, public_addresses } =
+        let v2::Additions { scopes, callers, reviewed, public_addresses, remote_descriptions } =
             additions.unwrap_or_default();
         let mut loader = Self {
             scopes: has_additions.then(|| scopes.into_iter().collect()),
             callers: callers.into_iter().collect(),
             reviewed: reviewed.into_iter().collect(),
             public_addresses: public_addresses.into_iter().collect(),
+            remote_descriptions: remote_descriptions.into_iter().collect(),
             at: Moment::new(ua.stack.now, elapsed),
             ua,
             loaded: Loaded::default(),

@@ -20,6 +20,13 @@ stored! {
         pub(crate) reviewed: Vec<u64>,
         /// The accounts that register their public address, with the one that they have learnt.
         pub(crate) public_addresses: Vec<(u64, Option<SocketAddr>)>,
+        /// By call and fork: the peer's description, and its offer that awaits our decision.
+        pub(crate) remote_descriptions: Vec<((u64, u16), RemoteDescription)>,
+    }
+
+    pub(crate) struct RemoteDescription {
+        pub(crate) current: Bytes,
+        pub(crate) proposed: Option<Bytes>,
     }
 
     /// Whose keyring it is.

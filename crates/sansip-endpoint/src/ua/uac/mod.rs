@@ -174,6 +174,21 @@ impl Uac {
         self.requests.get_mut(id.0).map_or(Ok(()), |request| request.located(stack, id, result))
     }
 
+    pub(crate) fn located_rest(
+        &mut self,
+        stack: &mut Stack,
+        (id, sender): (RequestId, Sender<'_>),
+        rest: &sansip_transport::Destinations,
+    ) -> Result<(), Failure> {
+        let Some(request) = self.requests.get_mut(id.0) else { return Ok(()) };
+        if let Some(hop) =
+            request.located_rest(stack, id, rest)?.filter(|_| !request.is_in_dialog())
+        {
+            sender.keyring.learn_further_hops(hop, rest.addresses());
+        }
+        Ok(())
+    }
+
     fn rearm(&mut self, stack: &mut Stack, id: RequestId) {
         if let Some(request) = self.requests.get_mut(id.0) {
             request.rearm(stack, id);

@@ -1,6 +1,7 @@
 //! One request of ours, through all its attempts. It changes here, and after a failure in `retry.rs`.
 
 use alloc::boxed::Box;
+use core::net::SocketAddr;
 
 use sansip_dialog::{Dialog, Routing, TimerRequest};
 use sansip_message::{HeaderName, Headers, Message, Method, Uri};
@@ -12,7 +13,7 @@ use super::target_set::TargetSet;
 use super::{ClientUser, Lapse, Ticket};
 use crate::api::builder::Extras;
 use crate::api::method::OwnedMethod;
-use crate::ua::stack::{Alarm, Stack, Waiter, Work};
+use crate::ua::stack::{Alarm, Stack, Waiter, Wire, Work};
 use crate::{CallId, Failure, ForkId, ProposalId, RegistrationId, RequestId, RetryReason};
 
 #[derive(Clone, Debug)]
@@ -34,6 +35,8 @@ pub(crate) struct Outgoing {
     pub(super) reuse: Reuse,
     pub(super) destination: Option<Destination>,
     pub(super) alternatives: Destinations,
+    /// Why it has left its last server, which is its outcome if no further one is found.
+    pub(super) last_failure: Option<Failure>,
     pub(super) size: Size,
     pub(super) targets: Option<Box<TargetSet>>,
     pub(super) retries: u8,
@@ -72,6 +75,8 @@ pub(super) enum Stage {
     Asking(Box<Proposal>),
     /// It is an ACK that has failed so, and waits for its 2xx to come again.
     Stranded(Failure),
+    /// It is a BYE whose look-up has failed, and is tried again then.
+    Pausing(Instant),
 }
 
 pub(super) type Branch = [u8; 23];
@@ -128,6 +133,7 @@ impl Outgoing {
             reuse: Reuse::No,
             destination: None,
             alternatives: Destinations::default(),
+            last_failure: None,
             size: Size::Unjudged,
             targets: None,
             retries: 0,
@@ -241,6 +247,7 @@ impl Outgoing {
         let stage = match &self.stage {
             Stage::InFlight { give_up, .. } => *give_up,
             Stage::Asking(proposal) => Some(proposal.until),
+            Stage::Pausing(until) => Some(*until),
             Stage::Ready | Stage::Locating | Stage::Stranded(_) => None,
         };
         Instant::earliest(self.expires, stage)
@@ -260,13 +267,18 @@ impl Outgoing {
         let (now, wire) = (stack.now, &mut stack.wire);
         if self.destination.is_none() && self.alternatives.is_empty() {
             let (hop, tls, waiter) = (routing.next_hop(), routing.needs_tls(), Waiter::Request(id));
-            match wire.transports.locate(now, hop, tls, waiter, &mut wire.actions)? {
-                Some(destinations) => self.alternatives = destinations,
-                None => {
-                    self.stage = Stage::Locating;
-                    return Ok(None);
-                }
-            }
+            let Wire { transports, actions, .. } = wire;
+            let found = match self.owner {
+                _ if self.alternatives.is_partial() => None,
+                // An account trusts all of its registrar's addresses, so it waits for them all.
+                Owner::Registration(_) => transports.locate(now, hop, tls, waiter, actions)?,
+                _ => transports.locate_best(now, hop, tls, waiter, actions)?,
+            };
+            let Some(destinations) = found else {
+                self.stage = Stage::Locating;
+                return Ok(None);
+            };
+            self.alternatives = destinations;
         }
         let destination = self.destination.take().or_else(|| self.alternatives.next());
         let destination = self.destination.insert(destination.ok_or(Error::NoSuchHost)?);
@@ -285,6 +297,27 @@ impl Outgoing {
             stack.queue(Work::Transmit(id));
         }
         Ok(())
+    }
+
+    /// The look-ups of its further servers have ended. If they are its present target's, it gives
+    /// the address that it is using.
+    pub(super) fn located_rest(
+        &mut self,
+        stack: &mut Stack,
+        id: RequestId,
+        rest: &Destinations,
+    ) -> Result<Option<SocketAddr>, Failure> {
+        if !self.alternatives.complete(rest) {
+            return Ok(None);
+        }
+        if matches!(self.stage, Stage::Locating) {
+            self.stage = Stage::Ready;
+            if self.alternatives.is_empty() {
+                return Err(self.last_failure.unwrap_or(Failure::Transport(Error::NoSuchHost)));
+            }
+            stack.queue(Work::Transmit(id));
+        }
+        Ok(self.destination.as_ref().map(Destination::remote))
     }
 
     /// Gives it its CSeq number, and says whether that is the dialog's next. An ACK has a `ticket`.
@@ -367,8 +400,23 @@ impl Outgoing {
         self.rearm(stack, id);
     }
 
+    /// A peer that gets no BYE keeps its call, so one outlasts a short failure of DNS: it is tried
+    /// again after 2, 4, 8 and 16 times T1. Says whether it goes on.
+    pub(super) fn pause(&mut self, stack: &mut Stack, id: RequestId, failure: Failure) -> bool {
+        let may_pass =
+            matches!(failure, Failure::Transport(Error::LookupFailed | Error::LookupTimedOut));
+        let goes_on = may_pass && self.method.get() == Method::BYE && self.retries < 4;
+        if goes_on {
+            self.retries += 1;
+            let until = stack.now + stack.config.timing.t1() * (1 << self.retries);
+            (self.stage, self.destination) = (Stage::Pausing(until), None);
+            self.rearm(stack, id);
+        }
+        goes_on
+    }
+
     pub(super) fn try_again(&mut self, stack: &mut Stack, id: RequestId) {
-        if matches!(self.stage, Stage::Stranded(_)) {
+        if matches!(self.stage, Stage::Stranded(_) | Stage::Pausing(_)) {
             self.stage = Stage::Ready;
             stack.queue(Work::Transmit(id));
         }
@@ -472,6 +520,11 @@ impl Outgoing {
         let is_ack = self.is_ack();
         let lapse = match &mut self.stage {
             &mut Stage::Stranded(failure) => Lapse::Unsendable(failure),
+            Stage::Pausing(_) => {
+                self.try_again(stack, id);
+                self.rearm(stack, id);
+                return None;
+            }
             _ if is_ack => Lapse::Unsendable(Failure::Transport(Error::LookupTimedOut)),
             _ if self.expires.take_if(|at| *at <= stack.now).is_some() => Lapse::Expired,
             Stage::Asking { .. } => Lapse::Undecided,

@@ -69,7 +69,8 @@ impl Uac {
             request.strand(stack, id, failed.failure);
             return true;
         }
-        self.follow(stack, id, &sender, plan, failed)
+        plan.is_none() && request.pause(stack, id, failed.failure)
+            || self.follow(stack, id, &sender, plan, failed)
     }
 
     /// Takes the application's decision. If that ends the request, it gives the failure.
@@ -174,8 +175,9 @@ impl Outgoing {
             Failure::Timeout
             | Failure::Transport(_)
             | Failure::Status(Status::SERVICE_UNAVAILABLE)
-                if !self.alternatives.is_empty() =>
+                if !self.alternatives.is_empty() || self.alternatives.is_partial() =>
             {
+                self.last_failure = Some(failure);
                 (self.destination, self.size) = (None, Size::Unjudged);
             }
             _ => return None,

@@ -19,7 +19,9 @@ impl Saver<'_> {
         let request = self.ua.uac.get(id)?;
         self.additions.reviewed.extend(request.reviews_redirects.then_some(id.0));
         let stage = match &request.stage {
-            Stage::Ready | Stage::Locating | Stage::Stranded(_) => v1::Stage::Unsent,
+            Stage::Ready | Stage::Locating | Stage::Stranded(_) | Stage::Pausing(_) => {
+                v1::Stage::Unsent
+            }
             &Stage::InFlight { transaction, proceeding, give_up, .. } => v1::Stage::InFlight {
                 transaction: self.client(transaction),
                 proceeding,

@@ -147,7 +147,9 @@ impl<'a> Received<'a> {
 
     pub(crate) fn source(&self, stack: &Stack) -> Source {
         let (transport, remote) = (self.flow.transport(), self.flow.remote());
+        let names = stack.wire.transports.certificate_names(self.flow);
         Source {
+            certificate_names: (!names.is_empty()).then(|| names.into()),
             transport,
             local: stack.wire.transports.local(self.flow),
             remote,

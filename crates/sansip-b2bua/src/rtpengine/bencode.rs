@@ -2,6 +2,9 @@
 //!
 //! rtpengine does not sort its keys, which strict decoders refuse. This one also never recurses.
 
+use alloc::format;
+use alloc::vec::Vec;
+
 /// A dictionary of strings, and of lists of strings, that is being written.
 pub(super) struct Dictionary(Vec<u8>);
 
