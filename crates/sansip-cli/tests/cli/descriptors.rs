@@ -115,7 +115,10 @@ fn hard_limit_of_1024_refuses_connections_with_one_warning_and_the_calls_are_ser
 }
 
 /// Starts a server whose `/etc` holds these files, makes them unreadable, and calls through it.
-fn call_after_files_turn_unreadable(files: &[(&str, &str)], next_hop: &str) -> (Program, Peer) {
+fn call_after_files_turn_unreadable(
+    files: &[(&str, &str)],
+    next_hop: &str,
+) -> (Program, Peer, tempfile::TempDir) {
     let etc = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, text)| std::fs::write(etc.path().join(name), text).unwrap());
     let mut launcher = Command::new("unshare");
@@ -130,9 +133,7 @@ fn call_after_files_turn_unreadable(files: &[(&str, &str)], next_hop: &str) -> (
     }
     let mut caller = Peer::of(address);
     caller.send("INVITE", SDP, &sdp(9, "0"));
-    // The look-up has begun by the time that a later request is answered, so `etc` can go.
-    Peer::of(address).ask("OPTIONS", "", "", 200);
-    (server, caller)
+    (server, caller, etc)
 }
 
 #[test]

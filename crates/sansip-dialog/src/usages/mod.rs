@@ -36,6 +36,7 @@ pub use self::ua_core::{
 };
 use crate::machines::life::{self, Life};
 use crate::machines::offer_answer::OfferAnswer;
+pub use crate::machines::offer_answer::RemoteDescription;
 pub use crate::machines::our_change::Change;
 use crate::machines::our_change::{self, OurChange};
 use crate::machines::peer_change::{self, PeerChange};
@@ -44,7 +45,7 @@ use crate::machines::refresh::{self, Refresh};
 #[cfg(feature = "snapshot")]
 pub use crate::machines::{
     notifier::Notifier,
-    offer_answer::{AnswerCarrier, PendingOffer, RemoteDescription},
+    offer_answer::{AnswerCarrier, PendingOffer},
     our_change::Changes,
     subscriber::Subscriber,
     success::SentSuccess,
