@@ -108,6 +108,8 @@ fn self_signed_authority_is_good_for_itself_only_if_given_and_in_date(runtime: R
         (naming(&[HOST]), false, Err(CertificateUnknownIssuer)),
         (expired(naming(&[HOST])), true, Err(CertificateExpired)),
         (naming(&["example.com"]), true, Err(CertificateWrongName)),
+        (meant_for(ExtendedKeyUsagePurpose::ServerAuth), true, Ok(())),
+        (meant_for(ExtendedKeyUsagePurpose::EmailProtection), true, Err(Error::Tls)),
     ] {
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         let key = KeyPair::generate().unwrap();
@@ -139,10 +141,14 @@ fn showing((chain, key): (String, String)) -> Builder {
     trusting(Tcp).certificate(chain, key)
 }
 
-fn only_for(purpose: ExtendedKeyUsagePurpose) -> (String, String) {
+fn meant_for(purpose: ExtendedKeyUsagePurpose) -> rcgen::CertificateParams {
     let mut params = naming(&[HOST]);
     params.extended_key_usages.push(purpose);
-    AUTHORITY.issue(&params)
+    params
+}
+
+fn only_for(purpose: ExtendedKeyUsagePurpose) -> (String, String) {
+    AUTHORITY.issue(&meant_for(purpose))
 }
 
 fn self_signed_client_is_good_if_given_and_the_application_sees_its_names(runtime: Runtime) {
@@ -153,6 +159,7 @@ fn self_signed_client_is_good_if_given_and_the_application_sees_its_names(runtim
             &["pbx.example.com", "sip:example.com"][..],
         ),
         (Wss, &[], &["trunk"]),
+        (Tls, &["127.0.0.1"], &[]),
     ] {
         let (mut params, key) = (naming(names), KeyPair::generate().unwrap());
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);

@@ -222,14 +222,10 @@ fn calls_are_stored_over_tls_but_not_at_a_server_that_we_cannot_verify() {
     site.survives(node, &url, 0..2);
 }
 
-#[test]
-#[ignore = "needs Redis"]
-fn node_follows_sentinel_to_a_replica_that_was_behind() {
-    let (lab, port) = (Lab::new(), free_port());
-    let (mut site, mut primary) =
-        (Site::new(&lab), Redis::with(&lab, "--repl-diskless-sync-delay 0"));
+/// Gives a replica of `primary`, and a sentinel that watches both.
+fn replicate<'a>(lab: &'a Lab, primary: &Redis<'_>, port: u16) -> (Redis<'a>, Program<'a>) {
     let replica = Redis::with(
-        &lab,
+        lab,
         &format!("--replicaof 127.0.0.1 {} --masterauth {PASSWORD}", primary.port),
     );
     let is_linked =
@@ -242,12 +238,22 @@ fn node_follows_sentinel_to_a_replica_that_was_behind() {
     );
     lab.write("sentinel.conf", &config);
     let mut sentinel = Program::start(
-        &lab,
+        lab,
         "sentinel",
         &mut lab.command("redis-server", "sentinel.conf --sentinel"),
     );
     sentinel.wait_for_port(Protocol::Tcp, port);
     sentinel.expect_text("+slave");
+    (replica, sentinel)
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn node_follows_sentinel_to_a_replica_that_was_behind() {
+    let (lab, port) = (Lab::new(), free_port());
+    let (mut site, mut primary) =
+        (Site::new(&lab), Redis::with(&lab, "--repl-diskless-sync-delay 0"));
+    let (replica, _sentinel) = replicate(&lab, &primary, port);
 
     // Nothing listens where the first sentinel should.
     let url =
@@ -262,5 +268,23 @@ fn node_follows_sentinel_to_a_replica_that_was_behind() {
     primary.kill();
     node.expect("store_up", json!({}));
     assert!(!(node.output() + &node.errors()).contains(PASSWORD));
+    site.survives(node, &url, 0..2);
+}
+
+#[test]
+#[ignore = "needs Redis"]
+fn node_leaves_the_old_primary_at_once_in_a_planned_failover() {
+    let (lab, port) = (Lab::new(), free_port());
+    let (mut site, primary) = (Site::new(&lab), Redis::with(&lab, "--repl-diskless-sync-delay 0"));
+    let (_replica, _sentinel) = replicate(&lab, &primary, port);
+    let url = format!("redis+sentinel://:{PASSWORD}@127.0.0.1:{port}/calls");
+    let mut node = site.node(&url);
+    site.dial([0]);
+    let failover = format!("-p {port} -a {PASSWORD} sentinel failover calls");
+    let begins = || lab.command("redis-cli", &failover).output().unwrap().stdout == b"OK\n";
+    lab.wait("the failover", || begins().then_some(()));
+    node.expect("store_up", json!({}));
+    assert!((node.output() + &node.errors()).contains("Sentinel names another primary"));
+    site.dial([1]);
     site.survives(node, &url, 0..2);
 }

@@ -35,6 +35,12 @@ fn respond(request: &[u8], sip_port: u16, is_udp: bool) -> Vec<u8> {
         RecordType::SRV if text == "_sip._udp.srv.test." => {
             Some(RData::SRV(SRV::new(0, 0, sip_port, Name::from_ascii("a.known.test.").unwrap())))
         }
+        RecordType::SRV if text.ends_with("trap.test.") => {
+            Some(RData::SRV(SRV::new(0, 0, 9, Name::from_ascii("trap.invalid.").unwrap())))
+        }
+        RecordType::AAAA if text == "six.empty.test." => {
+            Some(RData::AAAA(std::net::Ipv6Addr::LOCALHOST.into()))
+        }
         _ => None,
     };
     message.metadata.response_code = match () {
@@ -150,6 +156,7 @@ fn search_list_is_followed_as_glibc_follows_it() {
         ("search one.test|options no-tld-query", "missing", false),
         ("search . two.test|options ndots:5", "found.x", true),
         ("search one.test|domain two.test", "found", true),
+        ("search two.test|search", "found", true),
         ("", "found", true),
     ] {
         network.agrees_with_glibc(lines, name, is_found);
@@ -165,6 +172,23 @@ fn target_of_an_srv_record_gets_no_search_domain() {
     let outcome =
         Network::new(&lab).ping("search wild.test|options ndots:5", "srv.test;transport=udp");
     assert_eq!(outcome, (true, asked.into()));
+}
+
+#[test]
+#[ignore = "needs a mount namespace"]
+fn host_that_has_an_address_gets_no_record_from_a_later_search_domain() {
+    let lab = Lab::new();
+    let network = Network::new(&lab);
+    for (lines, place, host) in [
+        ("search trap.test", "a.known.test;transport=udp", "a.known.test."),
+        ("search two.test trap.test", "found;transport=udp", "found.two.test."),
+        ("search wild.test", "six.empty.test:5060", "six.empty.test."),
+    ] {
+        let (_, asked) = network.ping(lines, place);
+        assert!(asked.iter().any(|name| name == host), "{asked:?}");
+        let is_astray = |name: &String| name.contains("trap") || name.contains("wild");
+        assert!(!asked.iter().any(is_astray), "{asked:?}");
+    }
 }
 
 #[test]

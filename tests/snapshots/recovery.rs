@@ -53,6 +53,20 @@ fn change_of_the_session_is_worth_saving() {
 }
 
 #[test]
+fn each_new_attempt_of_a_request_is_worth_saving() {
+    let sim = Sim::new(0);
+    let (alice, bob, _) = established(&sim, config());
+    let call = alice.call();
+    alice.must(|cx| cx.change(call, sansip_endpoint::Change::offer(sdp("alice", 2))));
+    let first = bob.expect("INVITE");
+    alice.events();
+    bob.respond(&first, "422 Session Interval Too Small", "Min-SE: 3600", "");
+    bob.expect("ACK");
+    bob.expect("INVITE");
+    assert!(alice.event_names().contains(&"ExportWanted".to_owned()));
+}
+
+#[test]
 fn request_for_an_unknown_dialog_waits_for_the_search() {
     for (is_found, response) in [(true, "200 BYE"), (false, "481 BYE")] {
         let sim = Sim::new(0);

@@ -23,6 +23,8 @@ pub(crate) struct Ledger {
     held: BTreeMap<CallId, u64>,
     /// One chore a call at most, so a later one takes the place of an earlier.
     due: BTreeMap<CallId, Chore>,
+    /// What a full Redis has refused. It waits here, so that it holds up no other call's chores.
+    refused: BTreeMap<CallId, Chore>,
     /// Chores are taken round the ring of handles, so none is passed over.
     turn: Bound<CallId>,
     /// How far the renewal of all calls has come, while there is one.
@@ -75,6 +77,7 @@ impl Ledger {
             closed: false,
             held: BTreeMap::new(),
             due: BTreeMap::new(),
+            refused: BTreeMap::new(),
             turn: Unbounded,
             renewal: None,
             is_resaving: false,
@@ -133,7 +136,8 @@ impl Ledger {
 
     /// Says whether the application is to be asked. It is not if it has given the call up meanwhile.
     pub(crate) fn want(&mut self, call: CallId) -> bool {
-        let is_up_to_date = matches!(self.due.get(&call), Some(Chore::Save(_) | Chore::Delete));
+        let chore = self.refused.get(&call).or(self.due.get(&call));
+        let is_up_to_date = matches!(chore, Some(Chore::Save(_) | Chore::Delete));
         let is_wanted = self.held.contains_key(&call) && !is_up_to_date;
         self.wanted.extend(is_wanted.then_some(call));
         is_wanted
@@ -147,7 +151,8 @@ impl Ledger {
     pub(crate) fn stored(&self, from: Bound<CallId>) -> (Vec<(CallId, u64)>, Option<CallId>) {
         let page: Vec<_> = self.held.range((from, Unbounded)).take(BATCH).collect();
         let last = page.last().filter(|_| page.len() == BATCH).map(|&(&call, _)| call);
-        let settled = page.into_iter().filter(|(call, _)| !self.due.contains_key(call));
+        let is_settled = |call| !self.due.contains_key(call) && !self.refused.contains_key(call);
+        let settled = page.into_iter().filter(|&(call, _)| is_settled(call));
         (settled.map(|(&call, &epoch)| (call, epoch)).collect(), last)
     }
 
@@ -172,7 +177,7 @@ impl Ledger {
     }
 
     pub(crate) fn behind(&self) -> usize {
-        self.due.len() + self.in_flight
+        self.due.len() + self.refused.len() + self.in_flight
     }
 
     pub(crate) fn epoch(&self, call: CallId) -> Option<u64> {
@@ -212,7 +217,8 @@ impl Ledger {
         while jobs.len() < BATCH {
             let next = self.due.range((self.turn, Unbounded)).next();
             let Some((&call, _)) = next.or(self.due.first_key_value()) else { break };
-            let Some(chore) = self.cancel(call) else { break };
+            let Some(chore) = self.due.remove(&call) else { break };
+            self.bytes -= chore.bytes();
             self.turn = Excluded(call);
             jobs.push(Job { call, epoch: *self.held.entry(call).or_insert(FIRST_EPOCH), chore });
         }
@@ -237,6 +243,25 @@ impl Ledger {
         }
     }
 
+    /// As [`put_back`](Self::put_back), but it waits for [`retry_refused`](Self::retry_refused).
+    pub(crate) fn set_aside(&mut self, Job { call, chore, .. }: Job) {
+        self.in_flight -= 1;
+        let is_outdated = matches!(self.due.get(&call), Some(Chore::Save(_) | Chore::Delete));
+        if self.held.contains_key(&call) && !is_outdated && !self.refused.contains_key(&call) {
+            self.bytes += chore.bytes();
+            self.refused.insert(call, chore);
+        }
+    }
+
+    /// Makes half a batch of what was refused due again.
+    pub(crate) fn retry_refused(&mut self) {
+        self.due.extend(std::iter::from_fn(|| self.refused.pop_first()).take(BATCH / 2));
+    }
+
+    pub(crate) fn has_refused(&self) -> bool {
+        !self.refused.is_empty()
+    }
+
     /// A part of each batch, so that a save never waits behind all renewals.
     fn advance_renewal(&mut self) {
         let Some(from) = self.renewal.filter(|_| self.due.len() < BATCH) else { return };
@@ -257,8 +282,10 @@ impl Ledger {
         self.due.insert(call, chore);
     }
 
-    fn cancel(&mut self, call: CallId) -> Option<Chore> {
-        self.due.remove(&call).inspect(|chore| self.bytes -= chore.bytes())
+    fn cancel(&mut self, call: CallId) {
+        for chore in [self.due.remove(&call), self.refused.remove(&call)].into_iter().flatten() {
+            self.bytes -= chore.bytes();
+        }
     }
 }
 
@@ -336,6 +363,24 @@ mod tests {
         ledger.renew_all();
         let batches = std::iter::from_fn(|| ledger.has_work().then(|| work(&mut ledger)));
         assert!(batches.flatten().eq((0..1000).map(|call| format!("{call} renew"))));
+    }
+
+    #[test]
+    fn saves_that_a_full_redis_refuses_hold_up_no_renewal() {
+        let mut ledger = Ledger::new(usize::MAX, Duration::ZERO);
+        ledger.adopt(CallId::from_bits(9999), 2);
+        (0..1000).for_each(|call| save(&mut ledger, call, "new"));
+        while ledger.has_work() {
+            ledger.take_batch().into_iter().for_each(|job| ledger.set_aside(job));
+        }
+        ledger.renew_all();
+        let batches = std::iter::from_fn(|| ledger.has_work().then(|| work(&mut ledger)));
+        assert!(batches.flatten().any(|job| job == "9999 renew"));
+        assert_eq!(ledger.behind(), 1000);
+
+        ledger.delete(CallId::from_bits(0));
+        ledger.retry_refused();
+        assert_eq!(work(&mut ledger)[..2], ["0 delete", "1 new"]);
     }
 
     #[test]

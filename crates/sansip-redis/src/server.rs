@@ -1,6 +1,6 @@
 //! Finding the primary, by its URL or through Sentinel, and connecting to it.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use redis::io::tcp::TcpSettings;
 use redis::{Client, Connection, ConnectionAddr, ConnectionInfo, ErrorKind, IntoConnectionInfo};
@@ -9,6 +9,16 @@ use redis::{RedisConnectionInfo, RedisError, RedisResult};
 use crate::Error;
 
 const SENTINEL_PORT: u16 = 26379;
+/// Once there is a primary, a sentinel that is slower than this is left alone for a while.
+const SENTINEL_TIMEOUT: Duration = Duration::from_millis(250);
+const SENTINEL_PAUSE: Duration = Duration::from_secs(2);
+
+/// The primary that a sentinel has named.
+pub(crate) struct Primary {
+    address: (String, u16),
+    /// The connection to a sentinel, or when to try the next one.
+    sentinel: Result<Connection, Instant>,
+}
 
 #[derive(Clone)]
 pub(crate) struct Server {
@@ -82,39 +92,75 @@ impl Server {
         Err(Error::Tls { reason })
     }
 
-    pub(crate) fn connect(&mut self, timeout: Duration) -> RedisResult<Connection> {
+    pub(crate) fn connect(
+        &mut self,
+        timeout: Duration,
+    ) -> RedisResult<(Connection, Option<Primary>)> {
         let mut outcome = None;
         for _ in 0..self.sentinels.len() {
-            match self.connect_through(&self.sentinels[0], timeout) {
-                Ok(connection) => return Ok(connection),
+            match self.connect_through(timeout) {
+                Ok((connection, primary)) => return Ok((connection, Some(primary))),
                 Err(error) => outcome = Some(Err(error)),
             }
             // The one that answers stays the first to be asked.
             self.sentinels.rotate_left(1);
         }
-        outcome.unwrap_or_else(|| self.open(self.primary.clone(), timeout))
+        outcome.unwrap_or_else(|| Ok((self.open(self.primary.clone(), timeout)?, None)))
     }
 
-    /// A sentinel may be out of date, so the server that it names is asked for its role.
-    fn connect_through(
-        &self,
-        sentinel: &ConnectionInfo,
-        timeout: Duration,
-    ) -> RedisResult<Connection> {
-        let ask = |sentinel| {
-            let mut command = redis::cmd("SENTINEL");
-            command.arg(("get-master-addr-by-name", &self.name));
-            command.query::<Option<(String, u16)>>(&mut self.open(sentinel, timeout)?)
+    /// Fails if Sentinel names another primary by now. After a planned failover the old one takes
+    /// writes for some ten seconds more, and then throws them away.
+    pub(crate) fn confirm(&mut self, primary: &mut Option<Primary>) -> RedisResult<()> {
+        let Some(Primary { address, sentinel }) = primary else { return Ok(()) };
+        let named = match sentinel {
+            Ok(sentinel) => self.ask(sentinel),
+            Err(until) if Instant::now() < *until => return Ok(()),
+            Err(_) => self.ask_first(SENTINEL_TIMEOUT).map(|(connection, named)| {
+                *sentinel = Ok(connection);
+                named
+            }),
         };
-        let found = match ask(sentinel.clone()) {
+        match named {
+            Ok((host, port)) if (&host, port) != (&address.0, address.1) => {
+                return Err(unusable("Sentinel names another primary", format!("{host}:{port}")));
+            }
+            Ok(_) => {}
+            Err(_) => {
+                *sentinel = Err(Instant::now() + SENTINEL_PAUSE);
+                self.sentinels.rotate_left(1);
+            }
+        }
+        Ok(())
+    }
+
+    fn ask(&self, sentinel: &mut Connection) -> RedisResult<(String, u16)> {
+        let mut command = redis::cmd("SENTINEL");
+        let named: Option<_> =
+            command.arg(("get-master-addr-by-name", &self.name)).query(sentinel)?;
+        named.ok_or_else(|| unusable("Sentinel knows no such primary", self.name.clone()))
+    }
+
+    /// Connects to the first sentinel, and asks it for the primary.
+    fn ask_first(&self, timeout: Duration) -> RedisResult<(Connection, (String, u16))> {
+        let ask = |sentinel| {
+            let mut connection = self.open(sentinel, timeout)?;
+            let named = self.ask(&mut connection)?;
+            connection.set_read_timeout(Some(SENTINEL_TIMEOUT))?;
+            RedisResult::Ok((connection, named))
+        };
+        let sentinel = &self.sentinels[0];
+        match ask(sentinel.clone()) {
             Err(error) if error.code() == Some("NOAUTH") && self.login().password().is_some() => {
                 ask(sentinel.clone().set_redis_settings(self.login().clone().set_db(0)))
             }
             found => found,
-        };
-        let unusable = |what, detail| RedisError::from((ErrorKind::Client, what, detail));
-        let (host, port) =
-            found?.ok_or_else(|| unusable("Sentinel knows no such primary", self.name.clone()))?;
+        }
+    }
+
+    /// A sentinel may be out of date, so the server that it names is asked for its role.
+    fn connect_through(&self, timeout: Duration) -> RedisResult<(Connection, Primary)> {
+        let (sentinel, (host, port)) = self.ask_first(timeout)?;
+        let primary = Primary { address: (host.clone(), port), sentinel: Ok(sentinel) };
         let address = match self.primary.addr() {
             ConnectionAddr::TcpTls { .. } => {
                 ConnectionAddr::TcpTls { host, port, insecure: false, tls_params: None }
@@ -131,7 +177,7 @@ impl Server {
             Some(role) if role != "master" => {
                 Err(unusable("Sentinel names a replica", address.to_string()))
             }
-            _ => Ok(connection),
+            _ => Ok((connection, primary)),
         }
     }
 
@@ -177,6 +223,10 @@ impl Server {
             .filter(|it| !it.is_empty())
             .fold(error.to_string(), |text, it| text.replace(it, "***"))
     }
+}
+
+fn unusable(what: &'static str, detail: String) -> RedisError {
+    RedisError::from((ErrorKind::Client, what, detail))
 }
 
 #[cfg(test)]

@@ -7,11 +7,14 @@ use sansip_endpoint::CallId;
 
 use crate::Builder;
 use crate::ledger::{BATCH, Chore, Job};
+use crate::server::Primary;
 
 const SCRIPT: &str = include_str!("calls.lua");
 
 pub(crate) struct Session {
     connection: Connection,
+    /// `None` without Sentinel.
+    pub(crate) primary: Option<Primary>,
     /// The script's invocation, up to the step.
     invocation: Cmd,
     node_key: String,
@@ -46,13 +49,14 @@ pub(crate) struct Claim {
 impl Session {
     pub(crate) fn open(options: &mut Builder, holder: u64) -> RedisResult<Self> {
         let Builder { server, node, prefix, expiry, timeout, .. } = options;
-        let mut connection = server.connect(*timeout)?;
+        let (mut connection, primary) = server.connect(*timeout)?;
         let script: String = redis::cmd("SCRIPT").arg("LOAD").arg(SCRIPT).query(&mut connection)?;
         let holder = format!("{holder:016x}");
         let mut invocation = redis::cmd("EVALSHA");
         invocation.arg((script, 0, &*prefix, &*node, &holder, millis(*expiry)));
         Ok(Self {
             connection,
+            primary,
             invocation,
             node_key: format!("{prefix}node:{node}"),
             moved_key: format!("{prefix}moved:{holder}"),

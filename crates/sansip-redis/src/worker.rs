@@ -85,27 +85,18 @@ impl Worker {
         loop {
             self.search(&mut session)?;
             self.keep_up(&mut session)?;
-            let is_full = match self.work(&mut session) {
-                Ok(true) if std::mem::take(&mut self.is_down) => {
-                    (self.notify)(Notice::Up {});
-                    false
-                }
-                Ok(_) => false,
-                // It refuses only new calls, so all else goes on, at a slower pace.
-                Err(error) if is_out_of_memory(&error) => {
-                    self.report_down(&error);
-                    true
-                }
+            match self.work(&mut session) {
+                Ok(true) if std::mem::take(&mut self.is_down) => (self.notify)(Notice::Up {}),
+                Ok(_) => {}
+                // It refuses only new calls, so all else goes on.
+                Err(error) if is_out_of_memory(&error) => self.report_down(&error),
                 Err(error) => return Err(error),
-            };
+            }
             self.restore(&mut session)?;
             self.audit(&mut session, &mut audit)?;
             let next =
                 self.next_poll.min(audit.next_step()).saturating_duration_since(Instant::now());
-            let is_ready = |ledger: &Ledger| {
-                self.restoring.is_some()
-                    || if is_full { ledger.has_searches() } else { ledger.has_work() }
-            };
+            let is_ready = |ledger: &Ledger| self.restoring.is_some() || ledger.has_work();
             if !self.shared.wait(next, is_ready) {
                 return Ok(());
             }
@@ -239,10 +230,12 @@ impl Worker {
         if self.next_poll > now {
             return Ok(());
         }
+        self.options.server.confirm(&mut session.primary)?;
         let moved = session.moved()?;
         self.next_poll = if moved.len() < BATCH { now + TICK } else { now };
         let mut ledger = self.shared.lock();
         moved.into_iter().for_each(|call| ledger.renew(call));
+        ledger.retry_refused();
         if self.next_renewal <= now && !ledger.is_renewing() {
             self.next_renewal = now + self.options.expiry / 3;
             ledger.renew_all();
@@ -258,13 +251,22 @@ impl Worker {
             Err(error) => (Vec::new().into_iter(), Some(error)),
         };
         let (was_full, mut notices) = (jobs.len() == BATCH, Vec::new());
-        let mut ledger = self.shared.lock();
+        let (mut ledger, mut has_saved) = (self.shared.lock(), false);
         for job in jobs {
-            let outcome = outcomes.next().transpose().map_err(|error| failure = Some(error));
-            let Ok(Some(outcome)) = outcome else {
-                ledger.put_back(job);
-                continue;
+            let outcome = match outcomes.next() {
+                Some(Ok(outcome)) => outcome,
+                Some(Err(error)) if is_out_of_memory(&error) => {
+                    ledger.set_aside(job);
+                    failure.get_or_insert(error);
+                    continue;
+                }
+                other => {
+                    ledger.put_back(job);
+                    failure = other.and_then(Result::err).or(failure);
+                    continue;
+                }
             };
+            has_saved |= matches!(job.chore, Chore::Save(_));
             ledger.done(&job);
             match (outcome, job.chore, job.call) {
                 (_, Chore::Delete, _) => {}
@@ -279,7 +281,11 @@ impl Worker {
                 (Outcome::Done, ..) => {}
             }
         }
-        let awaits_saves = ledger.has_wanted() && self.last_wanted.elapsed() < PATIENCE;
+        let awaits_saves =
+            ledger.has_refused() || ledger.has_wanted() && self.last_wanted.elapsed() < PATIENCE;
+        if has_saved && failure.is_none() {
+            ledger.retry_refused();
+        }
         // What has come during this batch may be a save that was wanted.
         let is_behind = was_full || ledger.behind() > 0 && self.last_wanted.elapsed() < PATIENCE;
         let has_caught_up =

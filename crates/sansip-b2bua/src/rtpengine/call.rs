@@ -7,6 +7,7 @@ use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use super::ng::{self, Name};
+use super::way_in::WayIn;
 use super::{Failure, Output, Sides};
 use crate::{BridgeId, Party, Rewrite};
 
@@ -41,8 +42,8 @@ pub(super) struct Branch {
 pub(super) struct Crossed {
     pub(super) author: Party,
     pub(super) sdp: Vec<u8>,
-    /// The [`way_in`] that the other end was given.
-    pub(super) way_in: u64,
+    /// What the other end was given.
+    pub(super) way_in: WayIn,
     /// Whether it opened the branch.
     pub(super) opens: bool,
 }
@@ -204,12 +205,13 @@ impl Call {
         };
         let branch = &mut self.branches[index];
         let (author, opens) = (rewrite.from, rewrite.target.is_some());
-        let crossed = Crossed { author, sdp: rewrite.sdp, way_in: way_in(rewritten), opens };
+        let crossed = Crossed { author, sdp: rewrite.sdp, way_in: WayIn::of(rewritten), opens };
         if rewrite.is_offer {
             branch.offer = Some(crossed);
             return;
         }
-        if let Some(offer) = branch.offer.take() {
+        if let Some(mut offer) = branch.offer.take() {
+            offer.way_in.keep_keys_chosen_by(&crossed.sdp);
             (branch.agreed, branch.is_stale) = (Some([offer, crossed]), false);
         }
         self.branches[index..].rotate_left(1);
@@ -235,7 +237,7 @@ impl Branch {
     /// Both say whether the logic must hear that the ends are out of date.
     fn reopened(&mut self, answerer: Party, rewritten: Option<&[u8]>) -> bool {
         let Some([_, theirs]) = self.agreed_by(answerer) else { return false };
-        let has_moved = rewritten.is_some_and(|sdp| way_in(sdp) != theirs.way_in);
+        let has_moved = rewritten.is_some_and(|sdp| !theirs.way_in.holds_in(sdp));
         self.offer = Some(Crossed { opens: false, ..theirs.clone() });
         has_moved
     }
@@ -243,22 +245,12 @@ impl Branch {
     fn repeated(&mut self, what: Due, rewritten: Option<&[u8]>) -> bool {
         let (Some([offer, answer]), true) = (&self.agreed, self.due == what) else { return false };
         let (told, next) = match (what, rewritten) {
-            (Due::RepeatOffer, Some(_)) => (offer.way_in, Due::RepeatAnswer),
-            _ => (answer.way_in, Due::Nothing),
+            (Due::RepeatOffer, Some(_)) => (&offer.way_in, Due::RepeatAnswer),
+            _ => (&answer.way_in, Due::Nothing),
         };
         (self.due, self.offer) = (next, None);
         // Once is enough: an end that refuses every offer would otherwise be asked for ever.
-        rewritten.is_some_and(|sdp| way_in(sdp) != told)
+        rewritten.is_some_and(|sdp| !told.holds_in(sdp))
             && !core::mem::replace(&mut self.is_stale, true)
     }
-}
-
-/// A digest (FNV-1a) of the lines by which an end reaches the relay: addresses, ports and keys.
-fn way_in(sdp: &[u8]) -> u64 {
-    const STARTS: [&[u8]; 4] = [b"c=", b"m=", b"a=crypto:", b"a=ice-ufrag:"];
-    let lines = sdp.split(|&byte| byte == b'\n');
-    let bytes = lines.filter(|line| STARTS.iter().any(|start| line.starts_with(start))).flatten();
-    bytes.fold(0xcbf2_9ce4_8422_2325, |sum, &byte| {
-        (sum ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    })
 }

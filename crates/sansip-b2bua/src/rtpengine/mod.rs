@@ -81,6 +81,7 @@ mod ng;
 mod side;
 #[cfg(feature = "snapshot")]
 mod snapshot;
+mod way_in;
 
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::format;

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::call::{Branch, Call, Crossed, Due};
 use super::side::{Profile, Side};
+use super::way_in::WayIn;
 use super::{Client, Sides};
 use crate::{BridgeId, Party};
 
@@ -18,7 +19,7 @@ const PROFILES: [Profile; 4] = [Profile::Unchanged, Profile::Rtp, Profile::Sdes,
 const DUES: [Due; 4] = [Due::Nothing, Due::RepeatOffer, Due::RepeatAnswer, Due::Delete];
 
 /// Whether it is the caller's, its text, the digest of its way in, and whether it opened its branch.
-type StoredCrossed = (bool, Vec<u8>, u64, bool);
+type StoredCrossed = (bool, Vec<u8>, (u64, Vec<(u64, u64)>), bool);
 
 #[derive(Serialize, Deserialize)]
 struct StoredBranch {
@@ -72,7 +73,10 @@ impl Client {
 }
 
 fn store(branch: &Branch) -> StoredBranch {
-    let crossed = |it: &Crossed| (it.author == Party::Caller, it.sdp.clone(), it.way_in, it.opens);
+    let crossed = |it: &Crossed| {
+        let WayIn { addresses, keys } = it.way_in.clone();
+        (it.author == Party::Caller, it.sdp.clone(), (addresses, keys), it.opens)
+    };
     let side = |side: &Side| {
         (side.interface.clone(), PROFILES.iter().take_while(|&&it| it != side.profile).count())
     };
@@ -90,7 +94,12 @@ fn store(branch: &Branch) -> StoredBranch {
 /// Among several branches, the relay may have been told more after the export.
 fn load(stored: StoredBranch, is_alone: bool) -> Option<Branch> {
     let party = |is_caller| if is_caller { Party::Caller } else { Party::Callee };
-    let crossed = |(by, sdp, way_in, opens)| Crossed { author: party(by), sdp, way_in, opens };
+    let crossed = |(by, sdp, (addresses, keys), opens)| Crossed {
+        author: party(by),
+        sdp,
+        way_in: WayIn { addresses, keys },
+        opens,
+    };
     let [caller, callee] = stored
         .sides
         .map(|(interface, profile)| Some(Side { interface, profile: *PROFILES.get(profile)? }));

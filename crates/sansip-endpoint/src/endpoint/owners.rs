@@ -34,6 +34,8 @@ impl Endpoint {
     pub(crate) fn transmit(&mut self, id: RequestId) {
         let result = self.lend(id, |ua, sender| ua.uac.transmit(&mut ua.stack, id, sender));
         match result {
+            #[cfg(feature = "snapshot")]
+            Some(Ok(Transmitted::Pending)) if self.config().snapshots => self.report_attempt(id),
             Some(Ok(Transmitted::Pending)) | None => {}
             Some(Ok(Transmitted::Done)) => {
                 let owner = self.ua.uac.finish(&mut self.ua.stack, id).map(|ack| ack.owner);
@@ -42,6 +44,20 @@ impl Endpoint {
                 }
             }
             Some(Err(failure)) => self.retry_or_fail(id, failure.into()),
+        }
+    }
+
+    /// Each attempt has a branch of its own, and an older snapshot would miss its responses.
+    #[cfg(feature = "snapshot")]
+    fn report_attempt(&mut self, id: RequestId) {
+        let request = self.ua.uac.get(id).filter(|request| request.transaction().is_some());
+        let call = match request.map(|request| request.owner) {
+            Some(Owner::Dial(call)) => call,
+            Some(Owner::Fork(fork, _)) => fork.call,
+            _ => return,
+        };
+        if self.has_call(call) {
+            self.ua.stack.want_export(call);
         }
     }
 

@@ -161,6 +161,15 @@ impl Stack {
         self.events.push_back(event);
     }
 
+    /// Asks for a call to be exported, unless the application is about to hear just that.
+    #[cfg(feature = "snapshot")]
+    pub(crate) fn want_export(&mut self, call: CallId) {
+        if !matches!(self.events.back(), Some(Event::ExportWanted { call: last }) if *last == call)
+        {
+            self.emit(Event::ExportWanted { call });
+        }
+    }
+
     /// Emits news that needs no decision, and that a peer can cause without end.
     pub(crate) fn emit_if_room(&mut self, event: Event) {
         match self.is_backlogged() {

@@ -1,6 +1,7 @@
 //! TLS on rustls.
 
 mod configs;
+mod der;
 mod identity;
 mod names;
 mod records;

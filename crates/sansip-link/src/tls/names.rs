@@ -2,12 +2,17 @@
 
 use rustls::pki_types::CertificateDer;
 
+use super::der::{elements, extension};
+
+const SUBJECT_ALT_NAME: u8 = 17;
+
 /// RFC 5922 §7.1: the common name counts only where there is no alternative name.
 pub(super) fn all(certificate: &CertificateDer<'_>) -> Vec<String> {
+    let has_alternative = extension(certificate, SUBJECT_ALT_NAME).is_some();
     let Ok(certificate) = webpki::EndEntityCert::try_from(certificate) else { return Vec::new() };
     let names = certificate.valid_dns_names().chain(certificate.valid_uri_names());
     let mut names: Vec<_> = names.map(String::from).collect();
-    if names.is_empty() {
+    if !has_alternative {
         names.extend(common_name(certificate.subject()).map(String::from));
     }
     names
@@ -20,21 +25,5 @@ fn common_name(subject: &[u8]) -> Option<&str> {
         let mut parts = elements(attribute);
         let value = (parts.next()? == COMMON_NAME).then(|| parts.next())??;
         str::from_utf8(value).ok().filter(|name| !name.contains(char::is_control))
-    })
-}
-
-/// The content of each DER element, up to the first that is malformed or 64 KiB long.
-fn elements(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::from_fn(move || {
-        let (length, rest) = match *bytes {
-            [_, length @ ..=0x7f, ref rest @ ..] | [_, 0x81, length, ref rest @ ..] => {
-                (length.into(), rest)
-            }
-            [_, 0x82, high, low, ref rest @ ..] => (u16::from_be_bytes([high, low]), rest),
-            _ => return None,
-        };
-        let (content, rest) = rest.split_at_checked(length.into())?;
-        bytes = rest;
-        Some(content)
     })
 }

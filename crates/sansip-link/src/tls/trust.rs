@@ -10,6 +10,10 @@ use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, Error, 
 use rustls::{RootCertStore, SignatureScheme};
 use webpki::{EndEntityCert, ExtendedKeyUsageValidator, KeyPurposeId, KeyPurposeIdIter};
 
+use super::der::{elements, extension};
+
+const EXTENDED_KEY_USAGE: u8 = 37;
+
 /// The last arc of each id-kp (RFC 5280 §4.2.1.12, RFC 5924 §4.1).
 pub(super) const SERVER_AUTH: u8 = 1;
 const CLIENT_AUTH: u8 = 2;
@@ -39,7 +43,15 @@ impl Trust {
             Ok(_) => Ok(()),
             // `openssl req -x509` marks a self-signed certificate as an authority. One that was
             // given as a root is good for itself; its dates have been checked by now.
-            Err(CaUsedAsEndEntity) if self.given.contains(certificate) => Ok(()),
+            Err(CaUsedAsEndEntity) if self.given.contains(certificate) => {
+                let is_ours = |id: &[u8]| purposes.iter().any(|&arc| id == key_purpose(arc));
+                let listed = extension(certificate, EXTENDED_KEY_USAGE);
+                let suits = listed.is_none_or(|it| elements(it).flat_map(elements).any(is_ours));
+                if suits { Ok(()) } else { Err(CertificateError::InvalidPurpose) }
+            }
+            Err(CaUsedAsEndEntity) if parsed.issuer() != parsed.subject() => {
+                Err(CertificateError::InvalidPurpose)
+            }
             // A bad signature is what another issuer of the same name looks like.
             Err(CaUsedAsEndEntity | UnknownIssuer | InvalidSignatureForPublicKey) => {
                 Err(CertificateError::UnknownIssuer)
@@ -56,12 +68,16 @@ impl Trust {
 #[allow(deprecated)]
 const WRONG_PURPOSE: webpki::Error = webpki::Error::RequiredEkuNotFound;
 
+fn key_purpose(arc: u8) -> [u8; 8] {
+    [0x2b, 6, 1, 5, 5, 7, 3, arc]
+}
+
 struct AnyOf<'a>(&'a [u8]);
 
 impl ExtendedKeyUsageValidator for AnyOf<'_> {
     fn validate(&self, listed: KeyPurposeIdIter<'_, '_>) -> Result<(), webpki::Error> {
         let listed = listed.collect::<Result<Vec<_>, _>>()?;
-        let is_listed = |&arc| listed.contains(&KeyPurposeId::new(&[0x2b, 6, 1, 5, 5, 7, 3, arc]));
+        let is_listed = |&arc| listed.contains(&KeyPurposeId::new(&key_purpose(arc)));
         if listed.is_empty() || self.0.iter().any(is_listed) { Ok(()) } else { Err(WRONG_PURPOSE) }
     }
 }

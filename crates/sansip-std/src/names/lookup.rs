@@ -16,6 +16,8 @@ const MAX_ALIASES: usize = 8;
 #[derive(Clone, Debug)]
 pub(super) struct Candidate {
     pub(super) name: Name,
+    /// The name without the service and protocol of an SRV name.
+    pub(super) host: Name,
     /// Whether it ends in a search domain.
     pub(super) is_searched: bool,
 }
@@ -23,6 +25,10 @@ pub(super) struct Candidate {
 #[derive(Clone, Debug)]
 pub(super) struct Lookup {
     id: u16,
+    kind: RecordType,
+    /// The host that the present name is about.
+    host: Name,
+    /// It is of another kind while we ask whether that host has an address.
     question: op::Query,
     request: Vec<u8>,
     has_edns: bool,
@@ -52,11 +58,13 @@ pub(super) enum Outcome {
 
 impl Lookup {
     pub(super) fn new(kind: RecordType, mut others: VecDeque<Candidate>) -> Option<Self> {
-        let Candidate { name, is_searched } = others.pop_front()?;
+        let Candidate { name, host, is_searched } = others.pop_front()?;
         let (question, lack) = (op::Query::query(name, kind), Some(u32::MAX));
         let (request, began_as_is) = (Vec::new(), !is_searched);
         let mut lookup = Self {
             id: 0,
+            kind,
+            host,
             question,
             request,
             has_edns: true,
@@ -75,7 +83,11 @@ impl Lookup {
 
     /// Whether the name ends in a search domain, which must not use up the look-up's time.
     pub(super) fn is_searched(&self) -> bool {
-        self.is_searched
+        self.is_searched || self.is_probing()
+    }
+
+    fn is_probing(&self) -> bool {
+        self.question.query_type != self.kind
     }
 
     /// RFC 6891 §7: an old server refuses EDNS, and some firewalls drop it.
@@ -131,8 +143,11 @@ impl Lookup {
         let Ok(answers) = answers.collect::<Result<Vec<_>, _>>() else {
             return Outcome::ServerFailed { is_about_name: true };
         };
-        if let Some(answer) = self.records(&answers) {
-            return Outcome::Answered(answer);
+        match self.records(&answers) {
+            Some(_) if self.is_probing() => return self.stop_searching(),
+            Some(answer) => return Outcome::Answered(answer),
+            None if self.is_probing() => return self.probe(code),
+            None => {}
         }
         // RFC 2308 §5: without an SOA record, the lack is not cached.
         let mut authorities =
@@ -144,31 +159,50 @@ impl Lookup {
         if !(self.began_as_is && self.is_searched) {
             self.lack = self.lack.map(|lack| lack.min(ttl.unwrap_or(0)));
         }
-        // The name exists, so its other records must not come from a search domain's wildcard. glibc
-        // stops here too when it has found an IPv4 address.
-        if !self.is_searched
-            && code == ResponseCode::NoError
-            && self.question.query_type != RecordType::A
-        {
-            self.others.clear();
+        // The name exists. Only for A does glibc search on, and we follow it there.
+        if !self.is_searched && code == ResponseCode::NoError && self.kind != RecordType::A {
+            return self.stop_searching();
         }
+        self.probe(code)
+    }
+
+    /// A host that has an address is in this domain, so none of its records may come from the next
+    /// search domain. This asks for each kind of address that it may yet have.
+    fn probe(&mut self, code: ResponseCode) -> Outcome {
+        let may_exist = code == ResponseCode::NoError || self.question.name != self.host;
+        let next = match (self.question.query_type, self.kind) {
+            (RecordType::A, RecordType::AAAA) => None,
+            (RecordType::AAAA, kind) if kind != RecordType::AAAA => None,
+            (RecordType::A, _) => Some(RecordType::AAAA),
+            _ => Some(RecordType::A),
+        };
+        match next.filter(|_| may_exist && self.others.iter().any(|it| it.is_searched)) {
+            Some(kind) => {
+                self.question = op::Query::query(self.host.clone(), kind);
+                if self.write(None) { Outcome::NextRequest } else { self.next_name() }
+            }
+            None => self.next_name(),
+        }
+    }
+
+    /// The name as it is stays, since a search domain's wildcard has an address for any host.
+    fn stop_searching(&mut self) -> Outcome {
+        self.others.retain(|name| !name.is_searched);
         self.next_name()
     }
 
     /// No server has an answer for this name. After anything but SERVFAIL, a search ends.
     pub(super) fn fail(&mut self, is_about_name: bool) -> Outcome {
-        if !(self.began_as_is && self.is_searched) {
+        if !(self.is_probing() || self.began_as_is && self.is_searched) {
             self.lack = None;
         }
-        if !is_about_name {
-            self.others.retain(|name| !name.is_searched);
-        }
-        self.next_name()
+        if is_about_name { self.next_name() } else { self.stop_searching() }
     }
 
     fn next_name(&mut self) -> Outcome {
-        while let Some(Candidate { name, is_searched }) = self.others.pop_front() {
-            (self.question.name, self.is_searched) = (name, is_searched);
+        while let Some(Candidate { name, host, is_searched }) = self.others.pop_front() {
+            self.question = op::Query::query(name, self.kind);
+            (self.host, self.is_searched) = (host, is_searched);
             if self.write(None) {
                 return Outcome::NextRequest;
             }

@@ -41,7 +41,11 @@ impl Resolver {
     }
 
     fn from_resolv_conf(text: &[u8]) -> Self {
-        let (config, _) = resolv_conf::Config::parse_with_errors(text);
+        // glibc passes over a keyword without a value, and takes any byte in a comment.
+        let text = String::from_utf8_lossy(text);
+        let lines = text.lines().filter(|line| line.split_whitespace().nth(1).is_some());
+        let text = lines.collect::<Vec<_>>().join("\n");
+        let (config, _) = resolv_conf::Config::parse_with_errors(text.as_bytes());
         let mut servers: Vec<_> = config.nameservers.iter().map(address_of).collect();
         if servers.is_empty() {
             servers.push((Ipv4Addr::LOCALHOST, PORT).into());
@@ -66,7 +70,8 @@ impl Resolver {
             _ => return None,
         };
         // The dots of `_sip._udp` do not count, or one host's records could come from two domains.
-        let dots = host(query)?.matches('.').count();
+        let host = host(query)?;
+        let dots = host.matches('.').count();
         let mut domains: Vec<_> =
             self.search.iter().filter(|_| !is_absolute).map(String::as_str).collect();
         if dots >= self.dots || is_absolute {
@@ -77,9 +82,10 @@ impl Resolver {
             domains.push("");
         }
         let candidate = |domain: &str| {
-            let text =
-                if domain.is_empty() { format!("{name}.") } else { format!("{name}.{domain}.") };
-            Some(Candidate { name: Name::from_ascii(text).ok()?, is_searched: !domain.is_empty() })
+            let is_searched = !domain.is_empty();
+            let dot = if is_searched { "." } else { "" };
+            let whole = |name| Name::from_ascii(format!("{name}{dot}{domain}.")).ok();
+            Some(Candidate { name: whole(name.as_str())?, host: whole(host)?, is_searched })
         };
         Lookup::new(kind, domains.into_iter().filter_map(candidate).collect())
     }
