@@ -66,6 +66,11 @@ fn check_edits(original: &Description<'_>) {
     const ADDRESS: IpAddr = IpAddr::V6(Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 9));
     let mut edited = original.clone();
     for index in 0..original.media_count().min(3) {
+        // The edits add up to three lines, and at a limit one of them rightly fails.
+        let lines = edited.as_bytes().split(|byte| b"\r\n".contains(byte)).count();
+        if lines + 3 > Description::MAX_LINES || edited.as_bytes().len() + 99 > Description::MAX_SIZE {
+            break;
+        }
         let before = edited.clone();
         if edited.set_port(index, 9).is_err() {
             assert_eq!(edited.as_bytes(), before.as_bytes());

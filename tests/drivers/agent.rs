@@ -350,12 +350,15 @@ async fn listener_that_does_not_parse_is_quoted() {
 }
 
 #[test]
-fn refusals_that_nobody_reads_are_bounded_and_counted() {
+fn refusals_are_bounded_and_count_as_lost_only_once_somebody_reads() {
     with_pair(async |Pair { alice, bob }| {
-        for _ in 0..520 {
-            assert!(alice.request(Request::new(Method::SUBSCRIBE).to(uri(bob))).await.is_err());
+        for lost in [0, 519] {
+            for _ in 0..520 {
+                assert!(alice.request(Request::new(Method::SUBSCRIBE).to(uri(bob))).await.is_err());
+            }
+            assert_eq!(bob.lost_events(), lost);
+            assert!(matches!(bob.next_event().await, Some(Event::Refused { .. })));
         }
-        assert_eq!(bob.lost_events(), 520 - 512);
     });
 }
 

@@ -24,7 +24,8 @@ pub fn configure(config: Config) -> Config {
     ];
     let config =
         config.allow(Method::INFO).allow(Method::MESSAGE).transfers(true).accept_scheme("tel");
-    bodies.into_iter().fold(config, Config::accept)
+    // The other end may answer even an unchanged offer anew.
+    bodies.into_iter().fold(config, Config::accept).answer_unchanged_offers(false)
 }
 
 /// A bridged call: the caller's leg, and the legs that we place for it.
@@ -215,6 +216,7 @@ impl<L: Logic> Application for B2bua<L> {
     type Input = L::Input;
 
     fn start(&mut self, cx: &mut Context<'_, Self>) {
+        cx.declare_relay();
         self.ask(cx, L::start);
         self.finish(cx);
     }

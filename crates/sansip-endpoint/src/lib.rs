@@ -55,6 +55,8 @@ mod application;
 mod generate;
 pub mod redirect;
 
+#[doc(hidden)]
+pub use api::audit::Finding;
 pub use api::builder::{Change, HangUp, Invite, Registration, Reply, Request};
 pub use api::builder::{RetryDecision, Transfer};
 pub use api::counters::{Counters, Gauges};

@@ -25,6 +25,10 @@ impl Application for RedirectServer {
     type Output = Lookup;
     type Input = Location;
 
+    fn start(&mut self, cx: &mut Context<'_, Self>) {
+        cx.declare_relay();
+    }
+
     fn event(&mut self, event: Event, cx: &mut Context<'_, Self>) {
         if let Some(lookup) = Lookup::of(&event) {
             cx.emit(lookup);

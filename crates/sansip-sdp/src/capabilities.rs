@@ -1,6 +1,7 @@
 //! What the application's media engine can do.
 
 use alloc::borrow::Cow;
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::net::{IpAddr, SocketAddr};
 
@@ -11,6 +12,7 @@ use crate::description::Description;
 use crate::direction::Direction;
 use crate::error::CapabilityError;
 use crate::media::MediaLine;
+use crate::negotiated::Host;
 use crate::word;
 
 static TELEPHONY: [Codec; 3] = [Codec::PCMU, Codec::PCMA, Codec::TELEPHONE_EVENT];
@@ -21,6 +23,7 @@ static TELEPHONY: [Codec; 3] = [Codec::PCMU, Codec::PCMA, Codec::TELEPHONE_EVENT
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Capabilities {
     pub(crate) address: IpAddr,
+    pub(crate) host_name: Option<Box<str>>,
     pub(crate) streams: SmallVec<[Stream; 1]>,
 }
 
@@ -41,13 +44,26 @@ impl Capabilities {
 
     /// One stream of any kind.
     pub fn new(address: IpAddr, stream: Stream) -> Self {
-        Self { address: address.to_canonical(), streams: SmallVec::from_buf([stream]) }
+        let (address, streams) = (address.to_canonical(), SmallVec::from_buf([stream]));
+        Self { address, host_name: None, streams }
     }
 
     /// Adds a stream. Each serves at most one `m=` line.
     pub fn with_stream(mut self, stream: Stream) -> Result<Self, CapabilityError> {
         self.push(stream)?;
         Ok(self)
+    }
+
+    /// The same streams at another address.
+    #[must_use]
+    pub fn with_address(self, address: IpAddr) -> Self {
+        Self { address: address.to_canonical(), ..self }
+    }
+
+    /// Writes this name in `c=` lines, in place of the address. The address still gives the IP version.
+    pub fn with_host_name(self, name: &str) -> Result<Self, CapabilityError> {
+        let name = Host::is_name(name).then_some(name).ok_or(CapabilityError::Name)?;
+        Ok(Self { host_name: Some(name.into()), ..self })
     }
 
     /// Where we receive media.

@@ -89,7 +89,7 @@ pub enum EditError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Error)]
 #[non_exhaustive]
 pub enum CapabilityError {
-    /// A name of a codec, media type, protocol or attribute is not a token.
+    /// A name of a codec, media type, protocol or attribute is not a token, or a host name is none.
     #[error("a name must be an SDP token: no spaces, separators or control characters")]
     Name,
     /// A parameter or an attribute's value would not be one line.

@@ -83,21 +83,24 @@ impl Host {
     /// RFC 1035 §2.3.4.
     const MAX_NAME: usize = 255;
 
+    pub(crate) fn is_name(host: &str) -> bool {
+        let allowed = |b: u8| b.is_ascii_alphanumeric() || b"-._".contains(&b);
+        (1..=Self::MAX_NAME).contains(&host.len()) && host.bytes().all(allowed)
+    }
+
     fn of(media: &Media<'_>, local: IpAddr) -> Result<Self, NegotiationError> {
         let connection = media.connection().ok_or(NegotiationError::NoAddress)?;
         if !word::same(connection.network, b"IN") {
             return Err(NegotiationError::Network);
         }
         let our_type = if local.is_ipv4() { b"IP4" } else { b"IP6" };
-        let is_name = |host: &str| {
-            let allowed = |b: u8| b.is_ascii_alphanumeric() || b"-._".contains(&b);
-            (1..=Self::MAX_NAME).contains(&host.len()) && host.bytes().all(allowed)
-        };
         match connection.ip().map(|ip| ip.to_canonical()) {
             Some(ip) if ip.is_unspecified() => Ok(Self::Withheld),
             Some(ip) if ip.is_multicast() => Err(NegotiationError::Multicast),
             Some(ip) if ip.is_ipv4() == local.is_ipv4() => Ok(Self::Address(ip)),
-            None if word::same(connection.address_type, our_type) && is_name(connection.host()) => {
+            None if word::same(connection.address_type, our_type)
+                && Self::is_name(connection.host()) =>
+            {
                 Ok(Self::Name(connection.host().into()))
             }
             _ => Err(NegotiationError::AddressType),

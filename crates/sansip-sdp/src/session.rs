@@ -97,7 +97,7 @@ impl Session {
 
     /// Receives media at another address, from the next offer or answer on (§8.3.1).
     pub fn set_address(&mut self, address: IpAddr) {
-        self.capabilities.address = address.to_canonical();
+        (self.capabilities.address, self.capabilities.host_name) = (address.to_canonical(), None);
     }
 
     /// Moves one of [`Capabilities::streams`] to another port, from the next offer or answer on.
@@ -121,7 +121,7 @@ impl Session {
     }
 
     pub(crate) fn writer(&self, offer: Option<&crate::Description<'_>>) -> Writer {
-        Writer::new(self.origin, self.capabilities.address, offer)
+        Writer::new(self.origin, &self.capabilities, offer)
     }
 
     /// Gives a description its version. It must then become `agreed` or `offered`.

@@ -39,6 +39,7 @@ struct Stored {
     /// With whether it was refused.
     offered: Option<(StoredLocal, bool)>,
     changed: bool,
+    host_name: Option<String>,
 }
 
 /// Whether it sends, and whether it receives.
@@ -104,6 +105,7 @@ impl Session {
             agreed: StoredLocal::of(&self.agreed),
             offered: self.offered.as_ref().map(|it| (StoredLocal::of(&it.local), it.is_refused)),
             changed: self.changed,
+            host_name: self.capabilities.host_name.as_deref().map(String::from),
         };
         // Only a sequence of unknown length could fail, and the format has none.
         postcard::to_extend(&stored, [MAGIC, &[VERSION]].concat()).unwrap_or_default()
@@ -125,6 +127,8 @@ impl Stored {
     fn load(self) -> Option<Session> {
         let mut streams = self.streams.into_iter().map(StoredStream::load);
         let first = Capabilities::new(self.address, streams.next()??);
+        let first =
+            self.host_name.iter().try_fold(first, |it, name| it.with_host_name(name)).ok()?;
         let (id, version, address) = self.origin;
         let offered = match self.offered {
             Some((local, is_refused)) => {

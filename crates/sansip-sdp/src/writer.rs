@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::net::IpAddr;
 use core::ops::Range;
 
-use crate::capabilities::Stream;
+use crate::capabilities::{Capabilities, Stream};
 use crate::codec::Role;
 use crate::connection::put_address;
 use crate::description::Description;
@@ -33,7 +33,7 @@ impl Writer {
     /// Writes the session part, for an offer of ours or for the answer to `offer`.
     pub(crate) fn new(
         origin: LocalOrigin,
-        address: IpAddr,
+        Capabilities { address, host_name, .. }: &Capabilities,
         offer: Option<&Description<'_>>,
     ) -> Self {
         let mut out = Vec::with_capacity(Self::USUAL_SIZE);
@@ -46,7 +46,13 @@ impl Writer {
         out.push(b' ');
         put_address(&mut out, origin.address);
         out.extend_from_slice(b"\r\ns=-\r\nc=");
-        put_address(&mut out, address);
+        match host_name {
+            Some(name) => {
+                out.extend_from_slice(if address.is_ipv4() { b"IN IP4 " } else { b"IN IP6 " });
+                out.extend_from_slice(name.as_bytes());
+            }
+            None => put_address(&mut out, *address),
+        }
         out.extend_from_slice(b"\r\n");
 
         let mut writer = Self { out, version };

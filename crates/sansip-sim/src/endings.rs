@@ -50,6 +50,7 @@ impl Endings {
             EndReason::NoAck => "no ACK",
             EndReason::NoPrack => "no PRACK",
             EndReason::OfferUnacceptable => "offer unacceptable",
+            EndReason::AnswerUnacceptable => "answer unacceptable",
             EndReason::DialogLost(_) => "dialog lost",
             EndReason::SessionExpired => "session expired",
             EndReason::NoSession => "no session",

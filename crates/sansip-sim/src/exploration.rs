@@ -1,16 +1,20 @@
 //! Every schedule of a scenario, up to a number of departures from the smooth one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use crate::chooser::{Choice, Chooser};
-use crate::{Dice, Endings, Failure, Run, Sim};
+use crate::run::NOT_REPEATED;
+use crate::script::Steps;
+use crate::{Dice, Endings, Failure, Invariant, Run, Sim};
 
 /// Which choice of the run, counted from 0, and which of its ways.
 type Departure = (usize, u8);
+/// A departure, and the digest of all that was sent before its choice.
+type Branch = (Departure, u64);
 
 /// A scenario to be run in every order, up to a bound.
 ///
@@ -21,6 +25,7 @@ type Departure = (usize, u8);
 /// - A datagram is overtaken by the next message to its receiver, or waits for the next timer.
 /// - A datagram and its retransmissions are stalled until their transaction has timed out.
 /// - A step of the script comes at an earlier moment.
+/// - A task of an async program is slow to give a command.
 /// - The scenario's own [`Dice`] give any but their first way.
 ///
 /// ```
@@ -45,6 +50,7 @@ pub struct Exploration {
 pub struct Coverage {
     schedules: u64,
     endings: Endings,
+    steps: Steps,
 }
 
 impl Exploration {
@@ -68,14 +74,18 @@ impl Exploration {
     ///
     /// # Errors
     ///
-    /// The failure with the fewest departures, and among those the earliest.
+    /// The failure with the fewest departures, and among those the earliest. It is also a failure if
+    /// a step of a script succeeds in no schedule, or if the same choices give different runs.
     pub fn run(&self, depth: usize) -> Result<Coverage, Failure> {
         let mut coverage = Coverage::default();
         let firsts = self.visit(&[], Some(&mut coverage))?;
         for length in 1..=depth {
             coverage.add(&self.level(&firsts, length)?);
         }
-        Ok(coverage)
+        match coverage.steps.futile() {
+            Some(detail) => Err(self.replay(&[]).blame(Invariant::StepsSucceed, detail)),
+            None => Ok(coverage),
+        }
     }
 
     /// Runs the one schedule with these departures, as a failure lists them.
@@ -84,7 +94,7 @@ impl Exploration {
     }
 
     /// The schedules with just `length` departures. Threads share out the first departures.
-    fn level(&self, firsts: &[Departure], length: usize) -> Result<Coverage, Failure> {
+    fn level(&self, firsts: &[Branch], length: usize) -> Result<Coverage, Failure> {
         let next = AtomicUsize::new(0);
         let work = || {
             let mut coverage = Coverage::default();
@@ -96,7 +106,7 @@ impl Exploration {
             }
             Ok(coverage)
         };
-        let results: Vec<Result<Coverage, (Departure, Failure)>> = thread::scope(|scope| {
+        let results: Vec<Result<Coverage, (Branch, Failure)>> = thread::scope(|scope| {
             let others = thread::available_parallelism().map_or(0, |cores| cores.get() - 1);
             let others = (0..others).map(|_| scope.spawn(work)).collect::<Vec<_>>();
             let join = |other: thread::ScopedJoinHandle<'_, _>| {
@@ -115,7 +125,7 @@ impl Exploration {
 
     fn descend(
         &self,
-        path: &mut Vec<Departure>,
+        path: &mut Vec<Branch>,
         length: usize,
         coverage: &mut Coverage,
     ) -> Result<(), Failure> {
@@ -133,35 +143,43 @@ impl Exploration {
     /// Runs one schedule, and gives the departures that can follow its last.
     fn visit(
         &self,
-        path: &[Departure],
+        path: &[Branch],
         coverage: Option<&mut Coverage>,
-    ) -> Result<Vec<Departure>, Failure> {
-        let (run, further) = self.walk(path);
-        if run.sim().world.borrow().detours.void {
+    ) -> Result<Vec<Branch>, Failure> {
+        let (run, notes) = self.walk(&path.iter().map(|it| it.0).collect::<Vec<_>>());
+        if !path.iter().map(|it| &it.1).eq(&notes.digests) {
+            return Err(run.blame(Invariant::Repeats, NOT_REPEATED.to_owned()));
+        }
+        let world = run.sim().world.borrow();
+        if world.detours.void {
             return Ok(Vec::new());
         }
-        let endings = run.result()?;
-        coverage
-            .into_iter()
-            .for_each(|it| it.add(&Coverage { schedules: 1, endings: endings.clone() }));
-        Ok(further)
+        let (endings, steps) = (run.result()?, world.steps.clone());
+        coverage.into_iter().for_each(|it| {
+            it.add(&Coverage { schedules: 1, endings: endings.clone(), steps: steps.clone() })
+        });
+        Ok(notes.further)
     }
 
-    fn walk(&self, path: &[Departure]) -> (Run, Vec<Departure>) {
-        let notes = Rc::<RefCell<Notes>>::default();
-        let walker = Walker { ahead: path.to_vec(), choices: 0, notes: Rc::clone(&notes) };
+    fn walk(&self, path: &[Departure]) -> (Run, Notes) {
+        let (notes, digest) = (Rc::<RefCell<Notes>>::default(), Rc::default());
+        let walker = Walker {
+            ahead: path.to_vec(),
+            choices: 0,
+            digest: Rc::clone(&digest),
+            notes: Rc::clone(&notes),
+        };
         let sim = Sim::start(0, Dice::new(walker), String::new());
         sim.world.borrow_mut().detours.are_open = true;
+        sim.world.borrow_mut().digest = Some(digest);
         let mut run = Run::of(sim, |sim| {
             (self.scenario)(sim);
             sim.try_finish()
         });
-        let Notes { taken, further } = notes.take();
-        if let Err(failure) = &mut run.result {
-            let (name, taken) = (&self.name, taken.join(", "));
-            failure.again = format!("run {name:?} again with `.replay(&{path:?})`: {taken}");
-        }
-        (run, further)
+        let notes = notes.take();
+        let (name, taken) = (&self.name, notes.taken.join(", "));
+        run.set_again(format!("run {name:?} again with `.replay(&{path:?})`: {taken}"));
+        (run, notes)
     }
 }
 
@@ -169,13 +187,16 @@ impl Exploration {
 struct Walker {
     ahead: Vec<Departure>,
     choices: usize,
+    digest: Rc<Cell<u64>>,
     notes: Rc<RefCell<Notes>>,
 }
 
 #[derive(Default)]
 struct Notes {
     taken: Vec<&'static str>,
-    further: Vec<Departure>,
+    /// Of all that was sent before each of those.
+    digests: Vec<u64>,
+    further: Vec<Branch>,
 }
 
 impl Chooser for Walker {
@@ -186,11 +207,13 @@ impl Chooser for Walker {
             Some(&(at, _)) if at == index => {
                 let (_, way) = self.ahead.remove(0);
                 self.notes.borrow_mut().taken.push(choice.name_of(way));
+                self.notes.borrow_mut().digests.push(self.digest.get());
                 return way;
             }
             Some(_) => {}
             None => {
-                self.notes.borrow_mut().further.extend((1..choice.ways).map(|way| (index, way)))
+                let branches = (1..choice.ways).map(|way| ((index, way), self.digest.get()));
+                self.notes.borrow_mut().further.extend(branches);
             }
         }
         0
@@ -211,6 +234,7 @@ impl Coverage {
     fn add(&mut self, more: &Self) {
         self.schedules += more.schedules;
         self.endings += &more.endings;
+        self.steps.add(&more.steps);
     }
 }
 

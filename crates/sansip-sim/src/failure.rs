@@ -49,6 +49,16 @@ pub enum Invariant {
     Outcomes,
     /// Each answer, also one that a B2BUA makes up, is a valid answer to its offer (RFC 3264 §6).
     ValidAnswer,
+    /// An application lets no decision time out, unless the test [allows](crate::Station::allow_timeouts) it.
+    Decides,
+    /// The same choices give the same bytes.
+    Repeats,
+    /// Each step of a script succeeds in some schedule of its exploration.
+    StepsSucceed,
+    /// A program returns no error, unless the test allows it.
+    ProgramSucceeds,
+    /// A [`DifficultCaller`](crate::DifficultCaller) gets its calls and its changes, and keeps them.
+    KeepsCalls,
 }
 
 impl fmt::Display for Invariant {
@@ -74,6 +84,11 @@ impl fmt::Display for Invariant {
             Self::Secrecy => "no secret reaches a stranger",
             Self::Outcomes => "all that is started has one outcome",
             Self::ValidAnswer => "each answer is valid for its offer",
+            Self::Decides => "each decision is taken in time",
+            Self::Repeats => "the same choices give the same run",
+            Self::StepsSucceed => "each step of the script succeeds in some schedule",
+            Self::ProgramSucceeds => "no program returns an error",
+            Self::KeepsCalls => "a call that the caller wants stays up",
         })
     }
 }

@@ -46,6 +46,8 @@ impl Faults {
     }
 
     /// A message or a DNS answer takes up to 12 s longer. Datagrams overtake each other so.
+    ///
+    /// It is also how often the task of an async program is slow to give a command.
     pub fn delay(self, delay: f64) -> Self {
         Self { delay, ..self }
     }

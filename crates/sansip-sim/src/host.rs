@@ -1,6 +1,6 @@
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::marker::PhantomData;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use sansip_endpoint::{Application, Config, Context, Counters, Endpoint, Gauges, Listener};
@@ -10,8 +10,8 @@ use crate::hosted::Hosted;
 use crate::judge::Judge;
 use crate::sim::raise;
 use crate::station::is_station;
-use crate::world::{Note, Role};
-use crate::{Sim, Station};
+use crate::world::{Note, Role, World};
+use crate::{Manual, Sim, Station};
 
 /// A sansip endpoint with the application `A` on top.
 ///
@@ -35,34 +35,56 @@ impl Sim {
     pub fn host<A: Application + 'static>(
         &self,
         name: &str,
-        mut config: Config,
+        config: Config,
         application: A,
     ) -> Host<A> {
         let mut world = self.world.borrow_mut();
         let free = world.free_address();
+        let index = world.add_site(name, vec![free], Role::Busy);
+        // The test takes a manual host's decisions, and sees what becomes of them.
+        world.sites[index].leniency.allows_timeouts = TypeId::of::<A>() == TypeId::of::<Manual>();
+        world.install(index, config, application);
+        let address = world.sites[index].addresses[0];
+        Host {
+            station: Station { world: self.world.clone(), index, address },
+            application: PhantomData,
+        }
+    }
+}
+
+impl World {
+    /// Makes a host of a site that has only its free address so far.
+    pub(crate) fn install<A: Application + 'static>(
+        &mut self,
+        site: usize,
+        mut config: Config,
+        application: A,
+    ) {
+        let free = self.sites[site].addresses[0];
         if config.listeners().is_empty() {
             let listener = |transport| Listener::new(transport, free);
             config = config.listen(listener(Transport::Udp)).listen(listener(Transport::Tcp));
         }
         let concrete = |listener: &Listener| match listener.address() {
             address if address.ip().is_unspecified() => {
-                let v6 = [0x2001, 0xdb8, 0, 0, 0, 0, 0, world.sites.len() as u16 + 1].into();
-                SocketAddr::new(if address.is_ipv4() { free.ip() } else { v6 }, address.port())
+                SocketAddr::new(self.own_ip(site, address.ip()), address.port())
             }
             address => address,
         };
         let mut addresses = config.listeners().iter().map(concrete).collect::<Vec<_>>();
         addresses.dedup();
-        let (address, judge) = (addresses[0], Judge::new(config.get_timing().timeout()));
-
-        let index = world.add_site(name, addresses, Role::Busy);
-        let node = Hosted::start(world.now, world.new_endpoint(index, config), application);
+        self.sites[site].addresses = addresses;
+        self.sites[site].judge = Some(Judge::new(config.get_timing().timeout()));
+        let node = Hosted::start(self.now, self.new_endpoint(site, config), application);
         let hosted = Hosted { node, outputs: Default::default(), outside: None };
-        world.sites[index].role = Role::Host(Box::new(hosted));
-        world.sites[index].judge = Some(judge);
-        world.with_machine(index, |_, _| ());
-        let station = Station { world: self.world.clone(), index, address };
-        Host { station, application: PhantomData }
+        self.sites[site].role = Role::Host(Box::new(hosted));
+        self.with_machine(site, |_, _| ());
+    }
+
+    /// The free address of such a site, in the IP version of `like`.
+    pub(crate) fn own_ip(&self, site: usize, like: IpAddr) -> IpAddr {
+        let v6 = [0x2001, 0xdb8, 0, 0, 0, 0, 0, site as u16 + 1].into();
+        if like.is_ipv4() { self.sites[site].addresses[0].ip() } else { v6 }
     }
 }
 

@@ -4,7 +4,8 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event, Node};
+use sansip_endpoint::{Application, CallId, Context, DropReason, EndReason, Endpoint, Event};
+use sansip_endpoint::{Finding, Node};
 use sansip_message::Message;
 use sansip_time::Instant;
 use sansip_transport::{Action, Input};
@@ -97,6 +98,7 @@ pub(crate) trait Machine: Any {
     fn endpoint(&self) -> &Endpoint;
     fn next_deadline(&self) -> Option<Instant>;
     fn take_seen(&mut self, seen: &mut Vec<Seen>);
+    fn take_findings(&mut self, now: Instant) -> Vec<Finding>;
     fn take_actions(&mut self, carry_out: &mut dyn FnMut(Action<'_>));
     /// Passes outputs to the outside world, until that has an input to give.
     fn next_input(&mut self) -> Option<(Duration, Box<dyn Any>)>;
@@ -117,7 +119,9 @@ impl<A: Application + 'static> Machine for Hosted<A> {
     fn hang_up(&mut self, now: Instant) {
         for call in self.endpoint().calls().collect::<Vec<_>>() {
             // The application may have ended it along with an earlier one.
-            _ = self.node.act(now, |_, cx| cx.hang_up(call));
+            if self.endpoint().has_call(call) {
+                _ = self.node.act(now, |_, cx| cx.hang_up(call));
+            }
         }
     }
 
@@ -145,6 +149,13 @@ impl<A: Application + 'static> Machine for Hosted<A> {
 
     fn take_seen(&mut self, seen: &mut Vec<Seen>) {
         seen.append(&mut self.node.application().seen.borrow_mut());
+    }
+
+    fn take_findings(&mut self, now: Instant) -> Vec<Finding> {
+        match self.endpoint().has_findings() {
+            true => self.node.act(now, |_, cx| cx.take_findings()),
+            false => Vec::new(),
+        }
     }
 
     fn take_actions(&mut self, carry_out: &mut dyn FnMut(Action<'_>)) {

@@ -35,7 +35,8 @@
 //!
 //! A [`Scenario`] is a random run with everything that the endpoint has. With the features
 //! `proptest` and `arbitrary`, it and a [`Schedule`] come from proptest and from a fuzzer.
-//! An [`Exploration`] runs every schedule of a [`Script`], up to a bound.
+//! An [`Exploration`] runs every schedule of a [`Script`], up to a bound. With the feature `tokio`,
+//! `Sim::spawn` runs an async program that uses an agent.
 //!
 //! What a seed, a schedule or a list of departures leads to is the same within one release only.
 //! So are the built-in races and the names of [`Endings`]. Keep a failure as a scripted test.
@@ -44,6 +45,7 @@
 #![allow(clippy::panic)]
 
 mod chooser;
+mod difficult;
 mod dns;
 mod endings;
 mod exploration;
@@ -59,6 +61,8 @@ mod packet;
 mod partners;
 mod pattern;
 mod peer;
+#[cfg(feature = "tokio")]
+mod program;
 mod proxy;
 mod run;
 mod scenario;
@@ -68,6 +72,7 @@ mod station;
 mod world;
 
 pub use chooser::{Dice, Schedule};
+pub use difficult::DifficultCaller;
 pub use endings::Endings;
 pub use exploration::{Coverage, Exploration};
 pub use failure::{Failure, Invariant};
@@ -78,6 +83,8 @@ pub use manual::{Manual, sdp};
 pub use packet::Packet;
 pub use pattern::Pattern;
 pub use peer::Peer;
+#[cfg(feature = "tokio")]
+pub use program::{Program, ProgramResult};
 pub use proxy::Proxy;
 pub use run::Run;
 pub use scenario::Scenario;

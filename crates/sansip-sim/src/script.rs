@@ -1,5 +1,6 @@
 //! What the applications of a run do, in an order that an exploration may change.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use crate::world::World;
 use crate::{Sim, Station};
 
 /// Longer than the longest wait for a retransmission, which is 16 s.
-const SILENCE: Duration = Duration::from_secs(20);
+pub(crate) const SILENCE: Duration = Duration::from_secs(20);
 /// After this long a cue waits for silence no more.
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -22,7 +23,32 @@ pub struct Script<'a> {
     cues: Vec<Cue<'a>>,
 }
 
+/// For each step, by its place in its script, its station and its name: its first error, unless it
+/// has succeeded in some run.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Steps(BTreeMap<(usize, String, &'static str), Result<(), String>>);
+
+impl Steps {
+    fn note(&mut self, step: (usize, String, &'static str), result: Result<(), String>) {
+        let best = self.0.entry(step).or_insert(result.clone());
+        *best = result.or(best.clone());
+    }
+
+    pub(crate) fn add(&mut self, more: &Self) {
+        more.0.iter().for_each(|(step, result)| self.note(step.clone(), result.clone()));
+    }
+
+    /// Names the first step that has never succeeded.
+    pub(crate) fn futile(&self) -> Option<String> {
+        self.0.iter().find_map(|((_, station, what), result)| {
+            let error = result.as_ref().err()?;
+            Some(format!("the step \"{station} {what}\" fails in every schedule, so it tests nothing: {error}"))
+        })
+    }
+}
+
 struct Cue<'a> {
+    place: usize,
     station: Station,
     what: &'static str,
     with_previous: bool,
@@ -38,7 +64,7 @@ impl<'a> Script<'a> {
     /// Adds something that `station` does. `what` names it in the ladder.
     ///
     /// An `act` that cannot be done at that moment returns an error, and must change nothing.
-    /// The endpoint's commands are like that.
+    /// The endpoint's commands are like that. An exploration fails if it succeeds in no schedule.
     pub fn then<T, E: Display>(
         mut self,
         station: &Station,
@@ -46,7 +72,8 @@ impl<'a> Script<'a> {
         mut act: impl FnMut() -> Result<T, E> + 'a,
     ) -> Self {
         let act = Box::new(move || act().map(drop).map_err(|error| error.to_string()));
-        self.cues.push(Cue { station: station.clone(), what, with_previous: false, act });
+        let place = self.cues.len();
+        self.cues.push(Cue { place, station: station.clone(), what, with_previous: false, act });
         self
     }
 
@@ -88,7 +115,13 @@ impl<'a> Script<'a> {
 impl Cue<'_> {
     fn perform(&mut self) -> bool {
         self.station.note(self.what);
-        (self.act)().map_err(|error| self.station.note(format!("but {error}"))).is_ok()
+        let (result, name) = ((self.act)(), self.station.name());
+        let mut world = self.station.world.borrow_mut();
+        if let Err(error) = &result {
+            world.note_failed_step(self.station.index, error);
+        }
+        world.steps.note((self.place, name, self.what), result.clone());
+        result.is_ok()
     }
 }
 

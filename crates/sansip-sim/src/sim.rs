@@ -1,6 +1,5 @@
 //! A simulation: its clock, its scripted steps and its finish.
 
-use std::cell::RefCell;
 use std::fmt;
 use std::rc::Rc;
 use std::time::Duration;
@@ -9,7 +8,7 @@ use sansip_time::Instant;
 use sansip_trace::Trace;
 
 use crate::chooser::Seeded;
-use crate::world::{Happening, Rule, Shared, Treatment, World};
+use crate::world::{Happening, Rule, Shared, Treatment, World, WorldCell};
 use crate::{Dice, Endings, Failure, Faults, Invariant, Pattern, Schedule, Station};
 
 /// How many steps may pass while the network is never silent.
@@ -42,7 +41,7 @@ impl Sim {
     }
 
     pub(crate) fn start(seed: u64, dice: Dice, again: String) -> Self {
-        Self { world: Rc::new(RefCell::new(World::new(seed, dice, again))) }
+        Self { world: Rc::new(WorldCell::new(World::new(seed, dice, again))) }
     }
 
     /// The time.
@@ -218,8 +217,8 @@ impl Sim {
         raise(&self.world);
     }
 
-    /// Settles, heals the network, hangs up every call, stops the applications and runs out the
-    /// timers. Then it demands that no endpoint holds anything.
+    /// Settles, heals the network, waits for open decisions, hangs up every call, stops the
+    /// applications and runs out the timers. Then it demands that no endpoint holds anything.
     #[track_caller]
     pub fn finish(&self) -> Endings {
         match self.try_finish() {
@@ -234,6 +233,10 @@ impl Sim {
         self.settle();
         self.heal();
         self.settle();
+        run(&self.world, Some(self.now() + PATIENCE), |world| !world.awaits_decision());
+        self.settle();
+        #[cfg(feature = "tokio")]
+        crate::program::judge(&self.world);
         self.on_each_host(|machine, now| machine.hang_up(now));
         self.run_out(|endpoint| {
             let gauges = endpoint.gauges();
@@ -275,16 +278,28 @@ pub(crate) fn settle(world: &Shared) {
 pub(crate) fn run(shared: &Shared, limit: Option<Instant>, done: impl Fn(&World) -> bool) {
     let mut busy_steps = 0;
     loop {
+        #[cfg(feature = "tokio")]
+        crate::program::catch_up(shared);
         let mut world = shared.borrow_mut();
         if world.violation.is_some() || done(&world) {
             break;
+        }
+        let before = world.now;
+        #[cfg(feature = "tokio")]
+        if let Some(programs) = world.programs.clone() {
+            let until = Instant::earliest(world.next().map(|(at, _)| at), limit);
+            drop(world);
+            if until.is_some_and(|until| programs.run(shared, until)) {
+                continue;
+            }
+            world = shared.borrow_mut();
         }
         let Some(next) = world.next().filter(|&(at, _)| limit.is_none_or(|limit| at <= limit))
         else {
             world.now = world.now.max(limit.unwrap_or(Instant::ZERO));
             break;
         };
-        let moves_on = next.0 > world.now && (limit.is_some() || world.in_flight == 0);
+        let moves_on = next.0 > before && (limit.is_some() || world.in_flight == 0);
         busy_steps = if moves_on { 0 } else { busy_steps + 1 };
         if busy_steps > MAX_BUSY_STEPS {
             world.violation = Some((Invariant::Progress, "the network never settles".to_owned()));
@@ -318,7 +333,7 @@ pub(crate) fn raise(world: &Shared) {
 
 impl Drop for Sim {
     fn drop(&mut self) {
-        let Ok(mut world) = self.world.try_borrow_mut() else { return };
+        let Some(mut world) = self.world.try_borrow_mut() else { return };
         if std::thread::panicking() && world.violation.is_none() {
             eprintln!("{}\n{}", world.trace().ladder(), world.again);
         }

@@ -90,6 +90,13 @@ impl Station {
         self.world.borrow_mut().note(self.index, Note::Text(text.into()));
     }
 
+    /// Lets its application's decisions time out, which otherwise breaks
+    /// [`Invariant::Decides`](crate::Invariant::Decides). A manual host, a B2BUA and a
+    /// redirect server always may.
+    pub fn allow_timeouts(&self) {
+        self.world.borrow_mut().sites[self.index].leniency.allows_timeouts = true;
+    }
+
     /// Puts it behind a NAT with this public address, or makes its NAT forget all mappings.
     ///
     /// Its own address is then unreachable. A datagram gets in only from where it has sent one

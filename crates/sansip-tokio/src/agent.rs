@@ -2,19 +2,19 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use sansip_endpoint::{Commands, Event, Invite, Listener, Registration, Request};
+use sansip_endpoint::{Commands, Config, Event, Invite, Listener, Registration, Request};
 use sansip_message::Message;
 use sansip_std::Bound;
-use tokio::sync::{Mutex, mpsc};
+use tokio::sync::{Mutex, oneshot};
 
-use crate::dispatcher::{Dispatcher, Queues};
+use crate::dispatcher::{Dispatcher, Handles};
 use crate::line::{Job, Line};
+use crate::queues::{Queues, Readers};
+use crate::simulation::{Mailbox, Simulated, Simulator};
+use crate::task::Inbox;
 use crate::{Account, AgentBuilder, Call, Dialing, Driver, Error, Handle, Inbound, Incoming};
-
-/// Unread calls, requests and other events, each.
-const BACKLOG: usize = 1024;
+use crate::{Screening, SecretRequest};
 
 /// A user agent. Clones share it; dropping the last one shuts it down, and so ends its calls.
 #[derive(Clone)]
@@ -25,11 +25,22 @@ struct Shared {
     listeners: Vec<Listener>,
     handle: Handle<Job>,
     /// `None` once it has finished.
-    driver: Mutex<Option<Driver<Dispatcher>>>,
-    incoming: Mutex<mpsc::Receiver<Incoming>>,
-    requests: Mutex<mpsc::Receiver<Inbound>>,
-    others: Mutex<mpsc::Receiver<Event>>,
-    lost: Arc<AtomicU64>,
+    task: Mutex<Option<Task>>,
+    readers: Readers,
+}
+
+/// What owns the endpoint.
+enum Task {
+    Driver(Driver<Dispatcher>),
+    /// The simulator drops the sender when the endpoint has finished.
+    Simulated(oneshot::Receiver<()>),
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.handle.stop_once();
+        self.line.wake();
+    }
 }
 
 impl Agent {
@@ -38,30 +49,30 @@ impl Agent {
         AgentBuilder::default()
     }
 
-    pub(crate) fn spawn(bound: Bound) -> Self {
-        let (incoming, requests, others) =
-            (mpsc::channel(BACKLOG), mpsc::channel(BACKLOG), mpsc::channel(BACKLOG));
-        let lost = Arc::new(AtomicU64::new(0));
-        let queues = Queues {
-            incoming: incoming.0,
-            requests: requests.0,
-            others: others.0,
-            lost: lost.clone(),
-        };
-        let (listeners, (handle, inbox)) = (bound.listeners().to_vec(), Handle::new());
+    pub(crate) fn spawn(bound: Bound, handles: Handles) -> Self {
+        Self::start(handles, |dispatcher, handle, inbox| {
+            let listeners = bound.listeners().to_vec();
+            (listeners, Task::Driver(Driver::spawn_with(bound, dispatcher, handle.clone(), inbox)))
+        })
+    }
+
+    pub(crate) fn simulate(simulator: &Simulator, config: Config, handles: Handles) -> Self {
+        Self::start(handles, |dispatcher, _, inbox| {
+            let (running, finished) = oneshot::channel();
+            let listeners =
+                simulator(config, Simulated(Some((dispatcher, running))), Mailbox(inbox));
+            (listeners, Task::Simulated(finished))
+        })
+    }
+
+    fn start(
+        handles: Handles,
+        run: impl FnOnce(Dispatcher, &Handle<Job>, Inbox<Job>) -> (Vec<Listener>, Task),
+    ) -> Self {
+        let ((queues, readers), (handle, inbox)) = (Queues::new(), Handle::new());
         let line = Line::new(handle.inputs.clone());
-        let dispatcher = Dispatcher::new(line.clone(), queues);
-        let driver = Driver::spawn_with(bound, dispatcher, handle.clone(), inbox);
-        Self(Arc::new(Shared {
-            line,
-            listeners,
-            handle,
-            driver: Mutex::new(Some(driver)),
-            incoming: Mutex::new(incoming.1),
-            requests: Mutex::new(requests.1),
-            others: Mutex::new(others.1),
-            lost,
-        }))
+        let (listeners, task) = run(Dispatcher::new(line.clone(), handles, queues), &handle, inbox);
+        Self(Arc::new(Shared { line, listeners, handle, task: Mutex::new(Some(task)), readers }))
     }
 
     /// The listeners, with the ports that they got.
@@ -73,7 +84,7 @@ impl Agent {
     ///
     /// Cancel safety: safe; no call is lost.
     pub async fn incoming(&self) -> Option<Incoming> {
-        self.0.incoming.lock().await.recv().await
+        self.0.readers.incoming.next().await
     }
 
     /// The next request outside a call whose method is [allowed](sansip_endpoint::Config::allow),
@@ -81,7 +92,23 @@ impl Agent {
     ///
     /// Cancel safety: safe; no request is lost.
     pub async fn next_request(&self) -> Option<Inbound> {
-        self.0.requests.lock().await.recv().await
+        self.0.readers.requests.next().await
+    }
+
+    /// The next request to [screen](AgentBuilder::screen), or `None` after the shutdown. While 1,024
+    /// wait, further ones get a 503.
+    ///
+    /// Cancel safety: safe; no request is lost.
+    pub async fn next_screening(&self) -> Option<Screening> {
+        self.0.readers.screenings.next().await
+    }
+
+    /// The next user whose secret is to be [looked up](AgentBuilder::look_up_secrets), or `None` after
+    /// the shutdown. While 1,024 wait, further requests get a 503.
+    ///
+    /// Cancel safety: safe; no request is lost.
+    pub async fn next_secret_request(&self) -> Option<SecretRequest> {
+        self.0.readers.secrets.next().await
     }
 
     /// Starts a call.
@@ -136,24 +163,24 @@ impl Agent {
         Account::register(&self.0.line, registration).await
     }
 
-    /// The next event that no handle covers, such as a transfer, a request to screen or a refusal;
-    /// or `None` after the shutdown. Decide with [`act`](Self::act).
+    /// The next event that no handle covers, such as a refusal; or `None` after the shutdown.
     ///
-    /// Whatever `act` starts has no handle, so its events come here too. If a later version gains a
-    /// handle, as for transfers, that takes its events only when it is asked for.
+    /// Transfers, screening and secrets come here if they were switched on by
+    /// [`config`](AgentBuilder::config), and not by the builder's own methods. So do the events of
+    /// whatever [`act`](Self::act) starts. Decide on those with `act`.
     ///
     /// While 1,024 are unread further ones are [lost](Self::lost_events), and their decisions time
     /// out.
     ///
     /// Cancel safety: safe; no event is lost.
     pub async fn next_event(&self) -> Option<Event> {
-        self.0.others.lock().await.recv().await
+        self.0.readers.others.next().await
     }
 
     /// How many events found the agent's queue full, or that of a call. A new call or request
-    /// among them gets a 503.
+    /// among them gets a 503. One that needs no decision counts only if somebody has read from that queue.
     pub fn lost_events(&self) -> u64 {
-        self.0.lost.load(Ordering::Relaxed)
+        self.0.readers.lost()
     }
 
     /// Runs `action` in the endpoint's task, for what no handle covers. It must not block.
@@ -180,10 +207,14 @@ impl Agent {
     /// Those of [`Driver::join`]. Peers that stay silent are no error.
     pub async fn shut_down(&self) -> Result<(), Error> {
         self.0.handle.stop_once();
-        let mut driver = self.0.driver.lock().await;
-        let Some(running) = driver.as_mut() else { return Ok(()) };
-        let finished = running.finish().await.map(drop);
-        *driver = None;
+        self.0.line.wake();
+        let mut task = self.0.task.lock().await;
+        let finished = match task.as_mut() {
+            Some(Task::Driver(driver)) => driver.finish().await.map(drop),
+            Some(Task::Simulated(finished)) => finished.await.or(Ok(())),
+            None => Ok(()),
+        };
+        *task = None;
         finished
     }
 }

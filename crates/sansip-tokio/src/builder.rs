@@ -2,9 +2,12 @@
 
 use std::fmt;
 
-use sansip_endpoint::{Config, Listener, Transport};
+use sansip_endpoint::{Authenticator, Config, Listener, Transport};
+use sansip_message::{Dtmf, Method};
+use sansip_sdp::Capabilities;
 use sansip_std::Builder;
 
+use crate::dispatcher::Handles;
 use crate::{Agent, Error};
 
 /// The options of an [`Agent`].
@@ -13,6 +16,7 @@ use crate::{Agent, Error};
 pub struct AgentBuilder {
     config: Config,
     listeners: Vec<String>,
+    handles: Handles,
     options: Vec<Box<dyn FnOnce(Builder) -> Builder + Send>>,
 }
 
@@ -21,6 +25,37 @@ impl AgentBuilder {
     pub fn listen(mut self, address: impl ToString) -> Self {
         self.listeners.push(address.to_string());
         self
+    }
+
+    /// What our media can do. The agent then [writes and reads the SDP](Config::media) of each call.
+    /// Its calls can also take [keys](crate::Call::next_key), and be [transferred](crate::Call::transfer).
+    pub fn media(mut self, capabilities: Capabilities) -> Self {
+        self.handles.keys = true;
+        self.config(|config| {
+            let config =
+                config.allow(Method::INFO).accept(Dtmf::MEDIA_TYPE).accept(Dtmf::BARE_MEDIA_TYPE);
+            config.media(capabilities).send_refer(true)
+        })
+    }
+
+    /// Lets peers ask us to call somebody, by [`CallEvent::Transfer`](crate::CallEvent::Transfer), and
+    /// to [replace](crate::Incoming::replaces) a call.
+    pub fn accept_transfers(mut self) -> Self {
+        self.handles.transfers = true;
+        self.config(|config| config.accept_refer(true).accept_replaces(true))
+    }
+
+    /// Has each request outside a call wait for [`Agent::next_screening`].
+    pub fn screen(mut self) -> Self {
+        self.handles.screening = true;
+        self.config(|config| config.screen(true))
+    }
+
+    /// Challenges requests. The users that `authenticator` does not know come to
+    /// [`Agent::next_secret_request`].
+    pub fn look_up_secrets(mut self, authenticator: Authenticator) -> Self {
+        self.handles.secrets = true;
+        self.config(|config| config.authenticate(authenticator.look_up_users()))
     }
 
     /// Changes how the endpoint behaves.
@@ -34,7 +69,8 @@ impl AgentBuilder {
         self
     }
 
-    /// Binds the listeners, and spawns the task that owns the endpoint.
+    /// Binds the listeners, and spawns the task that owns the endpoint. In a program that the
+    /// simulator runs, it joins the simulated network instead, and the driver's options are ignored.
     ///
     /// Cancel safety: safe; it finishes the first time it is polled.
     ///
@@ -48,8 +84,11 @@ impl AgentBuilder {
             let listeners = parse(&text).ok_or(Error::Listener { text })?;
             config = listeners.into_iter().fold(config, Config::listen);
         }
+        if let Some(simulator) = crate::simulation::current() {
+            return Ok(Agent::simulate(&*simulator, config, self.handles));
+        }
         let builder = self.options.into_iter().fold(Builder::new(config), |it, change| change(it));
-        Ok(Agent::spawn(builder.bind()?))
+        Ok(Agent::spawn(builder.bind()?, self.handles))
     }
 }
 

@@ -1,14 +1,17 @@
 //! A call that has been answered.
 
-use sansip_endpoint::{
-    CallId, Change, Commands, EndReason, ForkId, HangUp, PeerDescription, Request,
-};
-use sansip_message::{Message, Status};
-use tokio::sync::{Mutex, mpsc, watch};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use sansip_endpoint::{CallId, Change, Commands, EndReason, ForkId, HangUp, PeerDescription};
+use sansip_endpoint::{Request, Transfer};
+use sansip_message::{Dtmf, Message, Method, Status};
+use sansip_sdp::Session;
+use tokio::sync::watch;
 
 use crate::dispatcher::Dispatcher;
 use crate::line::{Claim, Line, Subject};
-use crate::{Error, Inbound, Offer};
+use crate::queues::Reader;
+use crate::{Error, Inbound, Offer, TransferRequest};
 
 /// A call that has been answered. Dropping it sends BYE.
 #[derive(Debug)]
@@ -17,7 +20,7 @@ pub struct Call {
     pub(crate) claim: Claim,
     id: CallId,
     pub(crate) state: watch::Receiver<State>,
-    pub(crate) events: Mutex<mpsc::Receiver<Box<CallEvent>>>,
+    pub(crate) events: Reader<Box<CallEvent>>,
 }
 
 /// Something that the peer does in a call.
@@ -46,6 +49,13 @@ pub enum CallEvent {
     Offer(Offer),
     /// A request whose method is [allowed](sansip_endpoint::Config::allow), such as INFO.
     Request(Inbound),
+    /// The agreed [media](Call::media) is new, or has changed. One event stands for all changes up to
+    /// the moment at which it is read.
+    MediaChanged,
+    /// It has pressed a key, and said so by INFO. It needs [`media`](crate::AgentBuilder::media).
+    Key(Dtmf),
+    /// It asks us to call somebody. It needs [`accept_transfers`](crate::AgentBuilder::accept_transfers).
+    Transfer(TransferRequest),
 }
 
 /// What a handle must learn however slowly it reads.
@@ -54,6 +64,21 @@ pub(crate) struct State {
     pub(crate) answered: bool,
     pub(crate) answer: Option<PeerDescription>,
     pub(crate) end: Option<(EndReason, Option<Box<Message<'static>>>)>,
+    media: Option<Box<Session>>,
+    /// Whether a `MediaChanged` is in the queue.
+    has_unseen_media: AtomicBool,
+}
+
+impl State {
+    /// Says whether the handle needs a new event to hear of it.
+    pub(crate) fn set_media(&mut self, media: Session) -> bool {
+        self.media = Some(Box::new(media));
+        !std::mem::replace(self.has_unseen_media.get_mut(), true)
+    }
+
+    pub(crate) fn see_media(&self) {
+        self.has_unseen_media.store(false, Ordering::Relaxed);
+    }
 }
 
 impl Call {
@@ -61,9 +86,9 @@ impl Call {
         line: &Line,
         id: CallId,
         state: watch::Receiver<State>,
-        events: mpsc::Receiver<Box<CallEvent>>,
+        events: Reader<Box<CallEvent>>,
     ) -> Self {
-        Self { claim: line.claim(Subject::Call(id)), id, state, events: Mutex::new(events) }
+        Self { claim: line.claim(Subject::Call(id)), id, state, events }
     }
 
     /// Its name in [`Agent::act`](crate::Agent::act) and in events.
@@ -76,24 +101,107 @@ impl Call {
         self.state.borrow().answer.clone()
     }
 
+    /// The media that is agreed, in a call whose SDP the agent [writes](crate::AgentBuilder::media).
+    pub fn media(&self) -> Option<Session> {
+        self.state.borrow().media.as_deref().cloned()
+    }
+
     /// The next thing that the peer does, or `None` once the call has [ended](Self::ended).
     ///
-    /// While 16 are unread, further progress and answers are left out; while 32 are, offers and
-    /// requests are refused.
+    /// While 16 are unread, further progress and answers are left out, and keys are refused. While
+    /// 32 are, offers, requests and transfers are refused.
     ///
     /// Cancel safety: safe; no event is lost.
     pub async fn next_event(&mut self) -> Option<CallEvent> {
-        self.events.get_mut().recv().await.map(|event| *event)
+        self.events.next().await.map(|event| *event).inspect(|event| self.see(event))
     }
 
-    /// Waits for the end of the call, and refuses the peer's offers and requests meanwhile.
-    /// To take those, read [`next_event`](Self::next_event) until it gives `None`.
+    /// Takes note of an event that has left the queue.
+    pub(crate) fn see(&self, event: &CallEvent) {
+        if matches!(event, CallEvent::MediaChanged) {
+            self.state.borrow().see_media();
+        }
+    }
+
+    /// The next [key](CallEvent::Key) that the peer presses, or `None` once the call has ended. Other
+    /// events are dropped meanwhile, as by [`ended`](Self::ended).
+    ///
+    /// Cancel safety: safe; no key is lost.
+    pub async fn next_key(&mut self) -> Option<char> {
+        loop {
+            if let CallEvent::Key(press) = self.next_event().await? {
+                return Some(press.key());
+            }
+        }
+    }
+
+    /// Presses a key, by INFO: a digit, `*`, `#`, `A` to `D`, or `!` for a hook flash.
+    ///
+    /// Cancel safety: the key may be sent all the same.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`request`](Self::request), and [`Error::Command`] for any other character.
+    pub fn send_key(&self, key: char) -> impl Future<Output = Result<(), Error>> + Send + use<> {
+        let info =
+            Dtmf::new(key).map(|it| self.request(Request::new(Method::INFO).body(it.to_body())));
+        async move { info.map_err(sansip_endpoint::Error::from)?.await.map(drop) }
+    }
+
+    /// Waits for the end of the call, and drops its events meanwhile, which refuses requests and
+    /// transfers. With [`media`](crate::AgentBuilder::media) the agent answers offers by itself.
+    /// Without, only an unchanged one is answered, unless you read [`next_event`](Self::next_event).
     ///
     /// Cancel safety: safe; the call goes on.
     pub async fn ended(&self) -> EndReason {
-        let mut events = self.events.lock().await;
-        while events.recv().await.is_some() {}
+        self.events.drain(|event| self.see(event)).await;
         self.state.borrow().end.as_ref().map_or(EndReason::ShutDown, |&(reason, _)| reason)
+    }
+
+    /// Puts the peer on hold, and waits until it has agreed. The agent sees a glare through.
+    ///
+    /// Cancel safety: the change may go on.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`change`](Self::change), and [`Error::Command`] in a call without
+    /// [`media`](crate::AgentBuilder::media).
+    pub fn hold(&self) -> impl Future<Output = Result<(), Error>> + Send + use<> {
+        let change = self.change(Change::hold());
+        async move { change.await.map(drop) }
+    }
+
+    /// Takes the peer off hold, and is otherwise like [`hold`](Self::hold).
+    ///
+    /// Cancel safety: the change may go on.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`hold`](Self::hold).
+    pub fn resume(&self) -> impl Future<Output = Result<(), Error>> + Send + use<> {
+        let change = self.change(Change::resume());
+        async move { change.await.map(drop) }
+    }
+
+    /// Asks the peer to call somebody else, and gives the 2xx status of that call. For an attended
+    /// transfer, give `Transfer::replacing(other.id())`. This call stays until somebody hangs up.
+    ///
+    /// Cancel safety: the transfer may go on, and its outcome is lost.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Failed`] if the peer refuses, or its call fails; [`Error::Command`] if this call has
+    /// ended, or the agent has neither [`media`](crate::AgentBuilder::media) nor
+    /// [`send_refer`](sansip_endpoint::Config::send_refer).
+    pub fn transfer(
+        &self,
+        transfer: Transfer,
+    ) -> impl Future<Output = Result<Status, Error>> + Send + use<> {
+        let (line, id) = (self.claim.line.clone(), self.id);
+        let start = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
+            cx.transfer(id, transfer).map(|transfer| _ = board.transfers.insert(transfer, outcome))
+        };
+        async move { line.follow(start).await }
     }
 
     /// Changes the session, to hold it for instance, and gives the

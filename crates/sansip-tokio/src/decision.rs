@@ -25,7 +25,21 @@ impl Offer {
         self.description.as_ref()
     }
 
-    /// Gives our answer, or the offer that is wanted.
+    /// Gives our answer, or the offer that is wanted, and says whether it was in time. If not, the
+    /// peer has withdrawn its request and the session is as it was, so undo what you have prepared.
+    ///
+    /// Cancel safety: it is either accepted or refused as by a drop.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if `reply` does not suit. The offer is then refused as by a drop.
+    pub async fn answer(self, reply: impl Into<Reply>) -> Result<bool, Error> {
+        let (id, reply) = (self.id, reply.into());
+        self.claim.settle_if_open(move |cx| cx.accept_offer(id, reply)).await
+    }
+
+    /// As [`answer`](Self::answer), but a withdrawn offer is an error. Do not pass that on with `?`,
+    /// which would drop the call.
     ///
     /// Cancel safety: it is either accepted or refused as by a drop.
     ///
@@ -45,10 +59,10 @@ impl Offer {
     ///
     /// # Errors
     ///
-    /// As for [`accept`](Self::accept).
+    /// As for [`answer`](Self::answer).
     pub async fn refuse(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id, reply.into());
-        self.claim.settle(move |cx| cx.refuse_offer(id, reply)).await
+        self.claim.settle_if_open(move |cx| cx.refuse_offer(id, reply)).await.map(drop)
     }
 }
 
@@ -88,10 +102,10 @@ impl Inbound {
     ///
     /// # Errors
     ///
-    /// [`Error::Command`] if it is too late, or `reply` does not suit. The request is then failed
-    /// as by a drop.
+    /// [`Error::Command`] if `reply` does not suit. The request is then failed as by a drop. It is
+    /// no error if the request has timed out, or its call has ended.
     pub async fn respond(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id, reply.into());
-        self.claim.settle(move |cx| cx.respond(id, reply)).await
+        self.claim.settle_if_open(move |cx| cx.respond(id, reply)).await.map(drop)
     }
 }

@@ -2,45 +2,45 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use sansip_endpoint::{
-    Application, CallId, Commands, Context, EndReason, Event, PeerDescription, Reply,
-};
-use sansip_endpoint::{Failure, RegistrationId, RequestId, Source};
-use sansip_message::{Message, Status};
-use tokio::sync::mpsc::error::TrySendError;
-use tokio::sync::{mpsc, watch};
+use sansip_endpoint::{Application, CallId, Commands, Context, EndReason, Event, InboundId};
+use sansip_endpoint::{Failure, PeerDescription, RegistrationId, Reply, RequestId};
+use sansip_endpoint::{Source, TransferId};
+use sansip_message::{Dtmf, Message, Method, Status};
+use tokio::sync::watch;
 
 use crate::call::State;
 use crate::line::{Job, Line, Outcome, Subject};
+use crate::queues::{Priority, Queue, Queues, queue};
 use crate::{Call, CallEvent, Error, Inbound, Incoming, Offer};
+use crate::{Screening, SecretRequest, TransferRequest};
 
 const EVENTS_OF_A_CALL: usize = 32;
 
 pub(crate) struct Dispatcher {
     pub(crate) line: Line,
+    handles: Handles,
     queues: Queues,
     pub(crate) calls: BTreeMap<CallId, CallSlot>,
     pub(crate) responses: BTreeMap<RequestId, Outcome<Message<'static>>>,
+    pub(crate) transfers: BTreeMap<TransferId, Outcome<Status>>,
     pub(crate) accounts: BTreeMap<RegistrationId, AccountSlot>,
 }
 
-/// What no handle has asked for.
-pub(crate) struct Queues {
-    pub(crate) incoming: mpsc::Sender<Incoming>,
-    pub(crate) requests: mpsc::Sender<Inbound>,
-    pub(crate) others: mpsc::Sender<Event>,
-    /// How many events found no room, there or in the queue of a call.
-    pub(crate) lost: Arc<AtomicU64>,
+/// The handles that take their events only when the builder asks for them.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Handles {
+    pub(crate) keys: bool,
+    pub(crate) transfers: bool,
+    pub(crate) screening: bool,
+    pub(crate) secrets: bool,
 }
 
 pub(crate) struct CallSlot {
     state: watch::Sender<State>,
     /// Boxed, because a channel reserves room for many at once.
-    events: mpsc::Sender<Box<CallEvent>>,
+    events: Queue<Box<CallEvent>>,
     pub(crate) change: Option<Outcome<Option<PeerDescription>>>,
 }
 
@@ -59,7 +59,10 @@ impl Application for Dispatcher {
         for subject in self.line.take_abandoned() {
             // It fails if the peer or a timer has settled the matter, and that is all right.
             _ = match subject {
+                Subject::Call(call) if !cx.endpoint().has_call(call) => Ok(()),
                 Subject::Call(call) => cx.hang_up(call),
+                Subject::Admission(inbound) => cx.respond(inbound, Status::FORBIDDEN),
+                Subject::Transfer(transfer) => cx.refuse_transfer(transfer, Status::DECLINE),
                 Subject::Offer(offer) => cx.refuse_offer(offer, Status::NOT_ACCEPTABLE_HERE),
                 Subject::Request(inbound) => cx.respond(inbound, Status::SERVER_INTERNAL_ERROR),
                 Subject::Account(registration) => cx.unregister(registration),
@@ -79,13 +82,22 @@ impl Application for Dispatcher {
             Event::Request { inbound, fork, request, source, .. }
                 if fork.is_none_or(|fork| self.calls.contains_key(&fork.call())) =>
             {
-                let request = Inbound::new(&self.line, inbound, request, source);
-                if let Some(fork) = fork {
-                    self.tell(fork.call(), CallEvent::Request(request));
-                } else if let Err(_unread) = self.queues.requests.try_send(request) {
-                    let reply = self.queues.overflow(cx);
-                    _ = cx.respond(inbound, reply);
-                }
+                self.take_request(inbound, fork.map(|fork| fork.call()), request, source, cx);
+            }
+            Event::Screen { inbound, request, source, .. } if self.handles.screening => {
+                let screening = Screening::new(&self.line, inbound, request, source);
+                ask(&self.queues.screenings, inbound, screening, cx);
+            }
+            Event::SecretWanted { inbound, user, source, .. } if self.handles.secrets => {
+                let request = SecretRequest::new(&self.line, inbound, user, source);
+                ask(&self.queues.secrets, inbound, request, cx);
+            }
+            Event::TransferProgress { transfer, .. } if self.transfers.contains_key(&transfer) => {}
+            Event::TransferEnded { transfer, result, .. }
+                if self.transfers.contains_key(&transfer) =>
+            {
+                let result = result.map_err(|failure| Error::failed(failure, None));
+                conclude(self.transfers.remove(&transfer), result);
             }
             Event::Response { request, result, response, .. }
                 if self.responses.contains_key(&request) =>
@@ -99,29 +111,25 @@ impl Application for Dispatcher {
                 conclude(self.responses.remove(&request), outcome);
             }
             event => {
-                let Some(event) = self.for_call(event).and_then(|it| self.for_account(it)) else {
-                    return;
-                };
-                let is_news = matches!(
-                    event,
-                    Event::Refused { .. } | Event::Dropped { .. } | Event::Retry { .. }
-                );
-                self.queues.enqueue(&self.queues.others, event, is_news);
+                if let Some(event) = self.for_call(event, cx).and_then(|it| self.for_account(it)) {
+                    let priority = priority(&event);
+                    _ = self.queues.others.push(event, priority);
+                }
             }
         }
     }
 }
 
 impl Dispatcher {
-    pub(crate) fn new(line: Line, queues: Queues) -> Self {
-        let (calls, responses, accounts) = Default::default();
-        Self { line, queues, calls, responses, accounts }
+    pub(crate) fn new(line: Line, handles: Handles, queues: Queues) -> Self {
+        let (calls, responses, transfers, accounts) = Default::default();
+        Self { line, handles, queues, calls, responses, transfers, accounts }
     }
 
     /// Makes the handle of a new call.
     pub(crate) fn open(&mut self, id: CallId) -> Call {
         let (state, watcher) = watch::channel(State::default());
-        let (events, reader) = mpsc::channel(EVENTS_OF_A_CALL);
+        let (events, reader) = queue(EVENTS_OF_A_CALL, &self.queues.lost);
         self.calls.insert(id, CallSlot { state, events, change: None });
         Call::new(&self.line, id, watcher, reader)
     }
@@ -135,21 +143,53 @@ impl Dispatcher {
         cx: &mut Commands<'_>,
     ) {
         let incoming = Incoming { call: self.open(id), replaces, invite, source };
-        if let Err(_unread) = self.queues.incoming.try_send(incoming) {
-            let reply = self.queues.overflow(cx);
+        if let Err(_unread) = self.queues.incoming.push(incoming, Priority::Decision) {
+            let reply = overloaded(cx);
             _ = cx.reject(id, reply);
         }
     }
 
-    fn tell(&self, call: CallId, event: CallEvent) {
-        let is_news = matches!(event, CallEvent::Progress { .. } | CallEvent::Answer { .. });
-        if let Some(slot) = self.calls.get(&call) {
-            self.queues.enqueue(&slot.events, Box::new(event), is_news);
+    fn take_request(
+        &self,
+        inbound: InboundId,
+        call: Option<CallId>,
+        request: Message<'static>,
+        source: Source,
+        cx: &mut Commands<'_>,
+    ) {
+        let may_be_key = self.handles.keys && request.method() == Method::INFO;
+        if let (Some(call), Some(key)) = (call, may_be_key.then(|| key_in(&request)).flatten()) {
+            let status = match key.map(|key| self.tell(call, CallEvent::Key(key))) {
+                Ok(true) => Status::OK,
+                Ok(false) => Status::SERVER_INTERNAL_ERROR,
+                Err(status) => status,
+            };
+            _ = cx.respond(inbound, status);
+            return;
+        }
+        let request = Inbound::new(&self.line, inbound, request, source);
+        match call {
+            Some(call) => _ = self.tell(call, CallEvent::Request(request)),
+            None => ask(&self.queues.requests, inbound, request, cx),
         }
     }
 
+    /// Says whether the call's handle has room for it.
+    fn tell(&self, call: CallId, event: CallEvent) -> bool {
+        let priority = match event {
+            CallEvent::Progress { .. } | CallEvent::Answer { .. } | CallEvent::Key(_) => {
+                Priority::Information
+            }
+            CallEvent::MediaChanged => Priority::Outcome,
+            _ => Priority::Decision,
+        };
+        self.calls
+            .get(&call)
+            .is_some_and(|slot| slot.events.push(Box::new(event), priority).is_ok())
+    }
+
     /// Gives the event back unless it is for the handle of a call.
-    fn for_call(&mut self, event: Event) -> Option<Event> {
+    fn for_call(&mut self, event: Event, cx: &Commands<'_>) -> Option<Event> {
         let Some(slot) = event.call().and_then(|call| self.calls.get_mut(&call)) else {
             return Some(event);
         };
@@ -167,6 +207,20 @@ impl Dispatcher {
             }
             Event::OfferWanted { call, offer, .. } => {
                 self.tell(call, CallEvent::Offer(Offer::new(&self.line, offer, None)));
+            }
+            Event::MediaChanged { call, fork, .. } => {
+                let media = cx.endpoint().media(fork)?.clone();
+                let mut was_seen = false;
+                slot.state.send_modify(|state| was_seen = state.set_media(media));
+                if was_seen && !self.tell(call, CallEvent::MediaChanged) {
+                    self.calls.get(&call)?.state.borrow().see_media();
+                }
+            }
+            Event::TransferRequested { call, transfer, target, request, source, .. }
+                if self.handles.transfers =>
+            {
+                let request = TransferRequest::new(&self.line, transfer, target, request, source);
+                self.tell(call, CallEvent::Transfer(request));
             }
             // The outcome of a change that was made with `Agent::act` goes to the agent.
             Event::ChangeSucceeded { .. } if slot.change.is_some() => {
@@ -220,21 +274,47 @@ impl Dispatcher {
     }
 }
 
-impl Queues {
-    /// Counts a request for which there is no room, and gives its response. The waits are spread
-    /// out, so that those turned away together do not come back together.
-    fn overflow(&self, cx: &mut Commands<'_>) -> Reply {
-        self.lost.fetch_add(1, Ordering::Relaxed);
-        Reply::new(Status::SERVICE_UNAVAILABLE)
-            .retry_after(Duration::from_secs(1 + cx.random() % 10))
-    }
-    /// Never waits. Mere news leaves half of the queue to what needs a decision.
-    fn enqueue<T>(&self, queue: &mpsc::Sender<T>, item: T, is_news: bool) {
-        let may_try = !is_news || queue.capacity() > queue.max_capacity() / 2;
-        if !may_try || matches!(queue.try_send(item), Err(TrySendError::Full(_))) {
-            self.lost.fetch_add(1, Ordering::Relaxed);
+fn priority(event: &Event) -> Priority {
+    use Event::*;
+    match event {
+        Refused { .. } | Dropped { .. } | Retry { .. } | OfferRefused { .. } => {
+            Priority::Information
         }
+        OfferReceived { .. }
+        | OfferWanted { .. }
+        | Request { .. }
+        | Screen { .. }
+        | SecretWanted { .. }
+        | RetryProposed { .. }
+        | TransferRequested { .. }
+        | UnknownDialog { .. } => Priority::Decision,
+        _ => Priority::Outcome,
     }
+}
+
+/// The response to a request for which there is no room. The waits are spread out, so that those
+/// turned away together do not come back together.
+fn overloaded(cx: &mut Commands<'_>) -> Reply {
+    Reply::new(Status::SERVICE_UNAVAILABLE).retry_after(Duration::from_secs(1 + cx.random() % 10))
+}
+
+fn ask<T>(queue: &Queue<T>, inbound: InboundId, handle: T, cx: &mut Commands<'_>) {
+    if let Err(_unread) = queue.push(handle, Priority::Decision) {
+        let reply = overloaded(cx);
+        _ = cx.respond(inbound, reply);
+    }
+}
+
+/// The key in an INFO, or the status for one that has none. `None` leaves it to the application.
+fn key_in(request: &Message<'_>) -> Option<Result<Dtmf, Status>> {
+    // An INFO without a body only asks whether the call is still there.
+    let Some(body) = request.content().filter(|body| !body.as_bytes().is_empty()) else {
+        return Some(Err(Status::OK));
+    };
+    let mut parts = [body].into_iter().chain(body.parts().into_iter().flatten());
+    let part =
+        parts.find(|it| it.is_type(Dtmf::MEDIA_TYPE) || it.is_type(Dtmf::BARE_MEDIA_TYPE))?;
+    Some(Dtmf::parse(part.as_bytes()).or(Err(Status::BAD_REQUEST)))
 }
 
 fn conclude<T>(waiter: Option<Outcome<T>>, outcome: Result<T, Error>) {

@@ -44,6 +44,16 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether a command has failed because its subject has gone in the meantime.
+    pub(crate) fn is_too_late(&self) -> bool {
+        use sansip_endpoint::Error::{NoSuchCall, NoSuchOffer, NoSuchRequest, NoSuchTransfer};
+        matches!(self, Self::Command(NoSuchCall | NoSuchOffer | NoSuchRequest | NoSuchTransfer))
+    }
+
+    pub(crate) fn unless_too_late(self) -> Result<(), Self> {
+        if self.is_too_late() { Ok(()) } else { Err(self) }
+    }
+
     pub(crate) fn failed(failure: Failure, message: Option<Message<'static>>) -> Self {
         Self::Failed { failure, message: message.map(Box::new) }
     }

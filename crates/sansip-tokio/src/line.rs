@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use sansip_endpoint::{CallId, Commands, InboundId, OfferId, RegistrationId};
+use sansip_endpoint::{CallId, Commands, InboundId, OfferId, RegistrationId, TransferId};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::Error;
@@ -27,6 +27,9 @@ pub(crate) enum Subject {
     Call(CallId),
     Offer(OfferId),
     Request(InboundId),
+    /// A request that waits to be screened, or for its user's secret.
+    Admission(InboundId),
+    Transfer(TransferId),
     Account(RegistrationId),
 }
 
@@ -64,6 +67,11 @@ impl Line {
         outcome.await.map_err(|_| Error::Stopped)?
     }
 
+    /// Every job begins with the abandoned, so a full queue does as well as this one.
+    pub(crate) fn wake(&self) {
+        _ = self.jobs.try_send(Box::new(|_, _| {}));
+    }
+
     pub(crate) fn claim(&self, subject: Subject) -> Claim {
         Claim { line: self.clone(), subject: Some(subject) }
     }
@@ -89,9 +97,24 @@ impl Claim {
         mut self,
         command: impl FnOnce(&mut Commands<'_>) -> Result<(), sansip_endpoint::Error> + Send + 'static,
     ) -> Result<(), Error> {
-        self.line.ask(|_, cx| command(cx)).await?;
+        let settled = self.line.ask(|_, cx| command(cx)).await;
+        if settled.as_ref().err().is_none_or(Error::is_too_late) {
+            self.release();
+        }
+        settled
+    }
+
+    /// As [`settle`](Self::settle). It gives `false`, and no error, if the peer or a timer was first.
+    pub(crate) async fn settle_if_open(
+        self,
+        command: impl FnOnce(&mut Commands<'_>) -> Result<(), sansip_endpoint::Error> + Send + 'static,
+    ) -> Result<bool, Error> {
+        let settled = self.settle(command).await.map(|()| true);
+        settled.or_else(|error| error.unless_too_late().map(|()| false))
+    }
+
+    pub(crate) fn release(&mut self) {
         self.subject = None;
-        Ok(())
     }
 }
 
@@ -99,8 +122,7 @@ impl Drop for Claim {
     fn drop(&mut self) {
         if let Some(subject) = self.subject.filter(|_| !self.line.jobs.is_closed()) {
             self.line.abandoned().push(subject);
-            // Every job begins with the abandoned, so a full queue does as well as this one.
-            _ = self.line.jobs.try_send(Box::new(|_, _| {}));
+            self.line.wake();
         }
     }
 }

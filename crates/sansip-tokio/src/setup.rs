@@ -1,7 +1,8 @@
 //! Calls that have not been answered yet, in both directions.
 
-use sansip_endpoint::{CallId, EndReason, Reply, Source};
+use sansip_endpoint::{CallId, Commands, EndReason, Reply, Source};
 use sansip_message::{Message, Status};
+use sansip_sdp::{Capabilities, Session};
 
 use crate::{Call, CallEvent, Error};
 
@@ -37,7 +38,7 @@ impl Incoming {
         &self.source
     }
 
-    /// The call that answering would end, if [transfers](sansip_endpoint::Config::transfers) are
+    /// The call that answering would end, if [transfers](crate::AgentBuilder::accept_transfers) are
     /// on. Check first that the caller is entitled to that (RFC 3891 §3).
     pub fn replaces(&self) -> Option<CallId> {
         self.replaces
@@ -49,7 +50,7 @@ impl Incoming {
     ///
     /// # Errors
     ///
-    /// [`Error::Command`] if the call has ended, as when the caller has given up.
+    /// [`Error::Stopped`] only. It is no error if the caller has given up.
     pub async fn ring(&self) -> Result<(), Error> {
         self.progress(Status::RINGING).await
     }
@@ -60,10 +61,56 @@ impl Incoming {
     ///
     /// # Errors
     ///
-    /// [`Error::Command`] if the call has ended, or `reply` does not suit.
+    /// [`Error::Command`] if `reply` does not suit. It is no error if the caller has given up.
     pub async fn progress(&self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id(), reply.into());
-        self.call.claim.line.ask(move |_, cx| cx.progress(id, reply)).await
+        self.call
+            .claim
+            .line
+            .ask(move |_, cx| cx.progress(id, reply))
+            .await
+            .or_else(Error::unless_too_late)
+    }
+
+    /// As [`Call::media`], once a 183 has started early media.
+    pub fn media(&self) -> Option<Session> {
+        self.call.media()
+    }
+
+    /// Gives this call capabilities of its own, such as its own port. If they cannot serve the
+    /// caller's offer, the call is rejected with 488, and [`ended`](Self::ended) says so.
+    ///
+    /// Cancel safety: they may be set or not; the call goes on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if a response has had a session description already.
+    pub async fn set_media(&self, capabilities: Capabilities) -> Result<(), Error> {
+        let id = self.id();
+        let set = move |_: &mut _, cx: &mut Commands<'_>| match cx.set_media(id, capabilities) {
+            Err(sansip_endpoint::Error::Unacceptable(error)) => cx.reject(id, error),
+            result => result,
+        };
+        self.call.claim.line.ask(set).await.or_else(Error::unless_too_late)
+    }
+
+    /// Answers a call that has [media](crate::AgentBuilder::media). If the caller has just given up,
+    /// that is no error: the call has [ended](Call::ended).
+    ///
+    /// Cancel safety: dropping the future rejects the call, or hangs it up.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Command`] if the call has no capabilities. It is then rejected.
+    pub async fn accept(self) -> Result<Call, Error> {
+        let id = self.id();
+        self.call
+            .claim
+            .line
+            .ask(move |_, cx| cx.accept(id))
+            .await
+            .or_else(Error::unless_too_late)?;
+        Ok(self.call)
     }
 
     /// Answers, with a session description or a whole [`Reply`]. After an error it is rejected.
@@ -86,10 +133,10 @@ impl Incoming {
     ///
     /// # Errors
     ///
-    /// [`Error::Command`] if the call has ended, or `reply` does not suit.
+    /// [`Error::Command`] if `reply` does not suit. It is no error if the caller has given up.
     pub async fn reject(self, reply: impl Into<Reply>) -> Result<(), Error> {
         let (id, reply) = (self.id(), reply.into());
-        self.call.claim.settle(move |cx| cx.reject(id, reply)).await
+        self.call.claim.settle_if_open(move |cx| cx.reject(id, reply)).await.map(drop)
     }
 
     /// As [`Call::next_event`], for what the caller does before the answer.
@@ -124,12 +171,17 @@ impl Dialing {
     /// Cancel safety: safe; no event is lost.
     pub async fn next_event(&mut self) -> Option<CallEvent> {
         let Call { events, state, .. } = &mut self.0;
-        let events = events.get_mut();
         let event = tokio::select! {
-            event = events.recv() => event,
-            () = async { _ = state.wait_for(|state| state.answered).await } => events.try_recv().ok(),
+            biased;
+            event = events.next() => event,
+            () = async { _ = state.wait_for(|state| state.answered).await } => None,
         };
-        event.map(|event| *event)
+        event.or_else(|| events.try_next()).map(|event| *event).inspect(|event| self.0.see(event))
+    }
+
+    /// As [`Call::media`], which is early media here.
+    pub fn media(&self) -> Option<Session> {
+        self.0.media()
     }
 
     /// Waits for the answer. Events that have not been read stay with the call.

@@ -3,6 +3,8 @@
 //! The sockets are those of `sansip-std`, and tokio watches the one descriptor that stands for
 //! them all. So both drivers treat every transport alike, and no connection needs a task.
 
+use std::task::{Context, Poll};
+
 use sansip_endpoint::{Application, Node};
 use sansip_std::{Driver, Error};
 use tokio::sync::{mpsc, watch};
@@ -26,6 +28,18 @@ impl<T> Inbox<T> {
             1.. = self.inputs.recv_many(&mut self.taken, QUEUED_INPUTS) => {}
             Ok(()) = self.stops.changed() => {}
             else => std::future::pending().await,
+        }
+    }
+
+    /// The next input, or `None` for the first stop. A stop wakes nobody but through an input.
+    pub(crate) fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
+        match self.inputs.poll_recv(cx) {
+            Poll::Ready(Some(input)) => Poll::Ready(Some(input)),
+            _ if self.stops_passed == 0 && *self.stops.borrow() > 0 => {
+                self.stops_passed = 1;
+                Poll::Ready(None)
+            }
+            _ => Poll::Pending,
         }
     }
 

@@ -1,26 +1,25 @@
 //! Answers every call, on a plain thread: `cargo run --example blocking [IP:PORT]`.
 
 use sansip::blocking::Builder;
-use sansip::sdp::{Capabilities, Session};
-use sansip::{Config, Event, Listener, Status, Transport};
+use sansip::sdp::Capabilities;
+use sansip::{Commands, Config, Event, Listener, Transport};
+
+fn config() -> Config {
+    Config::default().media(Capabilities::telephony(([127, 0, 0, 1], 4000).into()))
+}
+
+fn on_event(event: Event, cx: &mut Commands<'_>) {
+    match event {
+        // It fails only if the caller has just given up.
+        Event::Incoming { call, .. } => _ = cx.accept(call),
+        Event::Ended { reason, .. } => println!("{reason}"),
+        _ => {}
+    }
+}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let address = std::env::args().nth(1).unwrap_or("127.0.0.1:5060".into()).parse()?;
-    let config = Config::default().listen(Listener::new(Transport::Udp, address));
-    let bound = Builder::new(config).bind()?;
+    let bound = Builder::new(config().listen(Listener::new(Transport::Udp, address))).bind()?;
     println!("listening on {}", bound.listeners()[0].address());
-
-    let capabilities = Capabilities::telephony("127.0.0.1:4000".parse()?);
-    let application = sansip::from_fn(|event, cx| match event {
-        Event::Incoming { call, invite, .. } => {
-            let mut media = Session::new(capabilities.clone(), cx.random());
-            _ = match invite.session_description().map(|offer| media.answer(offer)) {
-                Some(Ok(sdp)) => cx.answer(call, sdp),
-                _ => cx.reject(call, Status::NOT_ACCEPTABLE_HERE),
-            };
-        }
-        Event::Ended { reason, .. } => println!("{reason}"),
-        _ => {}
-    });
-    Ok(bound.start(application).run(drop)?)
+    Ok(bound.start(sansip::from_fn(on_event)).run(drop)?)
 }

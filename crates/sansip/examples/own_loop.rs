@@ -3,11 +3,23 @@
 use std::net::UdpSocket;
 use std::time::Duration;
 
-use sansip::sdp::{Capabilities, Session};
+use sansip::sdp::Capabilities;
 use sansip::transport::{Answer, Error};
-use sansip::{
-    Action, Config, Endpoint, Event, Input, Instant, Listener, Outbox, Status, Transport,
-};
+use sansip::{Action, Commands, Config, Endpoint, Event, Input, Instant};
+use sansip::{Listener, Outbox, Transport};
+
+fn config() -> Config {
+    Config::default().media(Capabilities::telephony(([127, 0, 0, 1], 4000).into()))
+}
+
+fn on_event(event: Event, cx: &mut Commands<'_>) {
+    match event {
+        // It fails only if the caller has just given up.
+        Event::Incoming { call, .. } => _ = cx.accept(call),
+        Event::Ended { reason, .. } => println!("{reason}"),
+        _ => {}
+    }
+}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let socket = UdpSocket::bind(std::env::args().nth(1).unwrap_or("127.0.0.1:5060".into()))?;
@@ -16,9 +28,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let mut seed = [0; 32];
     getrandom::fill(&mut seed)?;
-    let config = Config::default().listen(Listener::new(Transport::Udp, local));
+    let config = config().listen(Listener::new(Transport::Udp, local));
     let (mut endpoint, mut out) = (Endpoint::new(config, seed), Outbox::new());
-    let capabilities = Capabilities::telephony("127.0.0.1:4000".parse()?);
     let (origin, mut buffer, mut failures) = (std::time::Instant::now(), vec![0; 65_535], vec![]);
     let now = || Instant::ZERO + origin.elapsed();
 
@@ -35,18 +46,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
 
         while let Some(event) = out.next_event() {
-            let mut cx = endpoint.at(now(), &mut out);
-            if let Event::Incoming { call, invite, .. } = event {
-                let (mut media, offer) =
-                    (Session::new(capabilities.clone(), cx.random()), invite.session_description());
-                let sdp = offer.and_then(|offer| media.answer(offer).ok());
-                _ = match sdp {
-                    Some(sdp) => cx.answer(call, sdp),
-                    None => cx.reject(call, Status::NOT_ACCEPTABLE_HERE),
-                };
-            } else if let Event::Ended { reason, .. } = event {
-                println!("{reason}");
-            }
+            on_event(event, &mut endpoint.at(now(), &mut out));
         }
 
         for action in out.actions() {

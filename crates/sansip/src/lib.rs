@@ -4,17 +4,13 @@
 //! loop of your own, or in a simulator that tries every race.
 //!
 //! ```
-//! use sansip::sdp::{Capabilities, Session};
-//! use sansip::{Event, Reply, Status};
+//! use sansip::sdp::Capabilities;
+//! use sansip::{Config, Event};
 //!
-//! let media = Capabilities::telephony("192.0.2.2:4000".parse()?);
-//! let answering_machine = sansip::from_fn(move |event, cx| {
-//!     if let Event::Incoming { call, invite, .. } = event {
-//!         let mut session = Session::new(media.clone(), cx.random());
-//!         let _ = match invite.session_description().map(|offer| session.answer(offer)) {
-//!             Some(Ok(answer)) => cx.answer(call, answer),
-//!             _ => cx.reject(call, Reply::new(Status::NOT_ACCEPTABLE_HERE)),
-//!         };
+//! let config = Config::default().media(Capabilities::telephony("192.0.2.2:4000".parse()?));
+//! let answering_machine = sansip::from_fn(|event, cx| {
+//!     if let Event::Incoming { call, .. } = event {
+//!         _ = cx.accept(call);
 //!     }
 //! });
 //! # Ok::<(), std::net::AddrParseError>(())
@@ -29,7 +25,7 @@
 //! | `dns`, `tls`, `websocket` (default) | These, in both drivers |
 //! | `tokio` | `tokio`, the driver and handles for async code; `Agent` |
 //! | `b2bua` | `b2bua` |
-//! | `sim` | `sim`, the simulator |
+//! | `sim` | `sim`, the simulator. With `tokio`, it runs async programs too |
 //! | `trace` | `trace`: ladder diagrams and pcapng |
 //! | `snapshot` | Exporting and importing calls |
 //! | `rtpengine` | `b2bua::rtpengine`, a client of that media relay |

@@ -25,27 +25,17 @@ impl MediaAddress {
         }
     }
 
-    pub(super) fn session(&self, local: IpAddr, id: u64) -> Session {
+    pub(super) fn capabilities(&self, local: IpAddr) -> Capabilities {
         let address = SocketAddr::new(self.ip.unwrap_or(local), self.port.unwrap_or(DISCARD_PORT));
-        Session::new(Capabilities::telephony(address), id)
-    }
-
-    /// A description of ours as it is sent. A session knows numeric addresses only.
-    pub(super) fn publish(&self, sdp: &[u8]) -> Vec<u8> {
-        let Some(name) = &self.name else { return sdp.to_vec() };
-        let mut named = Vec::with_capacity(sdp.len() + name.len());
-        for line in sdp.split_inclusive(|&byte| byte == b'\n') {
-            match line.get(.."c=IN IP4 ".len()).filter(|start| start.starts_with(b"c=")) {
-                Some(start) => named.extend([start, name.as_bytes(), b"\r\n"].concat()),
-                None => named.extend(line),
-            }
-        }
-        named
+        let numeric = Capabilities::telephony(address);
+        let named = self.name.as_ref().and_then(|name| numeric.clone().with_host_name(name).ok());
+        named.unwrap_or(numeric)
     }
 
     /// RFC 3264 §9: what we can do, with port 0 so that nobody takes it for an offer.
-    pub(super) fn capabilities(&self, local: IpAddr, id: u64) -> Option<Vec<u8>> {
-        let mut sdp = Description::from_vec(self.publish(self.session(local, id).offer())).ok()?;
+    pub(super) fn description(&self, local: IpAddr, id: u64) -> Option<Vec<u8>> {
+        let mut session = Session::new(self.capabilities(local), id);
+        let mut sdp = Description::from_vec(session.offer().to_vec()).ok()?;
         sdp.set_port(0, 0).ok()?;
         Some(sdp.into_bytes())
     }

@@ -21,7 +21,7 @@ pub(super) fn take(
     let (status, reply, content) = match read(&request) {
         Ok(content) => {
             let sdp = (request.method() == Method::OPTIONS && accepts_sdp(&request))
-                .then(|| media.capabilities(source.local().ip(), cx.random()))
+                .then(|| media.description(source.local().ip(), cx.random()))
                 .flatten();
             (Status::OK, sdp.map_or_else(|| Status::OK.into(), Reply::from), content)
         }

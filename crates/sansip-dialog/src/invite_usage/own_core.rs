@@ -269,8 +269,8 @@ impl Core<Own> for OwnCore {
         self.hasher.hash(&self.draws.to_le_bytes())
     }
 
-    fn digest(&self, description: &[u8]) -> u32 {
-        self.hasher.hash(description) as u32
+    fn answers_unchanged_offers(&self) -> bool {
+        true
     }
 
     fn notify(&mut self, notice: usages::Notice<'_, Own>) {

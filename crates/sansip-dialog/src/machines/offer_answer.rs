@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use sansip_message::{Message, Method};
-use sansip_sdp::Description;
+use sansip_sdp::{Attribute, Description, Media};
 use sansip_time::Instant;
 
 use self::AnswerCarrier::{Ack, NewChange, Prack, PrackOk, Response};
@@ -21,6 +21,8 @@ pub(crate) struct OfferAnswer<Held, Ticket> {
     local: Vec<u8>,
     /// A digest of the peer's side, or 0 if that is not known.
     remote: u32,
+    /// What `remote` becomes if we accept the peer's re-INVITE or UPDATE.
+    proposed: u32,
     /// The peer's side itself, where the application wants it kept.
     kept: Option<Box<RemoteDescription>>,
     /// The peer's latest description since a provisional response had one, until the 2xx.
@@ -96,7 +98,8 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     pub(crate) fn new() -> Self {
         let negotiation = Negotiation::default();
         let (pending, kept, interim, early_answer) = (None, None, None, None);
-        Self { negotiation, pending, local: Vec::new(), remote: 0, kept, interim, early_answer }
+        let (local, remote, proposed) = (Vec::new(), 0, 0);
+        Self { negotiation, pending, local, remote, proposed, kept, interim, early_answer }
     }
 
     /// Takes the decision on the pending offer.
@@ -114,6 +117,9 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
 
             (carrier @ (Response(_) | PrackOk(_) | Ack(_) | Prack { .. }), Accept(description)) => {
                 (self.local, self.early_answer) = (description.to_vec(), None);
+                if matches!(carrier, Response(_)) {
+                    self.remote = self.proposed;
+                }
                 Output::Describe(carrier)
             }
 
@@ -158,7 +164,6 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     /// We have rejected the peer's request, so its description was never agreed.
     pub(crate) fn rejected(&mut self, carrier: Carrier) {
         self.negotiation.fail(Side::Remote, carrier);
-        self.remote = 0;
     }
 
     pub(crate) fn negotiation(&self) -> Negotiation {
@@ -181,6 +186,34 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     pub(crate) fn repeatable_answer(&self) -> Option<Vec<u8>> {
         let offer = Description::parse(&self.pending()?.offer).ok()?;
         Some(Description::parse(&self.local).ok()?.as_answer_to(&offer)?.into_bytes())
+    }
+
+    /// The answer to an offer that is, byte for byte, the peer's side of the session.
+    ///
+    /// RFC 3264 §8 allows our last description. That may have been an offer, and so be no valid
+    /// answer. It is then cut down but keeps its version, since the application counts those.
+    pub(crate) fn answer_to_unchanged(&self, offer: &[u8]) -> Option<Vec<u8>> {
+        if self.local.is_empty() || digest(offer) != self.remote {
+            return None;
+        }
+        let Ok(ours) = Description::parse(&self.local) else { return Some(self.local.clone()) };
+        let offer = Description::parse(offer).ok()?;
+        let shape = |sdp: &Description<'_>| -> Vec<_> {
+            let security = |it: &Attribute<'_>| it.is("crypto") || it.is("setup");
+            let of = |it: Media<'_>| {
+                let all = it.attributes().chain(sdp.attributes()).filter(security);
+                let values: Vec<_> = all.map(|it| it.value().map(<[u8]>::to_vec)).collect();
+                (it.port() != 0).then(|| (it.direction(), values))
+            };
+            sdp.media().map(of).collect()
+        };
+        match ours.as_answer_to(&offer) {
+            Some(mut cut) if shape(&cut) != shape(&ours) => {
+                cut.set_version(ours.origin().version()?).ok()?;
+                Some(cut.into_bytes())
+            }
+            _ => (ours.media_count() == offer.media_count()).then(|| self.local.clone()),
+        }
     }
 
     /// Whether a later response to our initial INVITE takes back the answer of an earlier one.
@@ -214,16 +247,31 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
         )
     }
 
-    /// Takes note of a message whose description, if it has one, counts.
+    /// Takes note of a message of the peer's whose description, if it has one, counts.
     #[inline]
-    pub(crate) fn note_interim(&mut self, message: &Message<'_>) {
+    pub(crate) fn note(&mut self, message: &Message<'_>, keeps_it: bool) {
+        let is_change = matches!(message.method(), Method::INVITE | Method::UPDATE);
+        let is_proposed = is_change && message.is_request() && message.to_tag().is_some();
+        let Some(text) = message.session_description() else {
+            self.proposed = 0;
+            return;
+        };
+        self.proposed = digest(text);
+        if !is_proposed {
+            self.remote = self.proposed;
+        }
         let is_first = message.status().is_some_and(|status| status.is_provisional());
-        if (is_first || self.interim.is_some())
-            && let Some(text) = message.session_description()
-        {
+        if is_first || self.interim.is_some() {
             let description = Description::from_vec(text.to_vec()).ok();
             self.interim =
                 description.map(|description| Box::new(Interim { description, is_first }));
+        }
+        if keeps_it {
+            let kept = self.kept.get_or_insert_default();
+            match is_proposed {
+                true => kept.proposed = Some(text.to_vec()),
+                false => kept.current = text.to_vec(),
+            }
         }
     }
 
@@ -235,21 +283,8 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
         self.remote
     }
 
-    pub(crate) fn set_remote_digest(&mut self, digest: u32) {
-        self.remote = digest;
-    }
-
     pub(crate) fn kept(&self) -> Option<&RemoteDescription> {
         self.kept.as_deref()
-    }
-
-    /// `is_proposed` says that we can still refuse it.
-    pub(crate) fn keep_remote(&mut self, description: &[u8], is_proposed: bool) {
-        let kept = self.kept.get_or_insert_default();
-        match is_proposed {
-            true => kept.proposed = Some(description.to_vec()),
-            false => kept.current = description.to_vec(),
-        }
     }
 
     pub(crate) fn keep_early_answer(&mut self, response: &Message<'_>) {
@@ -270,12 +305,30 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
     }
 }
 
+/// It is never 0. Snapshots store it, so it never changes. A peer that makes two of its descriptions
+/// collide only has its own change ignored.
+fn digest(description: &[u8]) -> u32 {
+    let mix = |sum: u64, word: u64| {
+        let product = u128::from(sum ^ word) * 0x9e37_79b9_7f4a_7c15;
+        (product >> 64) as u64 ^ product as u64
+    };
+    let (words, rest) = description.as_chunks();
+    let last = rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
+    let sum = words.iter().copied().map(u64::from_le_bytes).fold(description.len() as u64, mix);
+    (mix(sum, last) as u32).max(1)
+}
+
 #[cfg(feature = "snapshot")]
 impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
+    pub(crate) fn digests(&self) -> [u32; 2] {
+        [self.remote, self.proposed]
+    }
+
     pub(crate) fn restore(
         negotiation: Negotiation,
         pending: Option<PendingOffer<Held, Ticket>>,
         (local, kept): (Vec<u8>, Option<RemoteDescription>),
+        [remote, proposed]: [u32; 2],
         early_answer: Option<Message<'static>>,
     ) -> Self {
         let (pending, early_answer) = (pending.map(Box::new), early_answer.map(Box::new));
@@ -283,7 +336,8 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
             negotiation,
             pending,
             local,
-            remote: 0,
+            remote,
+            proposed,
             kept: kept.map(Box::new),
             interim: None,
             early_answer,

@@ -6,7 +6,7 @@ use sansip_message::header::RetryAfter;
 use sansip_message::{Message, Method, Status};
 
 use super::{Change, Content, Core, Ending, GoesOn, Notice, Outcome, Purpose, Received, Refusal};
-use super::{RequestFailure, Types, Usages};
+use super::{Reply, RequestFailure, Types, Usages};
 use crate::machines::offer_answer::AnswerCarrier;
 use crate::machines::our_change::{Attempt, Cause, Exchange, Input, Output, Situation};
 use crate::machines::our_change::{glare_wait, lacks_method};
@@ -20,7 +20,9 @@ const MOST_UNACKNOWLEDGED: usize = 4;
 impl<T: Types> Usages<T> {
     /// Queues a change, which `settle` sends when its turn has come.
     pub fn change(&mut self, change: Change<T::Content>) -> Result<(), Error> {
-        match self.our_change.step(Input::Request(change, self.exchange())) {
+        // One whose offer is written only at its turn can wait behind any exchange.
+        let exchange = if change.is_stale { Exchange::Closed } else { self.exchange() };
+        match self.our_change.step(Input::Request(change, exchange)) {
             Output::Busy => Err(Error::Busy),
             _ => Ok(()),
         }
@@ -220,6 +222,9 @@ impl<T: Types> Usages<T> {
             peer_change::Output::RetryLater => Refusal::TooEarly,
             peer_change::Output::Ask => {
                 self.offer_answer.exchange(Side::Remote, carrier, described);
+                if self.answer_if_unchanged(core, received) {
+                    return true;
+                }
                 self.ask_about_request(core, received);
                 return false;
             }
@@ -232,6 +237,25 @@ impl<T: Types> Usages<T> {
         core.refuse(received, refusal);
         self.note_refusal(received);
         false
+    }
+
+    /// RFC 4028 §7.4: that is how a peer without UPDATE refreshes the session.
+    fn answer_if_unchanged(
+        &mut self,
+        core: &mut impl Core<T>,
+        received: &mut T::Received<'_>,
+    ) -> bool {
+        let offer = received.message().session_description();
+        let offer = offer.filter(|_| core.answers_unchanged_offers());
+        let Some(answer) = offer.and_then(|it| self.offer_answer.answer_to_unchanged(it)) else {
+            return false;
+        };
+        let (mut reply, local) = (T::Reply::from(Status::OK), self.offer_answer.local().to_vec());
+        *reply.content_mut() = T::Content::sdp(answer);
+        self.send_success(core, received, reply);
+        self.offer_answer.set_local(local);
+        core.notify(Notice::Updated(received.message()));
+        true
     }
 
     /// A request in this dialog has had a failure response.

@@ -5,6 +5,7 @@ use core::net::{Ipv4Addr, SocketAddr};
 
 use sansip_message::{Message, Method, Status};
 use sansip_sdp::{Capabilities, Session};
+use sansip_time::Instant;
 
 use super::{Content, Core, Ending, GoesOn, Hold, Notice, Received, Reply, Types, Usages};
 use crate::machines::offer_answer::{AnswerCarrier, Decision, Output, PendingOffer};
@@ -24,6 +25,11 @@ impl<T: Types> Usages<T> {
     /// The serial number of the offer that awaits a decision.
     pub fn pending_offer(&self) -> Option<u32> {
         self.offer_answer.pending().map(|pending| pending.serial)
+    }
+
+    /// Whether its time is up, where no request's own deadline applies.
+    pub fn is_offer_overdue(&self, now: Instant) -> bool {
+        self.offer_answer.pending().and_then(|pending| pending.until).is_some_and(|at| at <= now)
     }
 
     /// The request that has brought it, if one has.
@@ -200,31 +206,13 @@ impl<T: Types> Usages<T> {
     pub(super) fn report_refresh(&mut self, core: &mut impl Core<T>, response: &Message<'_>) {
         let known = self.offer_answer.remote_digest();
         self.note_description(core, response);
-        if known == 0 || known != self.offer_answer.remote_digest() {
+        if known != self.offer_answer.remote_digest() {
             self.step_change(core, our_change::Input::Overtaken);
             self.report(core, Meaning::Answer, response);
         }
     }
 
-    #[cold]
-    fn keep_remote(&mut self, message: &Message<'_>) {
-        let is_change = matches!(message.method(), Method::INVITE | Method::UPDATE);
-        let is_proposed = is_change && message.is_request() && message.to_tag().is_some();
-        if let Some(description) = message.session_description() {
-            self.offer_answer.keep_remote(description, is_proposed);
-        }
-    }
-
-    /// Only a refresh by re-INVITE has an answer to compare, so other calls are spared the digest.
     pub fn note_description(&mut self, core: &impl Core<T>, message: &Message<'_>) {
-        self.offer_answer.note_interim(message);
-        if core.settings().keeps_remote_description {
-            self.keep_remote(message);
-        }
-        if core.settings().has_update && self.peer_allows_update {
-            self.offer_answer.set_remote_digest(0);
-        } else if let Some(description) = message.session_description() {
-            self.offer_answer.set_remote_digest(core.digest(description));
-        }
+        self.offer_answer.note(message, core.settings().keeps_remote_description);
     }
 }

@@ -78,8 +78,8 @@ pub trait Core<T: Types> {
     fn now(&self) -> Instant;
     fn settings(&self) -> Settings;
     fn random(&mut self) -> u64;
-    /// A digest that a peer cannot predict.
-    fn digest(&self, description: &[u8]) -> u32;
+    /// Whether an offer that changes nothing gets our last description, without a notice of it.
+    fn answers_unchanged_offers(&self) -> bool;
     fn notify(&mut self, notice: Notice<'_, T>);
 
     /// Sends a request in this dialog. Each but an ACK comes back as one [`Outcome`].

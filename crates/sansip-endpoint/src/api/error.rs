@@ -1,4 +1,5 @@
 use sansip_message::{Cause, Status};
+use sansip_sdp::NegotiationError;
 
 /// Why a command was refused. A command that fails changes nothing.
 ///
@@ -34,7 +35,9 @@ pub enum Error {
     #[error("this command cannot send the status {0}")]
     WrongStatus(Status),
     /// The message must carry an offer or an answer.
-    #[error("the message must carry an offer or an answer; give it a session description")]
+    #[error(
+        "the message must carry an offer or an answer; give it a session description, or set `media` in the configuration"
+    )]
     DescriptionMissing,
     /// The description differs from the one already given for this INVITE (RFC 3261 §13.2.1).
     #[error("this INVITE has had another session description; repeat it, or use a new fork")]
@@ -76,6 +79,15 @@ pub enum Error {
     /// The endpoint is shutting down.
     #[error("the endpoint is shutting down")]
     ShuttingDown,
+    /// These capabilities cannot serve the caller's offer. The cause converts into a 488.
+    #[error("the offer is not acceptable: {0}")]
+    Unacceptable(NegotiationError),
+    /// The command is for a call whose SDP the endpoint writes.
+    #[error("the call has no media capabilities; set `media` in the configuration, or give SDP")]
+    NoMedia,
+    /// The capabilities have an unspecified address, and so has every listener of its IP version.
+    #[error("the media has no address; name one in its capabilities, or listen on one")]
+    NoMediaAddress,
 }
 
 impl Error {

@@ -6,6 +6,7 @@ use core::time::Duration;
 
 use sansip_message::header::Reason;
 use sansip_message::{Message, ParseError, Status, UriBuf};
+use sansip_sdp::NegotiationError;
 
 use crate::{
     CallId, ForkId, InboundId, OfferId, ProposalId, RegistrationId, RequestId, TransferId,
@@ -157,6 +158,44 @@ pub enum Event {
         /// The answer.
         description: PeerDescription,
     },
+    /// The agreed media of a call with [capabilities](crate::Config::media) is new or has changed:
+    /// its address, codec or direction. [`Endpoint::media`](crate::Endpoint::media) has it.
+    ///
+    /// It comes before the `Progress`, `Answered`, `Confirmed` or `ChangeSucceeded` of the same
+    /// message. Each fork gives its own, and the latest holds. Such a call has no `OfferReceived`,
+    /// `OfferWanted` or `AnswerReceived`.
+    #[non_exhaustive]
+    MediaChanged {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+    },
+    /// Our [capabilities](crate::Config::media) cannot serve an offer, and the endpoint has refused
+    /// it. The session stays as it was. An offer in a response or a PRACK ends its fork instead.
+    #[non_exhaustive]
+    OfferRefused {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// Why.
+        error: NegotiationError,
+        /// The offer.
+        description: PeerDescription,
+    },
+    /// Our [capabilities](crate::Config::media) cannot use an answer, so its fork ends.
+    #[non_exhaustive]
+    AnswerRefused {
+        /// The call.
+        call: CallId,
+        /// The dialog.
+        fork: ForkId,
+        /// Why.
+        error: NegotiationError,
+        /// The answer.
+        description: PeerDescription,
+    },
     /// Our offer or [`change`](crate::Commands::change) has failed. The session stays as it was.
     #[non_exhaustive]
     ChangeFailed {
@@ -179,14 +218,15 @@ pub enum Event {
         /// The 2xx.
         response: Message<'static>,
     },
-    /// A session refresh of ours has succeeded, or the peer has sent an UPDATE with no offer.
+    /// A session refresh of ours has succeeded, or the peer has sent an UPDATE with no offer,
+    /// or an offer that is [unchanged](crate::Config::answer_unchanged_offers).
     #[non_exhaustive]
     Updated {
         /// The call.
         call: CallId,
         /// The dialog.
         fork: ForkId,
-        /// The 2xx, or the UPDATE.
+        /// The 2xx, or the peer's request.
         message: Message<'static>,
     },
 
@@ -409,6 +449,9 @@ impl Event {
             | Self::OfferWanted { call, .. }
             | Self::OfferWithdrawn { call, .. }
             | Self::AnswerReceived { call, .. }
+            | Self::MediaChanged { call, .. }
+            | Self::OfferRefused { call, .. }
+            | Self::AnswerRefused { call, .. }
             | Self::ChangeFailed { call, .. }
             | Self::ChangeSucceeded { call, .. }
             | Self::Updated { call, .. }

@@ -1,5 +1,6 @@
 //! The plain values that pass between the application and the endpoint.
 
+pub(crate) mod audit;
 pub(crate) mod builder;
 pub(crate) mod counters;
 pub(crate) mod credentials;

@@ -75,6 +75,8 @@ pub enum EndReason {
     /// The peer left the first offer, or its answer, out of the message that had to carry it. Such
     /// a call could never have media.
     NoSession,
+    /// Our [capabilities](crate::Config::media) cannot use the peer's answer.
+    AnswerUnacceptable,
 }
 
 impl EndReason {
@@ -85,7 +87,9 @@ impl EndReason {
             Self::HungUp => Status::BUSY_HERE,
             Self::Rejected(status) => status,
             Self::Failed(failure) => failure.status(),
-            Self::OfferUnacceptable | Self::NoSession => Status::NOT_ACCEPTABLE_HERE,
+            Self::OfferUnacceptable | Self::AnswerUnacceptable | Self::NoSession => {
+                Status::NOT_ACCEPTABLE_HERE
+            }
             Self::ShutDown => Status::SERVICE_UNAVAILABLE,
             Self::Unanswered => Status::TEMPORARILY_UNAVAILABLE,
             // RFC 3262 §3.
@@ -109,6 +113,7 @@ impl fmt::Display for EndReason {
             Self::NoAck => "the peer never sent its ACK",
             Self::NoPrack => "the peer never sent its PRACK",
             Self::OfferUnacceptable => "the peer's offer was not acceptable",
+            Self::AnswerUnacceptable => "the peer's answer was not acceptable",
             Self::DialogLost(failure) => return write!(f, "the dialog is lost: {failure}"),
             Self::SessionExpired => "the session expired",
             Self::Replaced => "another call replaced it",
@@ -209,6 +214,7 @@ counted! {
         Guessing => "a request from an address that has given too many wrong passwords",
         Identity => "a request that asserts an identity which its user may not",
         NotEntitled => "a request to replace somebody else's call",
+        Media => "a call whose offer our media cannot serve",
     }
 }
 

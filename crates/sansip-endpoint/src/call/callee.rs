@@ -1,10 +1,14 @@
 //! An incoming call: its initial INVITE, its forks, and which of them answers (RFC 3261 §13.3).
 
+use alloc::boxed::Box;
+
 use sansip_dialog::Dialog;
 use sansip_dialog::usages::{Reliability, Usages};
 use sansip_message::{Message, Status};
 
+use super::fork::negotiator::Input;
 use super::life::Setup;
+use super::media::callee_session;
 use super::{Call, Calls, FORK_BITS, tag_of};
 use crate::api::builder::DialogReply;
 use crate::api::counters::Tally;
@@ -12,7 +16,7 @@ use crate::ua::UaCore;
 use crate::ua::random::hex;
 use crate::ua::stack::Work;
 use crate::ua::uas::{Holder, Received};
-use crate::{Config, EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
+use crate::{Config, EndReason, Error, Event, ForkId, HangUp, InboundId, Refusal, Reply};
 
 impl Calls {
     /// Makes a call of an INVITE that has passed the checks of §8.2.
@@ -22,6 +26,14 @@ impl Calls {
             Err((reason, status)) => return received.refuse(&mut ua.stack, reason, status),
         };
         let id = self.new_id(&mut ua.stack);
+        let mut media = None;
+        if let Some(capabilities) = &ua.stack.config.media {
+            let fork = ForkId { call: id, number: 0 };
+            match callee_session(&ua.stack, fork, capabilities.clone(), &received) {
+                Ok(session) => media = Some(Box::new(session)),
+                Err(error) => return received.refuse(&mut ua.stack, Refusal::Media, error),
+            }
+        }
         received.set_tag(&mut ua.stack, id.0);
         self.insert(id);
         self.with(ua, id, |call, ua| {
@@ -29,6 +41,9 @@ impl Calls {
             call.with_fork(ua, index, |usages, core| {
                 usages.note_description(core, &received.message)
             });
+            if let Some(session) = media {
+                call.forks_mut()[index].set_media(Some(*session));
+            }
             let UaCore { stack, uas, .. } = ua;
             call.tie(stack, received.flow);
             call.note_caller(stack, &received);
@@ -61,7 +76,12 @@ impl Call {
         {
             return Err(Error::Limit("forks"));
         }
-        self.add_callee_fork(&inbound.received);
+        let capabilities =
+            self.forks().iter().find_map(|it| it.media()).map(|it| it.capabilities());
+        let media =
+            capabilities.map(|it| callee_session(&ua.stack, fork, it.clone(), &inbound.received));
+        let index = self.add_callee_fork(&inbound.received);
+        self.forks_mut()[index].set_media(media.and_then(Result::ok));
         Ok(fork)
     }
 
@@ -74,10 +94,26 @@ impl Call {
     ) -> Result<(), Error> {
         reply.check(|status| status.is_provisional() && status != Status::TRYING)?;
         self.ringing()?;
+        let index = self.resolve(fork)?;
+        let send = |call: &mut Self, ua: &mut UaCore, reply| call.send_progress(ua, index, reply);
+        match self.forks()[index].media() {
+            Some(_) => self.respond_with_media(ua, index, reply, send),
+            None => send(self, ua, reply),
+        }
+    }
+
+    /// §13.3.1.1: says that we are still there. It starts no early media.
+    pub(crate) fn keep_ringing(&mut self, ua: &mut UaCore) {
+        if let Ok(index) = self.ringing().and(self.resolve(None)) {
+            _ = self.send_progress(ua, index, Status::SESSION_PROGRESS.into());
+        }
+    }
+
+    fn send_progress(&mut self, ua: &mut UaCore, index: usize, reply: Reply) -> Result<(), Error> {
         let &Setup::Ringing { reliability, .. } = self.setup() else {
             return Err(Error::NotRinging);
         };
-        let (index, wishes) = (self.resolve(fork)?, (reliability, reply.reliable));
+        let wishes = (reliability, reply.reliable);
         self.with_fork(ua, index, |usages, core| usages.progress(core, DialogReply(reply), wishes))
             .map_err(Error::in_dialog)
     }
@@ -92,11 +128,17 @@ impl Call {
         reply.check(Status::is_success)?;
         self.ringing()?;
         let index = self.resolve(fork)?;
-        let usages = self.forks_mut()[index].usages_mut();
-        if let Some(reply) = usages.prepare_answer(DialogReply(reply)).map_err(Error::in_dialog)? {
-            self.send_answer(ua, index, reply);
+        let send = |call: &mut Self, ua: &mut UaCore, reply| {
+            let prepared = call.forks_mut()[index].usages_mut().prepare_answer(DialogReply(reply));
+            if let Some(reply) = prepared.map_err(Error::in_dialog)? {
+                call.send_answer(ua, index, reply);
+            }
+            Ok(())
+        };
+        match self.forks()[index].media() {
+            Some(_) => self.respond_with_media(ua, index, reply, send),
+            None => send(self, ua, reply),
         }
-        Ok(())
     }
 
     pub(super) fn send_answer(&mut self, ua: &mut UaCore, index: usize, reply: DialogReply) {
@@ -104,6 +146,10 @@ impl Call {
         invite.set_tag(&mut ua.stack, tag_of(self.forks()[index].id()));
         self.with_fork(ua, index, |usages, core| usages.answer(core, &mut invite, reply));
         self.outrun_early_forks(ua, None);
+        if self.next_fork().number > 1 {
+            self.negotiate(ua, index, Input::Forked);
+            self.negotiate(ua, index, Input::InEffect);
+        }
         ua.stack.counters.count(Tally::CallAnswered);
         if let Some(replaced) = self.take_replaced() {
             ua.stack.queue(Work::Replace(replaced));

@@ -1,10 +1,15 @@
 //! A call that we place: its initial INVITE, its forks, and which of them wins (RFC 3261 §13.2).
 
+use alloc::boxed::Box;
+
 use sansip_dialog::usages::{Content, Usages};
 use sansip_dialog::{Dialog, TimerRequest};
-use sansip_message::{Message, Method, Status};
+use sansip_message::{Body, Message, Method, Status};
+use sansip_sdp::Session;
 
+use super::fork::negotiator::Input;
 use super::life::Setup;
+use super::media::caller_capabilities;
 use super::{Call, Calls};
 use crate::api::counters::Tally;
 use crate::ua::UaCore;
@@ -21,10 +26,15 @@ impl Calls {
         invite: Invite,
         referrer: Option<CallId>,
     ) -> Result<CallId, Error> {
-        let Invite { envelope, mut extras, keep_forks, prack, review_redirects } = invite;
+        let Invite { envelope, mut extras, keep_forks, prack, review_redirects, media, late_offer } =
+            invite;
         if self.load.live >= ua.stack.config.limits.calls {
             return Err(Error::Limit("calls"));
         }
+        let media = match extras.body {
+            Some(_) => None,
+            None => caller_capabilities(&ua.stack.config, media)?,
+        };
         let mut id = CallId(0);
         let tag = |stack: &mut Stack| {
             id = self.new_id(stack);
@@ -44,11 +54,18 @@ impl Calls {
                 if is_unknown { &stranger } else { other.keyring() },
             );
         }
+        // The target may have brought a body.
+        let media = media.filter(|_| extras.body.is_none());
+        let mut session = media.map(|it| Box::new(Session::new(it, id.0)));
+        if let Some(session) = session.as_mut().filter(|_| !late_offer) {
+            extras.body = Some(Body::sdp(session.offer()));
+        }
         self.insert(id);
         self.with(ua, id, |call, UaCore { stack, uac, .. }| {
             let timer = stack.config.session_timers.map(|policy| policy.request());
             let invite = Outgoing::invite(id, extras, timer, [prack, review_redirects]);
             call.start_dialing(uac.start(stack, invite), (half, keyring), keep_forks);
+            call.set_first_offer(session);
             stack.counters.count(Tally::CallPlaced);
         });
         Ok(id)
@@ -79,6 +96,7 @@ impl Calls {
                 let half = Dialog::outgoing(call_id, local, to, to.uri(), []);
                 let dialog = half.answered(response, &half.routing(None)?, over_tls);
                 let index = call.add_fork(Usages::calling(dialog, offered));
+                call.start_media(index, None);
                 if call.has_ended() || !call.keeps_forks() {
                     call.forks_mut()[index].end(ua, EndReason::Outrun);
                 }
@@ -171,9 +189,10 @@ impl Call {
         self.forks_mut()[index].usages_mut().adopt_invite(&mut invite.extras);
         if !self.keeps_forks() {
             self.outrun_early_forks(ua, Some(index));
+            self.set_first_offer(None);
         }
         self.confirm(ua, index, ticket, response, invite.timer);
-        if !self.has_ended() {
+        if !self.has_ended() && !self.forks()[index].has_unusable_media() {
             ua.stack.counters.count(Tally::CallAnswered);
             self.report_to_transferor(&mut ua.stack, Status::OK);
         }
@@ -197,6 +216,9 @@ impl Call {
         asked: Option<TimerRequest>,
     ) {
         let has_forked = self.next_fork().number > 1;
+        if has_forked {
+            self.negotiate(ua, index, Input::Forked);
+        }
         let goes_on = self.with_fork(ua, index, |it, core| {
             it.confirm(core, (response, ticket), asked, has_forked)
         });
@@ -249,6 +271,8 @@ impl Call {
         let Setup::Dialing { half, .. } = self.setup() else { return None };
         let over_tls = invite.flow().is_some_and(|flow| flow.transport().is_secure());
         let dialog = half.answered(response, &half.routing(invite.redirected())?, over_tls);
-        Some(self.add_fork(Usages::calling(dialog, invite.extras.description().is_some())))
+        let index = self.add_fork(Usages::calling(dialog, invite.extras.description().is_some()));
+        self.start_media(index, Some(&invite.extras));
+        Some(index)
     }
 }

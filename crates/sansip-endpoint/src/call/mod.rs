@@ -11,6 +11,7 @@ mod caller;
 mod fork;
 mod in_dialog;
 mod life;
+mod media;
 mod offers;
 mod replaces;
 mod transfers;

@@ -1,19 +1,40 @@
 //! The application's commands about offers and changes, on their way to a fork.
 
-use sansip_dialog::usages;
-use sansip_message::Status;
+use sansip_dialog::usages::{self, Content};
+use sansip_message::{Body, Status};
 
 use super::Call;
+use super::fork::negotiator::Input;
 use crate::api::builder::DialogReply;
 use crate::ua::UaCore;
 use crate::{Change, Error, ForkId, OfferId, Reply};
 
 impl Call {
-    pub(crate) fn change(&mut self, fork: Option<u16>, change: Change) -> Result<(), Error> {
-        change.extras.check()?;
+    pub(crate) fn change(
+        &mut self,
+        ua: &mut UaCore,
+        fork: Option<u16>,
+        Change { extras, by_update, retry, hold }: Change,
+    ) -> Result<(), Error> {
+        extras.check()?;
         let index = self.resolve(fork)?;
-        let change = usages::Change::new(change.extras, change.by_update, change.retry);
-        self.forks_mut()[index].usages_mut().change(change).map_err(Error::in_dialog)
+        let fork = &mut self.forks_mut()[index];
+        let is_own_offer = extras.description().is_some();
+        let hold = hold.filter(|_| !is_own_offer);
+        let mut change = usages::Change::new(extras, by_update, retry);
+        if hold.is_some() {
+            // The negotiator is asked for the offer when its turn has come.
+            let present = fork.media().ok_or(Error::NoMedia)?.description();
+            change.content.body = Some(Body::sdp(present.ok_or(Error::NotEstablished)?));
+            change.is_stale = true;
+        }
+        fork.usages_mut().change(change).map_err(Error::in_dialog)?;
+        match hold {
+            Some(hold) => self.negotiate(ua, index, Input::ChangeRequested { hold }),
+            None if is_own_offer => fork.set_media(None),
+            None => {}
+        }
+        Ok(())
     }
 
     pub(crate) fn cancel_change(
@@ -69,6 +90,10 @@ impl Call {
             Some(answer) => self.accept_offer(ua, offer, answer).map(|()| true),
             None => self.refuse_offer(ua, offer, reply).map(|()| false),
         }
+    }
+
+    pub(crate) fn has_pending_offer(&self) -> bool {
+        self.forks().iter().any(|fork| fork.pending_offer().is_some())
     }
 
     pub(crate) fn description(&self, fork: Option<u16>) -> Option<&[u8]> {

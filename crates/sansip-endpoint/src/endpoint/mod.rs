@@ -1,6 +1,7 @@
 //! The endpoint: it takes each input to the layer that it is for.
 
 mod admission;
+mod audit;
 mod commands;
 mod owners;
 #[cfg(feature = "snapshot")]
@@ -10,6 +11,7 @@ mod withdrawal;
 use alloc::vec::Vec;
 
 use sansip_message::{Message, UriBuf};
+use sansip_sdp::Session;
 use sansip_time::Instant;
 use sansip_transport::{Error as TransportError, Flow, Input, Notice};
 
@@ -147,6 +149,13 @@ impl Endpoint {
     /// An alias is no part of a snapshot. Of the other headers, 16 at most are kept.
     pub fn conceal_replaces(&self, target: &UriBuf) -> Option<UriBuf> {
         self.calls.conceal(&self.ua.stack.random, target)
+    }
+
+    /// The media of a dialog whose SDP the endpoint [writes](Config::media): what is agreed, where
+    /// to send, and who holds.
+    pub fn media(&self, within: impl Into<Within>) -> Option<&Session> {
+        let Within { call, fork } = within.into();
+        self.calls.live(call).ok()?.media(fork)
     }
 
     /// Our latest answer in a dialog, or our latest offer once that can no longer be refused.

@@ -11,7 +11,7 @@ use crate::ua::uac::{
     Acks, AttemptFailure, ClientUser, Lapse, Outcome, Outgoing, Owner, Repeat, Sender, Transmitted,
 };
 use crate::{
-    DropReason, EndReason, Endpoint, Error, Event, Failure, HangUp, Request, RequestId,
+    DropReason, EndReason, Endpoint, Error, Event, Failure, Finding, HangUp, Request, RequestId,
     RetryDecision,
 };
 
@@ -175,7 +175,10 @@ impl Endpoint {
         let Self { ua, calls, .. } = self;
         let Some(lapse) = ua.uac.lapse(&mut ua.stack, id) else { return };
         let reason = match lapse {
-            Lapse::Undecided => return self.decide(id, RetryDecision::Skip).unwrap_or_default(),
+            Lapse::Undecided => {
+                ua.stack.note(Finding::Undecided("a retry"));
+                return self.decide(id, RetryDecision::Skip).unwrap_or_default();
+            }
             Lapse::Unsendable(failure) => return self.conclude(id, Err(failure.into())),
             // It ends even if its transaction has gone, or its deadline would stay due for ever.
             Lapse::Lost => {

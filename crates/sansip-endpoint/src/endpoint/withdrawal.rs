@@ -4,7 +4,7 @@ use sansip_message::{Message, Method, Status};
 
 use crate::ua::fairness::Allowance;
 use crate::ua::uas::{Holder, Overdue, Received};
-use crate::{Endpoint, InboundId, Refusal};
+use crate::{Endpoint, Finding, InboundId, Refusal};
 
 impl Endpoint {
     /// §9.2.
@@ -37,12 +37,16 @@ impl Endpoint {
     pub(crate) fn inbound_lapsed(&mut self, id: InboundId) {
         let Self { ua, calls, .. } = self;
         match ua.uas.poll(&mut ua.stack, id) {
-            Some(Overdue::GiveUp(status)) => self.withdraw(id, status, None),
-            Some(Overdue::Silent(call)) => {
-                calls.with(ua, call, |call, ua| {
-                    call.progress(ua, None, Status::SESSION_PROGRESS.into())
-                });
+            Some(Overdue::GiveUp(status)) => {
+                // The request's own Expires is no fault of the application's.
+                if let Some(inbound) =
+                    ua.uas.get(id).filter(|_| status != Status::REQUEST_TERMINATED)
+                {
+                    ua.stack.note(Finding::Undecided(inbound.holder.subject()));
+                }
+                self.withdraw(id, status, None);
             }
+            Some(Overdue::Silent(call)) => calls.update(ua, call, |call, ua| call.keep_ringing(ua)),
             None => {}
         }
     }

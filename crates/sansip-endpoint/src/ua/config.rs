@@ -4,6 +4,7 @@ use core::time::Duration;
 
 use sansip_dialog::TimerPolicy;
 use sansip_message::{AddressBuf, Method, UriBuf};
+use sansip_sdp::Capabilities;
 use sansip_time::Timing;
 use sansip_transport::{Listener, Network};
 
@@ -36,6 +37,8 @@ pub struct Config {
     pub(crate) required: Vec<String>,
     pub(crate) prack: bool,
     pub(crate) update: bool,
+    pub(crate) media: Option<Capabilities>,
+    pub(crate) answer_unchanged_offers: bool,
     pub(crate) keep_remote_descriptions: bool,
     pub(crate) session_timers: Option<TimerPolicy>,
     pub(crate) transferor: bool,
@@ -73,6 +76,8 @@ impl Default for Config {
             required: Vec::new(),
             prack: true,
             update: true,
+            media: None,
+            answer_unchanged_offers: true,
             keep_remote_descriptions: false,
             session_timers: Some(TimerPolicy::default()),
             transferor: false,
@@ -251,17 +256,36 @@ impl Config {
     }
 }
 
-/// Extensions.
+/// Offers and answers.
 impl Config {
-    /// Reliable provisional responses (RFC 3262). On by default.
-    pub fn prack(self, prack: bool) -> Self {
-        Self { prack, ..self }
+    /// What our media can do. The endpoint then writes and reads the SDP of each call, and reports
+    /// by [`Event::MediaChanged`](crate::Event::MediaChanged). A call that it cannot serve gets a
+    /// 488. A call to which the application gives SDP of its own is the application's from then on.
+    ///
+    /// The address `0.0.0.0` or `::` stands for the one that an incoming call has come to, and for
+    /// that of the first listener in a call that we place.
+    pub fn media(self, capabilities: Capabilities) -> Self {
+        Self { media: Some(capabilities), ..self }
+    }
+
+    /// Answers a re-INVITE or an UPDATE whose offer is the peer's last description, byte for byte,
+    /// with our last one. The application gets [`Event::Updated`](crate::Event::Updated). On by default.
+    pub fn answer_unchanged_offers(self, answer_unchanged_offers: bool) -> Self {
+        Self { answer_unchanged_offers, ..self }
     }
 
     /// Keeps each peer's SDP for [`Endpoint::remote_description`](crate::Endpoint::remote_description),
     /// also in snapshots. Off by default, since it takes its size in each call.
     pub fn keep_remote_descriptions(self, keep_remote_descriptions: bool) -> Self {
         Self { keep_remote_descriptions, ..self }
+    }
+}
+
+/// Extensions.
+impl Config {
+    /// Reliable provisional responses (RFC 3262). On by default.
+    pub fn prack(self, prack: bool) -> Self {
+        Self { prack, ..self }
     }
 
     /// UPDATE (RFC 3311). On by default.

@@ -12,6 +12,7 @@ use sansip_transaction::{Clients, ServerId, Servers};
 use sansip_transport::admission::{Bucket, Rate};
 use sansip_transport::{Actions, Flow, Transports};
 
+use crate::api::audit::Finding;
 use crate::api::counters::Tally;
 use crate::ua::accounts::Accounts;
 use crate::ua::auth::OwnServers;
@@ -44,6 +45,8 @@ pub(crate) struct Stack {
     pub(crate) contended_until: Instant,
     flood_reports: Bucket,
     pub(crate) scratch: Scratch,
+    /// Only the simulator keeps one, and empties it at each step.
+    pub(crate) audit: Option<Vec<Finding>>,
     /// Empty between calls into the endpoint, as are `events` and the wire's actions.
     work: VecDeque<Work>,
     events: VecDeque<Event>,
@@ -118,6 +121,7 @@ impl Stack {
             contended_until: Instant::ZERO,
             flood_reports: Bucket::default(),
             scratch: Scratch::default(),
+            audit: None,
             work: VecDeque::new(),
             events: VecDeque::new(),
             config,
@@ -167,6 +171,13 @@ impl Stack {
         if !matches!(self.events.back(), Some(Event::ExportWanted { call: last }) if *last == call)
         {
             self.emit(Event::ExportWanted { call });
+        }
+    }
+
+    #[cold]
+    pub(crate) fn note(&mut self, finding: Finding) {
+        if let Some(findings) = &mut self.audit {
+            findings.push(finding);
         }
     }
 

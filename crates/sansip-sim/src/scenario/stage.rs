@@ -60,6 +60,7 @@ impl<'a> Stage<'a> {
             let config = setting.phones[index].config(ip.into());
             let config = if hidden { config.proxy(proxy.uri_of("")) } else { config };
             let phone = sim.host(NAMES[index], config, new_phone(sim, setting, &proxy, index));
+            phone.allow_timeouts();
             sim.world.borrow_mut().sites[phone.index].habits = setting.phones[index].habits;
             match hidden {
                 true => phone.behind_nat(NAT.into()),

@@ -35,6 +35,7 @@ impl World {
 
     fn drain(&mut self, site: usize, machine: &mut dyn Machine) {
         let mut seen = Vec::new();
+        let findings = machine.take_findings(self.now);
         machine.take_seen(&mut seen);
         // A call may be answered in the step that brings it.
         for invited in seen.extract_if(.., |seen| matches!(seen, Seen::Invited(..))) {
@@ -42,6 +43,7 @@ impl World {
         }
         machine.take_actions(&mut |action| self.carry_out(site, action));
         seen.into_iter().for_each(|seen| self.see(site, seen));
+        findings.into_iter().for_each(|finding| self.take_finding(site, finding));
         if let Some(judge) = &mut self.sites[site].judge {
             // A call that was dialled has no event until its first response.
             if machine.endpoint().counters().calls_placed != judge.calls_placed {

@@ -1,8 +1,9 @@
 //! What has happened, kept cheaply, and drawn only when somebody asks.
 
 use std::borrow::Cow;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use sansip_endpoint::EndReason;
+use sansip_endpoint::{EndReason, Error};
 use sansip_time::Instant;
 use sansip_trace::{Entry, Fate, Trace};
 
@@ -19,11 +20,29 @@ pub(crate) enum Note {
     Restart,
     Ended(EndReason),
     Text(Cow<'static, str>),
+    /// The command of that name has failed.
+    Failed(&'static str, Error),
 }
 
 impl World {
     pub(crate) fn note(&mut self, site: usize, note: Note) {
         self.log.push(Record::Note { site, at: self.now, note });
+    }
+
+    pub(super) fn log_sent(&mut self, site: usize, wire: &Wire) {
+        if let Some(digest) = &self.digest {
+            let hasher = BuildHasherDefault::<DefaultHasher>::default();
+            digest.set(hasher.hash_one((digest.get(), self.now, wire.bytes())));
+        }
+        self.log.push(Record::Sent { site, wire: wire.clone(), fate: Fate::Delivered });
+    }
+
+    /// Says why a step of a script has failed, in place of the note on its command.
+    pub(crate) fn note_failed_step(&mut self, site: usize, cause: &str) {
+        self.log.pop_if(|last| {
+            matches!(last, Record::Note { note: Note::Failed(_, error), .. } if error.to_string() == cause)
+        });
+        self.note(site, Note::Text(format!("but {cause}").into()));
     }
 
     pub(crate) fn mark(&mut self, record: usize, new: Fate) {
@@ -65,6 +84,9 @@ impl World {
                     Note::Restart => Entry::restart(*at, host),
                     Note::Ended(reason) => Entry::event(*at, host, format!("ended: {reason}")),
                     Note::Text(text) => Entry::event(*at, host, text.clone()),
+                    Note::Failed(command, error) => {
+                        Entry::event(*at, host, format!("{command} failed: {error}"))
+                    }
                 }
             }
         }));

@@ -23,7 +23,10 @@ impl World {
     pub(crate) fn new_endpoint(&self, site: usize, config: Config) -> Endpoint {
         let place = &self.sites[site];
         let parts = [self.seed, site as u64, place.life.into(), place.migrations];
-        Endpoint::new(config, std::array::from_fn(|n| parts[n / 8].to_le_bytes()[n % 8]))
+        let seed = std::array::from_fn(|n| parts[n / 8].to_le_bytes()[n % 8]);
+        let mut endpoint = Endpoint::new(config, seed);
+        endpoint.start_audit();
+        endpoint
     }
 
     pub(crate) fn migrate_at_random(&mut self) {

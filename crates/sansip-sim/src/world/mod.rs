@@ -1,6 +1,8 @@
 //! All that a simulation holds, and its one step.
 
 mod audit;
+mod cell;
+mod conduct;
 mod detours;
 mod habits;
 mod hosts;
@@ -11,7 +13,7 @@ mod secrecy;
 mod streams;
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::rc::Rc;
@@ -21,6 +23,8 @@ use sansip_endpoint::ForkId;
 use sansip_time::Instant;
 use sansip_transport::{Answer, Input, Query, Transport};
 
+pub(crate) use self::cell::WorldCell;
+use self::conduct::Leniency;
 use self::detours::{Detours, Precedent};
 pub(crate) use self::habits::Habits;
 pub(crate) use self::log::{Note, Record};
@@ -35,9 +39,10 @@ use crate::judge::Judge;
 use crate::nat::Nat;
 use crate::packet::Wire;
 use crate::proxy::Router;
+use crate::script::Steps;
 use crate::{Dice, Endings, Faults, Packet};
 
-pub(crate) type Shared = Rc<RefCell<World>>;
+pub(crate) type Shared = Rc<WorldCell>;
 pub(crate) type Task = Box<dyn FnOnce()>;
 pub(crate) type Check = (&'static str, Box<dyn FnMut() -> Result<(), String>>);
 
@@ -63,6 +68,12 @@ pub(crate) struct World {
     pub(crate) deferred: bool,
     /// How to repeat the run.
     pub(crate) again: String,
+    /// A digest of all that has been sent, where runs are compared.
+    pub(crate) digest: Option<Rc<Cell<u64>>>,
+    /// How each step of a script has gone.
+    pub(crate) steps: Steps,
+    #[cfg(feature = "tokio")]
+    pub(crate) programs: Option<Rc<crate::program::Programs>>,
     connections: Vec<Connection>,
     agenda: BTreeMap<(Instant, u64), Happening>,
     /// How much of the agenda is the network's.
@@ -82,6 +93,7 @@ pub(crate) struct Site {
     pub(crate) down: bool,
     pub(crate) refuses_connections: bool,
     pub(crate) habits: Option<Habits>,
+    pub(crate) leniency: Leniency,
     /// How often it has crashed. What was meant for an earlier life does not reach it.
     pub(crate) life: u32,
     migrations: u64,
@@ -141,6 +153,10 @@ impl World {
             violation: None,
             deferred: false,
             again,
+            digest: None,
+            steps: Steps::default(),
+            #[cfg(feature = "tokio")]
+            programs: None,
             connections: Vec::new(),
             agenda: BTreeMap::new(),
             in_flight: 0,
@@ -172,6 +188,7 @@ impl World {
             down: false,
             refuses_connections: false,
             habits: None,
+            leniency: Leniency::default(),
             life: 0,
             migrations: 0,
             received: Vec::new(),
@@ -203,6 +220,8 @@ impl World {
         let outsides = roles.collect::<Vec<_>>();
         let reactions = self.sites.iter_mut().map(|site| site.on_mail.take()).collect::<Vec<_>>();
         self.in_flight = 0;
+        #[cfg(feature = "tokio")]
+        let reactions = (reactions, self.programs.take());
         (std::mem::take(&mut self.agenda), std::mem::take(&mut self.checks), outsides, reactions)
     }
 
@@ -217,14 +236,19 @@ impl World {
         }
     }
 
-    /// Takes the step that `next` gave. A task is handed back, because it uses the handles.
-    pub(crate) fn step(&mut self, (at, site): (Instant, Option<usize>)) -> Option<Task> {
+    /// Moves the clock on.
+    pub(crate) fn advance(&mut self, to: Instant) {
         let second = |time: Instant| time.as_micros() / 1_000_000;
         let before = self.now;
-        self.now = self.now.max(at);
+        self.now = self.now.max(to);
         if second(self.now) > second(before) {
             self.check_acknowledged(Some(self.now));
         }
+    }
+
+    /// Takes the step that `next` gave. A task is handed back, because it uses the handles.
+    pub(crate) fn step(&mut self, (at, site): (Instant, Option<usize>)) -> Option<Task> {
+        self.advance(at);
         if let Some(site) = site {
             self.fire(site);
             self.has_gone_first(Precedent::Timer);

@@ -80,7 +80,7 @@ impl World {
             _ => None,
         });
         let wire = original.unwrap_or_else(|| Wire::new(self.now, path, bytes));
-        self.log.push(Record::Sent { site, wire: wire.clone(), fate: Fate::Delivered });
+        self.log_sent(site, &wire);
         let verdict = self.sites[site].judge.as_mut().map_or(Ok(()), |judge| judge.sent(&wire));
         self.blame(site, verdict);
         self.check_secrecy(site, &wire);

@@ -1,6 +1,6 @@
 //! What calling and answering share: the calls that are up, their media and their scripts.
 
-mod offers;
+mod media;
 mod steps;
 mod transfers;
 
@@ -8,12 +8,9 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
-use sansip_endpoint::{
-    Application, CallId, Context, EndReason, Error, Event, ForkId, Instant, Invite,
-};
+use sansip_endpoint::{Application, CallId, Context, EndReason, Error, Event, Instant, Invite};
 use sansip_endpoint::{Config, Reply, Source, TimerId, TransferId};
 use sansip_message::{HeaderName, Message, Method, Status, UriBuf};
-use sansip_sdp::Session;
 
 use super::requests::{self, BARE_DTMF, DTMF, TEXT};
 use super::{ExtraHeader, MediaAddress, Script, passing_report};
@@ -50,7 +47,6 @@ pub(crate) struct Phone {
 #[derive(Clone, Debug)]
 struct Leg {
     number: u64,
-    session: Session,
     local: IpAddr,
     /// Where its INVITE came from, if it is an incoming call.
     caller: Option<IpAddr>,
@@ -61,8 +57,8 @@ struct Leg {
     started: Instant,
     answered: Option<Instant>,
     fault: Option<Fault>,
-    /// The early dialogs of a call that we place, which may yet answer.
-    forks: Vec<ForkId>,
+    /// Whether the report of our answer has told what the next `MediaChanged` will.
+    has_reported_next_media: bool,
     /// A hold (true) or resume (false) of ours that awaits its outcome.
     changing: Option<bool>,
     timers: [Option<TimerId>; 3],
@@ -111,7 +107,6 @@ impl Phone {
         self.numbered += 1;
         Leg {
             number: self.numbered,
-            session: self.media.session(local, cx.random()),
             local,
             caller: None,
             is_from_own_server: false,
@@ -119,7 +114,7 @@ impl Phone {
             started: cx.now(),
             answered: None,
             fault: None,
-            forks: Vec::new(),
+            has_reported_next_media: false,
             changing: None,
             timers: [None; 3],
         }
@@ -138,10 +133,8 @@ impl Phone {
             .fold(Invite::to(target.clone()), |invite, (name, value)| {
                 invite.private_header(name, value)
             });
-        let call = cx.dial(match late_offer {
-            true => invite,
-            false => invite.offer(self.media.publish(leg.session.offer())),
-        })?;
+        let invite = invite.media(self.media.capabilities(local));
+        let call = cx.dial(if late_offer { invite.late_offer() } else { invite })?;
         if let Some(patience) = patience {
             leg.schedule(call, steps::Step::GiveUp, patience, cx);
         }
@@ -161,17 +154,14 @@ impl Phone {
     ) -> Result<(), Reply> {
         let mut leg = self.new_leg(source.local().ip(), cx);
         (leg.caller, leg.is_from_own_server) = (Some(source.remote().ip()), source.is_own_server());
-        let refusal = match invite.session_description() {
-            Some(offer) => leg.session.answer(offer).err(),
-            None => {
-                leg.session.offer();
-                None
-            }
+        let refusal = match cx.set_media(call, self.media.capabilities(leg.local)) {
+            Err(Error::Unacceptable(error)) => Some(error),
+            _ => None,
         };
         leg.fault = refusal.map(Fault::Offer);
         leg.report(CallReport::Incoming { invite, source }, cx);
         self.legs.insert(call, leg);
-        refusal.map_or(Ok(()), |error| Err(offers::refusal(error)))
+        refusal.map_or(Ok(()), |error| Err(error.into()))
     }
 
     /// Sends the 180, and the 200 after `delay`.
@@ -213,20 +203,18 @@ impl Phone {
     }
 
     fn answer(&mut self, call: CallId, cx: &mut Cx<'_>) {
-        let Some(sdp) = self.legs.get(&call).and_then(|leg| leg.session.description()) else {
-            return;
-        };
         // It fails only if the caller has just given up, and then `Ended` is on its way.
-        if cx.answer(call, self.reply(call, self.media.publish(sdp))).is_ok() {
+        if cx.answer(call, self.reply(call, Status::OK)).is_ok() {
             self.answered(call, None, cx);
         }
     }
 
     fn answered(&mut self, call: CallId, response: Option<Message<'static>>, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
-        (leg.answered, leg.forks) = (Some(cx.now()), Vec::new());
+        leg.answered = Some(cx.now());
         leg.cancel_timers(cx);
-        let (after, audio) = (cx.now() - leg.started, leg.audio());
+        let (after, audio) = (cx.now() - leg.started, media::audio(call, cx));
+        leg.has_reported_next_media = response.is_none() && audio.is_some();
         leg.report(CallReport::Answered { after, audio, response }, cx);
         self.report_stream(call, cx);
     }
@@ -240,6 +228,9 @@ impl Phone {
     ) -> Option<Outcome> {
         let mut leg = self.legs.remove(&call)?;
         leg.cancel_timers(cx);
+        // The fault says why we have hung up.
+        let reason =
+            if reason == EndReason::AnswerUnacceptable { EndReason::HungUp } else { reason };
         let orderly = matches!(
             reason,
             EndReason::HungUp | EndReason::PeerHungUp | EndReason::Replaced | EndReason::ShutDown
@@ -280,11 +271,9 @@ impl Application for Phone {
     fn event(&mut self, event: Event, cx: &mut Cx<'_>) {
         match event {
             Event::Incoming { call, .. } => _ = cx.reject(call, Status::BUSY_HERE),
-            Event::Progress { call, fork, response, .. } => {
-                self.note_fork(fork, cx);
+            Event::Progress { call, response, .. } => {
                 self.report(call, CallReport::Progress { response }, cx);
             }
-            Event::ForkEnded { fork, .. } => self.fork_ended(fork),
             Event::Answered { call, response, .. } => {
                 self.answered(call, Some(response), cx);
                 self.start_script(call, cx);
@@ -294,13 +283,11 @@ impl Application for Phone {
                 self.ended((call, reason), message, cx);
             }
 
-            Event::OfferReceived { call, offer, description, .. } => {
-                self.take_offer(call, offer, &description, cx);
+            Event::MediaChanged { fork, .. } => self.media_changed(fork, cx),
+            Event::OfferRefused { call, error, description, .. } => {
+                self.offer_refused(call, error, &description, cx);
             }
-            Event::OfferWanted { call, offer, .. } => self.make_offer(call, offer, cx),
-            Event::AnswerReceived { fork, description, .. } => {
-                self.take_answer(fork, &description, cx);
-            }
+            Event::AnswerRefused { call, error, .. } => self.blame(call, Fault::Answer(error)),
             Event::ChangeSucceeded { call, .. } => self.changed(call, cx),
             Event::ChangeFailed { call, failure, .. } => self.change_failed(call, failure, cx),
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sansip_endpoint::{CallId, Change, Failure};
+use sansip_endpoint::{CallId, Failure};
 use sansip_message::Status;
 
 use super::{Cx, Leg, Phone, Timer};
@@ -43,11 +43,7 @@ impl Phone {
         let Some(leg) = self.legs.get_mut(&call) else { return };
         let script = &self.script;
         if script.ends_at_once() || leg.inherited && script.ending == Ending::WhenDone {
-            // An offer in the 2xx is owed its answer first, and its event may be the next.
-            match leg.session.audio() {
-                Some(_) => _ = cx.hang_up(call),
-                None => leg.schedule(call, Step::HangUp, Duration::ZERO, cx),
-            }
+            _ = cx.hang_up(call);
             return;
         }
         if let Ending::After(delay) = script.ending {
@@ -94,8 +90,7 @@ impl Phone {
 
     fn change(&mut self, call: CallId, hold: bool, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
-        let offer = if hold { leg.session.hold() } else { leg.session.resume() };
-        match cx.change(call, Change::offer(self.media.publish(offer))) {
+        match if hold { cx.hold(call) } else { cx.resume(call) } {
             Ok(()) => leg.changing = Some(hold),
             Err(error) => self.abandon(call, Fault::Command(error), cx),
         }
@@ -114,7 +109,6 @@ impl Phone {
 
     pub(super) fn change_failed(&mut self, call: CallId, failure: Failure, cx: &mut Cx<'_>) {
         let Some(leg) = self.legs.get_mut(&call) else { return };
-        leg.session.roll_back();
         if leg.changing.take().is_some() {
             self.abandon(call, Fault::Change(failure), cx);
         }

@@ -57,8 +57,8 @@ impl Phone {
         if self.accept_transfers {
             let mut leg = self.new_leg(local, cx);
             leg.inherited = true;
-            let offer = self.media.publish(leg.session.offer());
-            if let Ok(new) = cx.follow_transfer(transfer, Invite::to(target.clone()).offer(offer)) {
+            let invite = Invite::to(target.clone()).media(self.media.capabilities(local));
+            if let Ok(new) = cx.follow_transfer(transfer, invite) {
                 self.report(call, CallReport::Referred { target: target.clone() }, cx);
                 leg.report(CallReport::Calling { target }, cx);
                 self.legs.insert(new, leg);

@@ -10,6 +10,8 @@ pub struct Change {
     pub(crate) extras: Extras,
     pub(crate) by_update: bool,
     pub(crate) retry: bool,
+    /// Whether to hold or to resume, if the endpoint is to write the offer.
+    pub(crate) hold: Option<bool>,
 }
 
 impl Change {
@@ -18,9 +20,19 @@ impl Change {
         Self { extras: Extras::sdp(sdp), ..Self::ask_for_offer() }
     }
 
+    /// Puts the peer on hold, in a call with [capabilities](crate::Config::media).
+    pub fn hold() -> Self {
+        Self { hold: Some(true), ..Self::ask_for_offer() }
+    }
+
+    /// Takes the peer off hold, in a call with [capabilities](crate::Config::media).
+    pub fn resume() -> Self {
+        Self { hold: Some(false), ..Self::ask_for_offer() }
+    }
+
     /// A re-INVITE without an offer, so that the peer makes one.
     pub fn ask_for_offer() -> Self {
-        Self { extras: Extras::default(), by_update: false, retry: true }
+        Self { extras: Extras::default(), by_update: false, retry: true, hold: None }
     }
 
     /// Sends the offer in an UPDATE if the peer allows that, as always in an early dialog.

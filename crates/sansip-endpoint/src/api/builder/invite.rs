@@ -1,8 +1,10 @@
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::time::Duration;
 
 use sansip_message::header::Expires;
 use sansip_message::{AddressBuf, Body, UriBuf};
+use sansip_sdp::Capabilities;
 
 use super::envelope::with_envelope;
 use super::extras::with_extras;
@@ -17,21 +19,42 @@ pub struct Invite {
     pub(crate) keep_forks: bool,
     pub(crate) prack: bool,
     pub(crate) review_redirects: bool,
+    pub(crate) media: Option<Box<Capabilities>>,
+    pub(crate) late_offer: bool,
 }
 
 impl Invite {
     /// A call to `target`, whose headers, if any, apply by RFC 3261 §19.1.5.
     ///
-    /// Without an [`offer`](Self::offer) the callee makes one, which comes as
+    /// With [capabilities](crate::Config::media) and no body, the endpoint writes the offer. With
+    /// neither, the callee makes one, which comes as
     /// [`Event::OfferReceived`](crate::Event::OfferReceived).
     pub fn to(target: UriBuf) -> Self {
         let (envelope, extras) = (Envelope::to(target), Extras::default());
-        Self { envelope, extras, keep_forks: false, prack: true, review_redirects: false }
+        Self {
+            envelope,
+            extras,
+            keep_forks: false,
+            prack: true,
+            review_redirects: false,
+            media: None,
+            late_offer: false,
+        }
     }
 
     /// Offers this SDP.
     pub fn offer(self, sdp: impl Into<Vec<u8>>) -> Self {
         self.body(Body::sdp(sdp))
+    }
+
+    /// Gives this call capabilities of its own, in place of [`Config::media`](crate::Config::media).
+    pub fn media(self, capabilities: Capabilities) -> Self {
+        Self { media: Some(Box::new(capabilities)), ..self }
+    }
+
+    /// Leaves the offer to the callee, though the call has capabilities.
+    pub fn late_offer(self) -> Self {
+        Self { late_offer: true, ..self }
     }
 
     /// Sets the To, where it is not just the target.

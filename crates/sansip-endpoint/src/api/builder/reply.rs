@@ -4,6 +4,7 @@ use core::time::Duration;
 
 use sansip_message::header::{RetryAfter, Warning};
 use sansip_message::{AddressBuf, Body, Status};
+use sansip_sdp::NegotiationError;
 
 use super::Extras;
 use super::extras::with_extras;
@@ -87,6 +88,13 @@ with_extras!(Reply);
 impl From<Status> for Reply {
     fn from(status: Status) -> Self {
         Self::new(status)
+    }
+}
+
+/// RFC 3261 §13.3.1.3: a 488 whose Warning says what is wrong.
+impl From<NegotiationError> for Reply {
+    fn from(error: NegotiationError) -> Self {
+        Self::new(Status::NOT_ACCEPTABLE_HERE).warning(error.warning_code(), &error.to_string())
     }
 }
 

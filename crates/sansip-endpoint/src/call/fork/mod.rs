@@ -1,5 +1,6 @@
 //! One dialog of a call: its usages, and the requests that are open in it.
 
+pub(super) mod negotiator;
 #[cfg(feature = "snapshot")]
 mod snapshot;
 mod ua_core;
@@ -9,9 +10,11 @@ use core::ops::Deref;
 
 use sansip_dialog::usages::{self, Ending, GoesOn, RequestFailure, Types, Usages};
 use sansip_message::{Method, Status};
+use sansip_sdp::Session;
 use sansip_transaction::ServerId;
 use smallvec::SmallVec;
 
+use self::negotiator::{Decision, Negotiator};
 pub(super) use self::ua_core::ForkCore;
 use crate::api::builder::{DialogReply, Extras};
 use crate::api::counters::Tally;
@@ -27,6 +30,8 @@ pub(super) struct Fork {
     id: ForkId,
     usages: Usages<Ours>,
     open: OpenRequests,
+    /// `None` if the application writes the SDP.
+    negotiator: Option<Box<Negotiator>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -75,7 +80,7 @@ impl Deref for Fork {
 impl Fork {
     #[inline]
     pub(super) fn new(id: ForkId, usages: Usages<Ours>) -> Self {
-        Self { id, usages, open: OpenRequests::default() }
+        Self { id, usages, open: OpenRequests::default(), negotiator: None }
     }
 
     pub(super) fn id(&self) -> ForkId {
@@ -95,7 +100,27 @@ impl Fork {
         invite: Option<InboundId>,
         step: impl FnOnce(&mut Usages<Ours>, &mut ForkCore<'_>) -> T,
     ) -> T {
-        step(&mut self.usages, &mut ForkCore::new(ua, self.id, &mut self.open, invite))
+        let Self { id, usages, open, negotiator } = self;
+        step(usages, &mut ForkCore::new(ua, *id, open, negotiator.as_deref_mut(), invite))
+    }
+
+    /// The session whose SDP the endpoint writes.
+    #[inline]
+    pub(super) fn media(&self) -> Option<&Session> {
+        self.negotiator.as_deref().map(Negotiator::session)
+    }
+
+    pub(super) fn set_media(&mut self, session: Option<Session>) {
+        self.negotiator = session.map(|session| Box::new(Negotiator::new(session)));
+    }
+
+    pub(super) fn has_unusable_media(&self) -> bool {
+        self.negotiator.as_ref().is_some_and(|it| it.has_failed())
+    }
+
+    #[inline]
+    pub(super) fn take_decision(&mut self) -> Option<Decision> {
+        self.negotiator.as_mut()?.take_decision()
     }
 
     /// Ends it for the application and for the peer.
@@ -149,7 +174,8 @@ impl Fork {
     #[inline]
     pub(super) fn kept_bytes(&self) -> usize {
         let remote = self.remote_description().map_or(0, |kept| kept.current.len());
-        self.dialog().size() + self.local_description().len() + remote
+        let media = self.media().and_then(Session::description).map_or(0, <[u8]>::len);
+        self.dialog().size() + self.local_description().len() + remote + media
     }
 
     /// The ACK with this CSeq number, while it has not gone out.

@@ -1,5 +1,6 @@
 //! One fork in a snapshot, with all that it has under way.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use sansip_dialog::Carrier;
@@ -8,7 +9,7 @@ use sansip_dialog::usages::{RemoteDescription, SentSuccess, Subscriber, Subscrip
 use sansip_time::{Backoff, Instant};
 use sansip_transaction::ServerId;
 
-use super::{Fork, OpenRequests, Ours};
+use super::{Fork, Negotiator, OpenRequests, Ours};
 use crate::api::builder::{DialogReply, Extras};
 use crate::ua::snapshot::{Loader, Saver, v1, v2};
 use crate::ua::uac::{Owner, Purpose, Ticket};
@@ -30,6 +31,9 @@ impl Fork {
             let kept = v2::RemoteDescription { current, proposed };
             saver.additions.remote_descriptions.push(((self.id.call.0, self.id.number), kept));
         }
+        let key = (self.id.call.0, self.id.number);
+        saver.additions.digests.extend((saved.digests != [0; 2]).then_some((key, saved.digests)));
+        saver.additions.negotiators.extend(self.negotiator.as_ref().map(|it| (key, it.save())));
         let Changes { queued, awaiting_offer, sent } = saved.changes;
         let change = self.open.find(saver.ua, |purpose| matches!(purpose, Purpose::Change(_)));
         let change = change.map_or(0, |(id, _)| id.0);
@@ -137,6 +141,7 @@ impl Fork {
             remote_description: (loader.remote_descriptions.remove(&(call.0, id.number)))
                 .filter(|_| loader.ua.stack.config.keep_remote_descriptions)
                 .map(|it| RemoteDescription { current: it.current, proposed: it.proposed }),
+            digests: loader.digests.remove(&(call.0, id.number)).unwrap_or_default(),
             early_answer: saved.early_answer.as_deref().map(Loader::message).transpose()?,
             changes: Changes { queued, awaiting_offer: awaiting_offer.flatten(), sent },
             refused: saved.refused.map(|name| loader.ua.stack.servers.named(Some(name))),
@@ -149,7 +154,11 @@ impl Fork {
             serial: saved.serial,
             contact: saved.contact.map(Into::into),
         };
-        Ok(Self { id, usages: Usages::restore(loader.dialog(&saved.dialog)?, usages), open })
+        let negotiator = loader.negotiators.remove(&(call.0, id.number)).map(|saved| {
+            Negotiator::restore(&saved).map(Box::new).ok_or(SnapshotError::Invalid("media"))
+        });
+        let usages = Usages::restore(loader.dialog(&saved.dialog)?, usages);
+        Ok(Self { id, usages, open, negotiator: negotiator.transpose()? })
     }
 
     fn save_subscription(

@@ -6,6 +6,7 @@ use sansip_message::{Message, Status};
 use sansip_time::Instant;
 use sansip_transaction::ServerId;
 
+use super::negotiator::{Input, Negotiator, Output};
 use super::{OpenRequests, Ours};
 use crate::api::builder::DialogReply;
 use crate::api::counters::Tally;
@@ -18,6 +19,7 @@ pub(in crate::call) struct ForkCore<'a> {
     ua: &'a mut UaCore,
     fork: ForkId,
     open: &'a mut OpenRequests,
+    negotiator: Option<&'a mut Negotiator>,
     invite: Option<InboundId>,
 }
 
@@ -26,9 +28,48 @@ impl<'a> ForkCore<'a> {
         ua: &'a mut UaCore,
         fork: ForkId,
         open: &'a mut OpenRequests,
+        negotiator: Option<&'a mut Negotiator>,
         invite: Option<InboundId>,
     ) -> Self {
-        Self { ua, fork, open, invite }
+        Self { ua, fork, open, negotiator, invite }
+    }
+
+    /// Gives an input to the negotiator, if there is one, and its output to the application.
+    pub(in crate::call) fn negotiate(&mut self, input: Input<'_>) {
+        let Some(negotiator) = &mut self.negotiator else { return };
+        let (call, fork, stack) = (self.fork.call, self.fork, &mut self.ua.stack);
+        match (negotiator.step(input), input) {
+            (Output::MediaChanged, _) => stack.emit(Event::MediaChanged { call, fork }),
+            (Output::OfferRefused(error), Input::Offer(message)) => {
+                let description = PeerDescription(message.to_owned());
+                stack.emit_if_room(Event::OfferRefused { call, fork, error, description });
+            }
+            (Output::AnswerRefused(error), Input::Answer(message)) => {
+                let description = PeerDescription(message.to_owned());
+                stack.emit(Event::AnswerRefused { call, fork, error, description });
+            }
+            _ => {}
+        }
+    }
+
+    /// Shows a notice to the negotiator, and says whether it is still for the application.
+    fn intercept(&mut self, notice: &Notice<'_, Ours>) -> bool {
+        let (input, is_passed_on) = match *notice {
+            Notice::OfferReceived(_, message) => (Input::Offer(message), false),
+            Notice::OfferWanted(_, Some(_)) => (Input::PeerWantsOffer, false),
+            Notice::OfferWanted(_, None) => (Input::ChangeWantsOffer, false),
+            Notice::OfferWithdrawn(_) => return false,
+            Notice::AnswerReceived(message) => (Input::Answer(message), false),
+            Notice::ChangeFailed(_, Some(ack)) if ack.is_request() => (Input::NoAnswer, false),
+            Notice::ChangeFailed(..) => (Input::ChangeFailed, true),
+            Notice::ChangeSucceeded(_) => (Input::ChangeSucceeded, true),
+            Notice::Answered(_) | Notice::Confirmed(_) => (Input::InEffect, true),
+            _ => return true,
+        };
+        self.negotiate(input);
+        // A 2xx or an ACK with an unusable description ends the fork, and is no success.
+        let is_failure = matches!(input, Input::ChangeFailed);
+        is_passed_on && (is_failure || !self.negotiator.as_ref().is_some_and(|it| it.has_failed()))
     }
 
     fn invite(&self) -> Option<&Received<'static>> {
@@ -68,11 +109,14 @@ impl Core<Ours> for ForkCore<'_> {
         self.ua.stack.random.u64()
     }
 
-    fn digest(&self, description: &[u8]) -> u32 {
-        self.ua.stack.random.derive("description", description) as u32
+    fn answers_unchanged_offers(&self) -> bool {
+        self.ua.stack.config.answer_unchanged_offers && self.negotiator.is_none()
     }
 
     fn notify(&mut self, notice: Notice<'_, Ours>) {
+        if self.negotiator.is_some() && !self.intercept(&notice) {
+            return;
+        }
         let (call, fork) = (self.fork.call, self.fork);
         let (offer, transfer) =
             (|serial| OfferId { fork, serial }, |serial| TransferId { fork, serial });

@@ -10,6 +10,7 @@ use core::net::IpAddr;
 use sansip_dialog::usages::{GoesOn, Reliability, Usages};
 use sansip_dialog::{Dialog, Role};
 use sansip_message::{Message, Status};
+use sansip_sdp::Session;
 use sansip_time::{Instant, TimerId};
 use sansip_transport::admission::SourceId;
 use sansip_transport::{Flow, Transport};
@@ -22,7 +23,7 @@ use crate::ua::auth::Keyring;
 use crate::ua::stack::{Alarm, Stack, Waiter, Work};
 use crate::ua::uac::{Owner, Sender};
 use crate::ua::uas::Received;
-use crate::{CallId, EndReason, Error, Event, ForkId, HangUp, InboundId, Reply};
+use crate::{CallId, EndReason, Error, Event, Finding, ForkId, HangUp, InboundId, Reply};
 use crate::{RequestId, TransferId};
 
 #[derive(Clone, Debug)]
@@ -67,6 +68,8 @@ struct Associations {
     /// The transfer that this call carries out, until its outcome is reported.
     transfer: Option<TransferId>,
     replaces: Option<ForkId>,
+    /// The media that each new fork of our INVITE begins with.
+    first_offer: Option<Box<Session>>,
     /// The user who has authenticated its INVITE, and from where.
     user: Option<Box<(String, IpAddr)>>,
     #[cfg(feature = "snapshot")]
@@ -99,6 +102,17 @@ impl Call {
     ) {
         self.setup = Setup::Dialing { request, half };
         (self.keyring, self.keep_forks) = (keyring, keep_forks);
+    }
+
+    pub(super) fn first_offer(&self) -> Option<&Session> {
+        self.associations.as_ref()?.first_offer.as_deref()
+    }
+
+    #[inline]
+    pub(super) fn set_first_offer(&mut self, session: Option<Box<Session>>) {
+        if session.is_some() || self.associations.is_some() {
+            self.associations.get_or_insert_default().first_offer = session;
+        }
     }
 
     /// It stands in for a call that has gone, to say ACK and BYE to a fork that answers late.
@@ -424,6 +438,9 @@ impl Call {
             self.outrun_early_forks(ua, None);
         }
         for index in 0..self.forks.len() {
+            if self.forks[index].is_offer_overdue(ua.stack.now) {
+                ua.stack.note(Finding::Undecided("an offer"));
+            }
             let goes_on = self.with_fork(ua, index, |usages, core| usages.poll(core));
             self.end_on_error(ua, index, goes_on, None);
         }
@@ -437,8 +454,15 @@ impl Call {
             Setup::Ringing { .. } => (None, false),
         };
         let mut session = None;
-        for fork in &mut self.forks {
-            fork.with(ua, None, |usages, core| usages.settle(core, may_answer));
+        for (index, fork) in self.forks.iter_mut().enumerate() {
+            let decision = fork.take_decision().or_else(|| {
+                fork.with(ua, None, |usages, core| usages.settle(core, may_answer));
+                fork.take_decision()
+            });
+            if let Some(decision) = decision {
+                self.carry_out_decision(ua, index, decision);
+                return self.settle(ua, total);
+            }
             next = Instant::earliest(next, fork.deadline());
             session = Instant::earliest(session, fork.session_deadline());
         }

@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 use core::hash::{Hash, Hasher};
 use core::net::IpAddr;
 
+use sansip_sdp::Session;
 use sansip_transaction::{ClientId, ServerId};
 use sansip_transport::Flow;
 use sansip_transport::admission::SourceId;
@@ -145,6 +146,7 @@ impl Call {
             let user = associations.user.map(|user| *user);
             saver.additions.callers.push((self.id.0, v2::Caller { source, user }));
         }
+        saver.additions.first_offers.extend(self.first_offer().map(|it| (self.id.0, it.export())));
         Some(v1::Call {
             id: self.id.0,
             setup,
@@ -215,6 +217,10 @@ impl Call {
         associations.transfer = saved
             .transfer
             .map(|(call, number, serial)| TransferId { fork: fork(call, number), serial });
+        if let Some(session) = loader.first_offers.remove(&id.0) {
+            let session = Session::import(&session).map_err(|_| SnapshotError::Invalid("media"))?;
+            associations.first_offer = Some(Box::new(session));
+        }
         associations.replaces = saved.replaces.map(|(call, number)| fork(call, number));
         let stack = &loader.ua.stack;
         associations.trail.clients =

@@ -60,9 +60,10 @@ impl Commands<'_> {
 
     fn on_call<T>(
         &mut self,
+        name: &'static str,
         call: CallId,
         command: impl FnOnce(&mut Call, &mut UaCore) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        self.run(|endpoint| endpoint.calls.command(&mut endpoint.ua, call, command))
+        self.attempt(name, |endpoint| endpoint.calls.command(&mut endpoint.ua, call, command))
     }
 }

@@ -7,7 +7,7 @@ use crate::{Reply, Request, RequestId, Secret, Within};
 impl Commands<'_> {
     /// Sends a request outside any dialog. It ends with [`Event::Response`](crate::Event::Response).
     pub fn send(&mut self, request: Request) -> Result<RequestId, Error> {
-        self.run(|endpoint| endpoint.send(request))
+        self.attempt("send", |endpoint| endpoint.send(request))
     }
 
     /// Sends a request inside a call's dialog, which gives it its addresses, route and credentials.
@@ -18,7 +18,7 @@ impl Commands<'_> {
         request: Request,
     ) -> Result<RequestId, Error> {
         let Within { call, fork } = call.into();
-        self.on_call(call, |call, ua| call.send_in(ua, fork, request))
+        self.on_call("send_in", call, |call, ua| call.send_in(ua, fork, request))
     }
 
     /// Decides on a retry that was [proposed](crate::Event::RetryProposed). One that has timed out
@@ -29,7 +29,7 @@ impl Commands<'_> {
         decision: RetryDecision,
     ) -> Result<(), Error> {
         let id = proposal.request;
-        self.run(|endpoint| match endpoint.ua.uac.get(id) {
+        self.attempt("decide_retry", |endpoint| match endpoint.ua.uac.get(id) {
             Some(request) if request.proposal(id) == proposal => endpoint.decide(id, decision),
             _ => Err(Error::NoSuchRequest),
         })
@@ -38,18 +38,18 @@ impl Commands<'_> {
     /// Gives a request its final response. One that is screened or authenticated takes a failure.
     pub fn respond(&mut self, inbound: InboundId, reply: impl Into<Reply>) -> Result<(), Error> {
         let reply = reply.into();
-        self.run(|endpoint| endpoint.respond(inbound, &reply))
+        self.attempt("respond", |endpoint| endpoint.respond(inbound, &reply))
     }
 
     /// Lets a [screened](crate::Event::Screen) request go on to the remaining checks, or one whose
     /// [dialog was unknown](crate::Event::UnknownDialog), which gets its 481 if that still is.
     pub fn admit(&mut self, inbound: InboundId) -> Result<(), Error> {
-        self.run(|endpoint| endpoint.admit(inbound))
+        self.attempt("admit", |endpoint| endpoint.admit(inbound))
     }
 
     /// Gives the secret that is [wanted](crate::Event::SecretWanted), or `None` for an unknown user.
     pub fn verify(&mut self, inbound: InboundId, secret: Option<Secret>) -> Result<(), Error> {
-        self.run(|endpoint| endpoint.verify(inbound, secret.as_ref()))
+        self.attempt("verify", |endpoint| endpoint.verify(inbound, secret.as_ref()))
     }
 
     /// Names a peer that we may have had calls with before a restart, such as a B2BUA's next hop.
@@ -62,11 +62,15 @@ impl Commands<'_> {
 
     /// Registers an account, and keeps it registered through failures and broken connections.
     pub fn register(&mut self, registration: Registration) -> Result<RegistrationId, Error> {
-        self.run(|endpoint| endpoint.registrations.register(&mut endpoint.ua, registration))
+        self.attempt("register", |endpoint| {
+            endpoint.registrations.register(&mut endpoint.ua, registration)
+        })
     }
 
     /// Removes our contact from an account. It ends with [`Event::Unregistered`](crate::Event::Unregistered).
     pub fn unregister(&mut self, registration: RegistrationId) -> Result<(), Error> {
-        self.run(|endpoint| endpoint.registrations.unregister(&mut endpoint.ua, registration))
+        self.attempt("unregister", |endpoint| {
+            endpoint.registrations.unregister(&mut endpoint.ua, registration)
+        })
     }
 }

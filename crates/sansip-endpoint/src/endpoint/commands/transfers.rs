@@ -3,7 +3,7 @@ use sansip_message::Status;
 use crate::api::builder::TransferTarget;
 use crate::call::Call;
 use crate::ua::UaCore;
-use crate::{CallId, Commands, Error, Invite, Reply, Transfer, TransferId, Within};
+use crate::{CallId, Commands, Endpoint, Error, Invite, Reply, Transfer, TransferId, Within};
 
 /// Transfers, which must be [switched on](crate::Config::transfers).
 impl Commands<'_> {
@@ -14,15 +14,17 @@ impl Commands<'_> {
         call: impl Into<Within>,
         transfer: Transfer,
     ) -> Result<TransferId, Error> {
-        if !self.endpoint.config().transferor {
-            return Err(Error::Disabled("transfers"));
-        }
         let Within { call, fork } = call.into();
-        let target = match transfer.target {
-            TransferTarget::Uri(target) => target,
-            TransferTarget::Call(other) => self.endpoint.calls.uri_to_replace(other)?,
-        };
-        self.on_call(call, |call, ua| call.transfer(ua, fork, &target, transfer.extras))
+        self.attempt("transfer", |Endpoint { ua, calls, .. }| {
+            if !ua.stack.config.transferor {
+                return Err(Error::Disabled("transfers"));
+            }
+            let target = match transfer.target {
+                TransferTarget::Uri(target) => target,
+                TransferTarget::Call(other) => calls.uri_to_replace(other)?,
+            };
+            calls.command(ua, call, |call, ua| call.transfer(ua, fork, &target, transfer.extras))
+        })
     }
 
     /// Accepts a transfer and places its call, whose progress the endpoint reports to the peer.
@@ -35,7 +37,9 @@ impl Commands<'_> {
         transfer: TransferId,
         invite: Invite,
     ) -> Result<CallId, Error> {
-        self.run(|endpoint| endpoint.calls.follow_transfer(&mut endpoint.ua, transfer, invite))
+        self.attempt("follow_transfer", |endpoint| {
+            endpoint.calls.follow_transfer(&mut endpoint.ua, transfer, invite)
+        })
     }
 
     /// Refuses a transfer, usually with 603.
@@ -45,28 +49,36 @@ impl Commands<'_> {
         reply: impl Into<Reply>,
     ) -> Result<(), Error> {
         let reply = reply.into();
-        self.on_transfer(transfer, |call, ua| call.refuse_transfer(ua, transfer, &reply))
+        self.on_transfer("refuse_transfer", transfer, |call, ua| {
+            call.refuse_transfer(ua, transfer, &reply)
+        })
     }
 
     /// Accepts a transfer that the application carries out in its own way, and
     /// [reports](Self::report_transfer) on.
     pub fn accept_transfer(&mut self, transfer: TransferId) -> Result<(), Error> {
-        self.on_transfer(transfer, |call, ua| call.accept_transfer(ua, transfer, 0))
+        self.on_transfer("accept_transfer", transfer, |call, ua| {
+            call.accept_transfer(ua, transfer, 0)
+        })
     }
 
     /// Tells the peer how an accepted transfer is doing. A final status ends it.
     pub fn report_transfer(&mut self, transfer: TransferId, status: Status) -> Result<(), Error> {
-        self.on_transfer(transfer, |call, ua| call.report_transfer(ua, transfer, status))
+        self.on_transfer("report_transfer", transfer, |call, ua| {
+            call.report_transfer(ua, transfer, status)
+        })
     }
 
     /// A transfer can outlive its call.
     fn on_transfer(
         &mut self,
+        name: &'static str,
         transfer: TransferId,
         command: impl FnOnce(&mut Call, &mut UaCore) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let call = transfer.fork.call;
-        self.run(|endpoint| endpoint.calls.with(&mut endpoint.ua, call, command))
-            .unwrap_or(Err(Error::NoSuchTransfer))
+        self.attempt(name, |Endpoint { ua, calls, .. }| {
+            calls.with(ua, call, command).unwrap_or(Err(Error::NoSuchTransfer))
+        })
     }
 }

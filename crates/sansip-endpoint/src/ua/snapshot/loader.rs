@@ -36,6 +36,9 @@ pub(crate) struct Loader<'a> {
     pub(crate) reviewed: BTreeSet<u64>,
     pub(crate) public_addresses: BTreeMap<u64, Option<SocketAddr>>,
     pub(crate) remote_descriptions: BTreeMap<(u64, u16), v2::RemoteDescription>,
+    pub(crate) digests: BTreeMap<(u64, u16), [u32; 2]>,
+    pub(crate) negotiators: BTreeMap<(u64, u16), v2::Negotiator>,
+    pub(crate) first_offers: BTreeMap<u64, v1::Bytes>,
     credentials: &'a [Credentials],
     skip: u32,
     handles: BTreeSet<u64>,
@@ -64,14 +67,16 @@ impl<'a> Loader<'a> {
     ) -> Result<(Loaded, T)> {
         let tenths = u32::try_from(elapsed.as_millis() / 100).unwrap_or(u32::MAX);
         let has_additions = additions.is_some();
-        let v2::Additions { scopes, callers, reviewed, public_addresses, remote_descriptions } =
-            additions.unwrap_or_default();
+        let additions = additions.unwrap_or_default();
         let mut loader = Self {
-            scopes: has_additions.then(|| scopes.into_iter().collect()),
-            callers: callers.into_iter().collect(),
-            reviewed: reviewed.into_iter().collect(),
-            public_addresses: public_addresses.into_iter().collect(),
-            remote_descriptions: remote_descriptions.into_iter().collect(),
+            scopes: has_additions.then(|| additions.scopes.into_iter().collect()),
+            callers: additions.callers.into_iter().collect(),
+            reviewed: additions.reviewed.into_iter().collect(),
+            public_addresses: additions.public_addresses.into_iter().collect(),
+            remote_descriptions: additions.remote_descriptions.into_iter().collect(),
+            digests: additions.digests.into_iter().collect(),
+            negotiators: additions.negotiators.into_iter().collect(),
+            first_offers: additions.first_offers.into_iter().collect(),
             at: Moment::new(ua.stack.now, elapsed),
             ua,
             loaded: Loaded::default(),

@@ -22,6 +22,20 @@ stored! {
         pub(crate) public_addresses: Vec<(u64, Option<SocketAddr>)>,
         /// By call and fork: the peer's description, and its offer that awaits our decision.
         pub(crate) remote_descriptions: Vec<((u64, u16), RemoteDescription)>,
+        /// By call and fork: digests of the same two, where 0 stands for none.
+        pub(crate) digests: Vec<((u64, u16), [u32; 2])>,
+        /// By call and fork, where the endpoint writes the SDP.
+        pub(crate) negotiators: Vec<((u64, u16), Negotiator)>,
+        /// By call: the exported SDP session that each new fork of our INVITE begins with.
+        pub(crate) first_offers: Vec<(u64, Bytes)>,
+    }
+
+    pub(crate) struct Negotiator {
+        /// As `Session::export` gives it.
+        pub(crate) session: Bytes,
+        pub(crate) hold: Option<bool>,
+        pub(crate) is_changing: bool,
+        pub(crate) is_reported: bool,
     }
 
     pub(crate) struct RemoteDescription {

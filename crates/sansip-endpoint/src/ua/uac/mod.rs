@@ -78,6 +78,13 @@ pub(crate) enum Lapse {
 }
 
 impl Uac {
+    pub(crate) fn awaits_decision(&self) -> bool {
+        self.requests
+            .ids()
+            .into_iter()
+            .any(|id| self.requests.get(id).is_some_and(Outgoing::is_asking))
+    }
+
     pub(crate) fn start(&mut self, stack: &mut Stack, mut request: Outgoing) -> RequestId {
         request.limit_validity(stack);
         let id = RequestId(self.requests.vacant(|| stack.random.handle()));

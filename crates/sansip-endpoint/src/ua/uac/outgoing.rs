@@ -179,6 +179,10 @@ impl Outgoing {
         }
     }
 
+    pub(super) fn is_asking(&self) -> bool {
+        matches!(self.stage, Stage::Asking(_))
+    }
+
     pub(crate) fn is_invite(&self) -> bool {
         matches!(self.method, OwnedMethod::Known(Method::INVITE))
     }

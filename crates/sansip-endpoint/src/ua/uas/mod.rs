@@ -64,6 +64,21 @@ pub(crate) enum Holder {
     Transfer(TransferId),
 }
 
+impl Holder {
+    /// What the application is to decide on.
+    pub(crate) fn subject(self) -> &'static str {
+        match self {
+            Self::Secret => "a user's secret",
+            Self::Screen => "a request to screen",
+            Self::Dialog => "an unknown dialog",
+            Self::Application(_) => "a request",
+            Self::Call(_) => "an incoming call",
+            Self::Offer(_) => "an offer",
+            Self::Transfer(_) => "a transfer",
+        }
+    }
+}
+
 /// What a request's deadline calls for.
 pub(crate) enum Overdue {
     /// A call has rung for a minute and sent no provisional response but the 100.
@@ -157,6 +172,12 @@ impl Uas {
             (inbound.trying_at, inbound.progress_at) = (None, Some(stack.now + PROGRESS_INTERVAL));
         }
         self.rearm(stack, id);
+    }
+
+    pub(crate) fn awaits_decision(&self) -> bool {
+        let waits =
+            |id| self.pending.get(id).is_some_and(|it| !matches!(it.holder, Holder::Call(_)));
+        self.pending.ids().into_iter().any(waits)
     }
 
     /// The request's deadline has come.
