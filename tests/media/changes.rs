@@ -98,3 +98,25 @@ fn hold_waits_for_an_ack_with_or_without_its_answer() {
         assert_eq!(alice.event_names(), ["MediaChanged", "ChangeSucceeded"]);
     }
 }
+
+#[test]
+fn hold_that_fails_after_its_answer_is_undone_and_has_one_outcome() {
+    let sim = Sim::new(0);
+    let (alice, bob, _) = placed(&sim);
+    hold(&alice);
+    let held = bob.expect("INVITE");
+    bob.respond(
+        &held,
+        "183 Progress",
+        "Require: 100rel\nRSeq: 1",
+        &theirs(2, 6000, "8|a=recvonly"),
+    );
+    bob.respond(&bob.expect("PRACK"), "200 OK", "", "");
+    bob.respond(&held, "488 Not Here", "", "");
+    let undone = bob.wait_for("INVITE");
+    assert!(body(&undone).contains("a=sendrecv"));
+    bob.respond(&undone, "200 OK", "", &theirs(3, 6000, "8"));
+    sim.settle();
+    assert_eq!(alice.event_names(), ["MediaChanged", "ChangeFailed", "MediaChanged"]);
+    assert_eq!(agreed(&alice), (6000, SendRecv));
+}

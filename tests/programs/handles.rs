@@ -218,3 +218,29 @@ fn slow_reader_gets_one_event_for_many_changes_of_the_media() {
     sim.settle();
     assert_eq!(bob.result(), Some(Ok(())));
 }
+
+#[test]
+fn resume_waits_behind_a_hold_that_was_given_up_and_says_when_the_call_has_ended() {
+    let sim = Sim::new(0);
+    sim.set_latency(SECOND);
+    let bob = sim.manual("bob", config());
+    let target = bob.uri();
+    let alice = sim.spawn("alice", async {
+        let agent = agent().start().await?;
+        let call = agent.call(Invite::to(target)).await?;
+        assert!(tokio::time::timeout(SECOND, call.hold()).await.is_err());
+        call.resume().await?;
+        assert!(!call.media().unwrap().is_holding());
+        call.ended().await;
+        assert!(matches!(
+            call.hold().await,
+            Err(Error::Ended { reason: EndReason::PeerHungUp, .. })
+        ));
+        Ok::<_, Error>(())
+    });
+    sim.settle();
+    bob.answer(Status::OK);
+    sim.advance(20 * SECOND);
+    bob.hang_up();
+    assert_eq!(alice.join(), Ok(()));
+}

@@ -77,7 +77,11 @@ fn panic_in_a_task_and_an_error_of_the_program_fail_the_run() {
         failure.invariant() == Invariant::NoPanic && failure.detail().contains("out of cheese")
     );
 
-    let run = Run::twice(0, |sim| _ = sim.spawn("bob", async { Err::<(), _>(Error::Stopped) }));
+    let fail_later = || async {
+        sleep(Duration::from_secs(100)).await;
+        Err::<(), _>(Error::Stopped)
+    };
+    let run = Run::twice(0, |sim| _ = sim.spawn("bob", fail_later()));
     assert_eq!(run.result().unwrap_err().invariant(), Invariant::ProgramSucceeds);
     assert!(run.sim().ladder().contains("returns an error: the driver has stopped"));
 }
@@ -97,6 +101,12 @@ fn program_that_has_crashed_or_has_no_agent_yet_is_silent() {
     alice.hang_up();
     sim.finish();
     assert_eq!(bob.sent(), ["200 INVITE"]);
+}
+
+#[test]
+#[should_panic = "bob has not returned"]
+fn program_that_is_stuck_cannot_be_joined() {
+    _ = Sim::new(0).spawn("bob", std::future::pending::<()>()).join();
 }
 
 #[tokio::test]

@@ -113,7 +113,7 @@ impl Dialog {
     pub fn confirm(&mut self, response: &Message<'_>) {
         let mut routes = record_routes(response);
         routes.reverse();
-        let target = contact(response).map_or(self.field(Field::Target), |uri| uri.as_bytes());
+        let target = self.target_after(response);
         if target != self.field(Field::Target) || !self.routes().eq(routes.iter().copied()) {
             *self = self.with_path(target, &routes);
         }
@@ -122,10 +122,20 @@ impl Dialog {
     /// Takes the remote target from the Contact, if any, of an accepted target refresh request
     /// or of its 2xx. The route set never changes (§12.2).
     pub fn refresh_target(&mut self, message: &Message<'_>) {
-        let Some(target) = contact(message).map(|uri| uri.as_bytes()) else { return };
+        let target = self.target_after(message);
         if target != self.field(Field::Target) {
             let refreshed = self.with_path(target, &self.routes().collect::<Routes<'_>>());
             *self = refreshed;
+        }
+    }
+
+    /// A Contact that only repeats the target need not be parsed again.
+    fn target_after<'a>(&'a self, message: &'a Message<'_>) -> &'a [u8] {
+        let target = self.field(Field::Target);
+        let mut lines = message.lines(HeaderName::CONTACT).map(|line| line.as_bytes());
+        match (lines.next(), lines.next()) {
+            (Some([b'<', uri @ .., b'>']), None) if uri == target => target,
+            _ => contact(message).map_or(target, |uri| uri.as_bytes()),
         }
     }
 

@@ -58,8 +58,11 @@ pub(crate) fn items(value: Text<'_>) -> impl Iterator<Item = Text<'_>> + Clone {
     let (mut rest, mut quotes_close) = (value.as_bytes(), true);
     core::iter::from_fn(move || {
         rest = from(rest, rest.iter().position(|&byte| byte != b',' && !Class::SPACE.has(byte))?);
-        let mut at = 0;
+        let mut at = if grammar::any_byte(rest, |byte| byte == b',') { 0 } else { rest.len() };
         let end = loop {
+            if at == rest.len() {
+                break at;
+            }
             let Some(found) = memchr::memchr3(b',', b'"', b'<', from(rest, at)) else {
                 break rest.len();
             };

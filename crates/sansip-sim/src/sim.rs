@@ -14,7 +14,7 @@ use crate::{Dice, Endings, Failure, Faults, Invariant, Pattern, Schedule, Statio
 /// How many steps may pass while the network is never silent.
 const MAX_BUSY_STEPS: u32 = 1_000_000;
 /// How long each stage of the finish may take. Every timer of an endpoint is shorter by default.
-const PATIENCE: Duration = Duration::from_secs(2 * 3600);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(2 * 3600);
 
 /// A network and a clock, with the stations on them.
 ///
@@ -233,10 +233,10 @@ impl Sim {
         self.settle();
         self.heal();
         self.settle();
-        run(&self.world, Some(self.now() + PATIENCE), |world| !world.awaits_decision());
-        self.settle();
         #[cfg(feature = "tokio")]
         crate::program::judge(&self.world);
+        run(&self.world, Some(self.now() + PATIENCE), |world| !world.awaits_decision());
+        self.settle();
         self.on_each_host(|machine, now| machine.hang_up(now));
         self.run_out(|endpoint| {
             let gauges = endpoint.gauges();

@@ -141,11 +141,12 @@ impl Call {
     ///
     /// # Errors
     ///
-    /// Those of [`request`](Self::request), and [`Error::Command`] for any other character.
+    /// [`Error::Failed`] if the peer refuses; [`Error::Ended`] if the call has ended; [`Error::Command`]
+    /// for any other character.
     pub fn send_key(&self, key: char) -> impl Future<Output = Result<(), Error>> + Send + use<> {
         let info =
             Dtmf::new(key).map(|it| self.request(Request::new(Method::INFO).body(it.to_body())));
-        async move { info.map_err(sansip_endpoint::Error::from)?.await.map(drop) }
+        self.or_ended(async { info.map_err(sansip_endpoint::Error::from)?.await }, drop)
     }
 
     /// Waits for the end of the call, and drops its events meanwhile, which refuses requests and
@@ -158,40 +159,42 @@ impl Call {
         self.state.borrow().end.as_ref().map_or(EndReason::ShutDown, |&(reason, _)| reason)
     }
 
-    /// Puts the peer on hold, and waits until it has agreed. The agent sees a glare through.
+    /// Puts the peer on hold, and waits until it has agreed. After a glare the agent tries again, a
+    /// few times. After a failure the call goes on as it was, so do not pass that on with `?`.
     ///
-    /// Cancel safety: the change may go on.
+    /// Cancel safety: the change may go on, and the next one waits for it.
     ///
     /// # Errors
     ///
-    /// Those of [`change`](Self::change), and [`Error::Command`] in a call without
-    /// [`media`](crate::AgentBuilder::media).
+    /// [`Error::Failed`] if the peer refuses; [`Error::Ended`] if the call has ended; [`Error::Command`]
+    /// if it has no [`media`](crate::AgentBuilder::media), or another change is being awaited.
     pub fn hold(&self) -> impl Future<Output = Result<(), Error>> + Send + use<> {
-        let change = self.change(Change::hold());
-        async move { change.await.map(drop) }
+        self.or_ended(self.change(Change::hold()), drop)
     }
 
     /// Takes the peer off hold, and is otherwise like [`hold`](Self::hold).
     ///
-    /// Cancel safety: the change may go on.
+    /// Cancel safety: the change may go on, and the next one waits for it.
     ///
     /// # Errors
     ///
     /// Those of [`hold`](Self::hold).
     pub fn resume(&self) -> impl Future<Output = Result<(), Error>> + Send + use<> {
-        let change = self.change(Change::resume());
-        async move { change.await.map(drop) }
+        self.or_ended(self.change(Change::resume()), drop)
     }
 
     /// Asks the peer to call somebody else, and gives the 2xx status of that call. For an attended
     /// transfer, give `Transfer::replacing(other.id())`. This call stays until somebody hangs up.
     ///
+    /// A peer may report after it has hung up. One that never does is waited for until its
+    /// subscription expires, which can be an hour.
+    ///
     /// Cancel safety: the transfer may go on, and its outcome is lost.
     ///
     /// # Errors
     ///
-    /// [`Error::Failed`] if the peer refuses, or its call fails; [`Error::Command`] if this call has
-    /// ended, or the agent has neither [`media`](crate::AgentBuilder::media) nor
+    /// [`Error::Failed`] if the peer refuses, or its call fails; [`Error::Ended`] if this call has
+    /// ended; [`Error::Command`] if the agent has neither [`media`](crate::AgentBuilder::media) nor
     /// [`send_refer`](sansip_endpoint::Config::send_refer).
     pub fn transfer(
         &self,
@@ -201,7 +204,22 @@ impl Call {
         let start = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             cx.transfer(id, transfer).map(|transfer| _ = board.transfers.insert(transfer, outcome))
         };
-        async move { line.follow(start).await }
+        self.or_ended(async move { line.follow(start).await }, |status| status)
+    }
+
+    /// Says why the call has ended, where a command has come too late for it.
+    fn or_ended<T, U, F: Future<Output = Result<T, Error>>>(
+        &self,
+        command: F,
+        map: fn(T) -> U,
+    ) -> impl Future<Output = Result<U, Error>> + use<T, U, F> {
+        let state = self.state.clone();
+        async move {
+            command.await.map(map).map_err(|error| match state.borrow().end.clone() {
+                Some((reason, message)) if error.is_too_late() => Error::Ended { reason, message },
+                _ => error,
+            })
+        }
     }
 
     /// Changes the session, to hold it for instance, and gives the
@@ -215,7 +233,7 @@ impl Call {
     /// # Errors
     ///
     /// [`Error::Failed`] if the peer refuses or stays silent; [`Error::Ended`] if the call ends
-    /// first; [`Error::Command`] if it has ended already, or another change is under way.
+    /// first; [`Error::Command`] if it has ended already, or another change is being awaited.
     pub fn change(
         &self,
         change: Change,
@@ -223,11 +241,7 @@ impl Call {
         let (line, id) = (self.claim.line.clone(), self.id);
         let start = move |board: &mut Dispatcher, cx: &mut Commands<'_>, outcome| {
             let slot = board.calls.get_mut(&id).ok_or(sansip_endpoint::Error::NoSuchCall)?;
-            if slot.change.is_some() {
-                return Err(sansip_endpoint::Error::Busy);
-            }
-            cx.change(id, change)?;
-            slot.change = Some(outcome);
+            slot.change(id, (change, outcome), cx);
             Ok(())
         };
         async move { line.follow(start).await }

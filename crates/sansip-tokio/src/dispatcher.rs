@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::time::Duration;
 
-use sansip_endpoint::{Application, CallId, Commands, Context, EndReason, Event, InboundId};
-use sansip_endpoint::{Failure, PeerDescription, RegistrationId, Reply, RequestId};
+use sansip_endpoint::{Application, CallId, Commands, Context, Event, InboundId};
+use sansip_endpoint::{Failure, RegistrationId, Reply, RequestId};
 use sansip_endpoint::{Source, TransferId};
 use sansip_message::{Dtmf, Message, Method, Status};
 use tokio::sync::watch;
 
 use crate::call::State;
+use crate::call_slot::CallSlot;
 use crate::line::{Job, Line, Outcome, Subject};
 use crate::queues::{Priority, Queue, Queues, queue};
 use crate::{Call, CallEvent, Error, Inbound, Incoming, Offer};
@@ -35,13 +36,6 @@ pub(crate) struct Handles {
     pub(crate) transfers: bool,
     pub(crate) screening: bool,
     pub(crate) secrets: bool,
-}
-
-pub(crate) struct CallSlot {
-    state: watch::Sender<State>,
-    /// Boxed, because a channel reserves room for many at once.
-    events: Queue<Box<CallEvent>>,
-    pub(crate) change: Option<Outcome<Option<PeerDescription>>>,
 }
 
 pub(crate) struct AccountSlot {
@@ -130,7 +124,7 @@ impl Dispatcher {
     pub(crate) fn open(&mut self, id: CallId) -> Call {
         let (state, watcher) = watch::channel(State::default());
         let (events, reader) = queue(EVENTS_OF_A_CALL, &self.queues.lost);
-        self.calls.insert(id, CallSlot { state, events, change: None });
+        self.calls.insert(id, CallSlot::new(state, events));
         Call::new(&self.line, id, watcher, reader)
     }
 
@@ -189,7 +183,7 @@ impl Dispatcher {
     }
 
     /// Gives the event back unless it is for the handle of a call.
-    fn for_call(&mut self, event: Event, cx: &Commands<'_>) -> Option<Event> {
+    fn for_call(&mut self, event: Event, cx: &mut Commands<'_>) -> Option<Event> {
         let Some(slot) = event.call().and_then(|call| self.calls.get_mut(&call)) else {
             return Some(event);
         };
@@ -223,26 +217,20 @@ impl Dispatcher {
                 self.tell(call, CallEvent::Transfer(request));
             }
             // The outcome of a change that was made with `Agent::act` goes to the agent.
-            Event::ChangeSucceeded { .. } if slot.change.is_some() => {
-                conclude(slot.change.take(), Ok(slot.state.borrow().answer.clone()));
+            Event::ChangeSucceeded { call, .. } if slot.is_changing() => {
+                let answer = slot.state.borrow().answer.clone();
+                slot.conclude_change(call, Ok(answer), cx);
             }
-            Event::ChangeFailed { failure, message, .. } if slot.change.is_some() => {
-                conclude(slot.change.take(), Err(Error::failed(failure, message)));
+            Event::ChangeFailed { call, failure, message, .. } if slot.is_changing() => {
+                slot.conclude_change(call, Err(Error::failed(failure, message)), cx);
             }
-            Event::Ended { call, reason, message, .. } => self.end(call, reason, message),
+            Event::Ended { call, reason, message, .. } => {
+                self.calls.remove(&call)?.end(reason, message.map(Box::new))
+            }
             Event::Confirmed { .. } | Event::Updated { .. } | Event::OfferWithdrawn { .. } => {}
             event => return Some(event),
         }
         None
-    }
-
-    fn end(&mut self, call: CallId, reason: EndReason, message: Option<Message<'static>>) {
-        let Some(slot) = self.calls.remove(&call) else { return };
-        let message = message.map(Box::new);
-        if let Some(change) = slot.change {
-            _ = change.send(Err(Error::Ended { reason, message: message.clone() }));
-        }
-        slot.state.send_modify(|state| state.end = Some((reason, message)));
     }
 
     /// Gives the event back unless it is for the handle of an account.
@@ -317,7 +305,7 @@ fn key_in(request: &Message<'_>) -> Option<Result<Dtmf, Status>> {
     Some(Dtmf::parse(part.as_bytes()).or(Err(Status::BAD_REQUEST)))
 }
 
-fn conclude<T>(waiter: Option<Outcome<T>>, outcome: Result<T, Error>) {
+pub(crate) fn conclude<T>(waiter: Option<Outcome<T>>, outcome: Result<T, Error>) {
     if let Some(waiter) = waiter {
         _ = waiter.send(outcome);
     }

@@ -48,6 +48,7 @@ mod admission;
 mod agent;
 mod builder;
 mod call;
+mod call_slot;
 mod decision;
 mod dispatcher;
 mod driver;

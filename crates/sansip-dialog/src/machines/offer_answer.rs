@@ -249,14 +249,14 @@ impl<Held: Copy, Ticket: Copy> OfferAnswer<Held, Ticket> {
 
     /// Takes note of a message of the peer's whose description, if it has one, counts.
     #[inline]
-    pub(crate) fn note(&mut self, message: &Message<'_>, keeps_it: bool) {
+    pub(crate) fn note(&mut self, message: &Message<'_>, compares_it: bool, keeps_it: bool) {
         let is_change = matches!(message.method(), Method::INVITE | Method::UPDATE);
         let is_proposed = is_change && message.is_request() && message.to_tag().is_some();
         let Some(text) = message.session_description() else {
             self.proposed = 0;
             return;
         };
-        self.proposed = digest(text);
+        self.proposed = if compares_it { digest(text) } else { 0 };
         if !is_proposed {
             self.remote = self.proposed;
         }

@@ -206,13 +206,16 @@ impl<T: Types> Usages<T> {
     pub(super) fn report_refresh(&mut self, core: &mut impl Core<T>, response: &Message<'_>) {
         let known = self.offer_answer.remote_digest();
         self.note_description(core, response);
-        if known != self.offer_answer.remote_digest() {
+        if known == 0 || known != self.offer_answer.remote_digest() {
             self.step_change(core, our_change::Input::Overtaken);
             self.report(core, Meaning::Answer, response);
         }
     }
 
     pub fn note_description(&mut self, core: &impl Core<T>, message: &Message<'_>) {
-        self.offer_answer.note(message, core.settings().keeps_remote_description);
+        // Our own refresh has an answer to compare only if it is a re-INVITE.
+        let has_update = core.settings().has_update && self.peer_allows_update;
+        let compares_it = !has_update || core.answers_unchanged_offers();
+        self.offer_answer.note(message, compares_it, core.settings().keeps_remote_description);
     }
 }

@@ -29,10 +29,9 @@ impl Call {
             change.is_stale = true;
         }
         fork.usages_mut().change(change).map_err(Error::in_dialog)?;
-        match hold {
-            Some(hold) => self.negotiate(ua, index, Input::ChangeRequested { hold }),
-            None if is_own_offer => fork.set_media(None),
-            None => {}
+        match is_own_offer {
+            true => fork.set_media(None),
+            false => self.negotiate(ua, index, Input::ChangeRequested { hold }),
         }
         Ok(())
     }

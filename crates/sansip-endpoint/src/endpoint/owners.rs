@@ -10,6 +10,7 @@ use crate::ua::table::Table;
 use crate::ua::uac::{
     Acks, AttemptFailure, ClientUser, Lapse, Outcome, Outgoing, Owner, Repeat, Sender, Transmitted,
 };
+use crate::ua::uas::may_have_several_vias;
 use crate::{
     DropReason, EndReason, Endpoint, Error, Event, Failure, Finding, HangUp, Request, RequestId,
     RetryDecision,
@@ -67,7 +68,7 @@ impl Endpoint {
         if !stack.wire.transports.is_own_via(response.via()) {
             return stack.dropped(DropReason::ForeignVia, flow.remote(), None);
         }
-        if response.values(HeaderName::VIA).nth(1).is_some() {
+        if may_have_several_vias(response) && response.values(HeaderName::VIA).nth(1).is_some() {
             return stack.dropped(DropReason::ExtraVia, flow.remote(), None);
         }
         let delivery =

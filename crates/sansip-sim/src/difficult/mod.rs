@@ -17,7 +17,7 @@ use crate::{Faults, Invariant, Script, Sim};
 ///    re-INVITE, resumes, and asks for an offer. It agrees to any transfer.
 ///
 /// It hangs up when all is done, and an exploration tries that at every earlier moment too. A call
-/// or a change that fails breaks [`Invariant::KeepsCalls`]. That is not demanded on a network with
+/// or a change that fails, or is met with 20 s of silence, breaks [`Invariant::KeepsCalls`]. That is not demanded on a network with
 /// [faults](Sim::set_faults), or after a message has been later than SIP allows.
 #[derive(Clone, Debug, Default)]
 #[must_use]

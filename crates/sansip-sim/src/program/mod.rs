@@ -6,11 +6,12 @@ mod runtime;
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::rc::Rc;
+use std::time::Duration;
 
 use sansip_endpoint::Endpoint;
 
 pub(crate) use self::runtime::Programs;
-use crate::sim::raise;
+use crate::sim::{PATIENCE, raise, run};
 use crate::station::is_station;
 use crate::world::{Role, Shared};
 use crate::{Invariant, Sim, Station};
@@ -53,7 +54,8 @@ impl Sim {
     /// One that listens on a loopback or unspecified address gets a free address instead.
     ///
     /// `tokio::spawn`, `sleep` and `timeout` work on the simulation's clock. A panic in any task
-    /// fails the run, and so does an error that the program returns before the [finish](Self::finish).
+    /// fails the run, and so does an error that the program returns before the [finish](Self::finish)
+    /// hangs up. The finish waits two minutes for it; [`Program::join`] demands that it returns.
     ///
     /// The same seed gives the same bytes if the program takes nothing from outside: no socket, file,
     /// thread, `std::time`, random number or order of a `HashMap`, and `biased;` in each `select!`.
@@ -91,6 +93,18 @@ impl Program {
         self.status.borrow().result.clone()
     }
 
+    /// Runs the simulation until it has returned, and gives that.
+    ///
+    /// # Panics
+    ///
+    /// If it still runs after two hours.
+    #[track_caller]
+    pub fn join(&self) -> Result<(), String> {
+        let limit = self.world.borrow().now + PATIENCE;
+        run(&self.world, Some(limit), |_| self.status.borrow().result.is_some());
+        self.result().unwrap_or_else(|| self.derail("has not returned".to_owned()))
+    }
+
     /// Lets it return an error, which otherwise breaks [`Invariant::ProgramSucceeds`].
     pub fn allow_errors(&self) {
         self.status.borrow_mut().allows_errors = true;
@@ -121,8 +135,12 @@ pub(crate) fn catch_up(shared: &Shared) {
     }
 }
 
-/// Blames the programs that have failed. What the finish makes them return does not count.
+/// Gives the programs time to return, and blames those that have failed. What the rest of the finish
+/// makes them return does not count.
 pub(crate) fn judge(shared: &Shared) {
+    const GRACE: Duration = Duration::from_secs(120);
+    let limit = shared.borrow().now + GRACE;
+    run(shared, Some(limit), |world| world.programs.iter().all(|it| it.have_returned()));
     let mut world = shared.borrow_mut();
     for (site, error) in world.programs.iter().flat_map(|it| it.errors()).collect::<Vec<_>>() {
         let detail = format!("has returned an error, without `allow_errors`: {error}");

@@ -77,6 +77,10 @@ impl Programs {
         self.programs.borrow_mut().push(Entry { site, status, main: Some(main) });
     }
 
+    pub(super) fn have_returned(&self) -> bool {
+        self.programs.borrow().iter().all(|entry| entry.main.is_none())
+    }
+
     /// The errors that were not allowed, with their sites.
     pub(super) fn errors(&self) -> Vec<(usize, String)> {
         let error = |Entry { site, status, .. }: &Entry| {

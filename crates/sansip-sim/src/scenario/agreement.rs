@@ -52,12 +52,15 @@ fn disagreement((phone, fork): End<'_>, (other, far): End<'_>, settled: bool) ->
             let leg = phone.legs.get(&fork)?;
             let answer = name_of(&leg.answer);
             let offer = if own == answer { name_of(&leg.offer) } else { own };
-            Some((offer.filter(|_| settled), answer))
+            // A refresh exchanges the same two descriptions, perhaps the other way round.
+            let mut both = [offer.filter(|_| settled), answer];
+            both.sort();
+            Some(both)
         })
     };
     let (here, there) = (exchange(phone, fork), exchange(other, far));
     let (a, b) = (phone.name(), other.name());
-    (here != there).then(|| format!("{a} has the offer and answer {here:?} and {b} {there:?}"))
+    (here != there).then(|| format!("{a} has the descriptions {here:?} and {b} {there:?}"))
 }
 
 /// Each call that is left has connected, and just one other phone holds the same answer.

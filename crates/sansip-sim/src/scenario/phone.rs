@@ -11,6 +11,7 @@ use sansip_endpoint::{Error, InboundId, Invite, OfferId, ProposalId, Reply, Secr
 use sansip_message::{Status, UriBuf};
 
 use super::descriptions;
+use super::descriptions::name_of;
 use super::outcomes::{Open, Outcomes};
 use super::setting::{PASSWORD, with_account};
 use crate::{Dice, Host, Invariant, Sim};
@@ -270,8 +271,14 @@ impl Phone {
         Ok(())
     }
 
-    fn answered(&mut self, fork: ForkId, description: &PeerDescription) {
-        self.legs.entry(fork).or_default().answer = description.as_bytes().to_vec();
+    fn answered(&mut self, fork: ForkId, description: &PeerDescription, own: Option<&[u8]>) {
+        let leg = self.legs.entry(fork).or_default();
+        // A refresh that is answered with the peer's last offer leaves both descriptions as they are.
+        let is_repeated =
+            name_of(&leg.offer).is_some_and(|it| Some(it) == name_of(description.as_bytes()));
+        if !is_repeated || own != Some(&leg.answer) {
+            leg.answer = description.as_bytes().to_vec();
+        }
     }
 }
 
@@ -313,7 +320,7 @@ impl Application for Phone {
             Event::ForkEnded { fork, .. } => return self.legs.retain(|&other, _| other != fork),
             Event::Ended { call, .. } => return self.legs.retain(|fork, _| fork.call() != call),
             Event::AnswerReceived { fork, description, .. } => {
-                return self.answered(fork, &description);
+                return self.answered(fork, &description, cx.endpoint().local_description(fork));
             }
             Event::OfferReceived { offer, fork, description, .. } => {
                 self.legs.entry(fork).or_default().asked = description.as_bytes().to_vec();

@@ -13,10 +13,12 @@ use crate::ua::snapshot::v2;
 #[derive(Clone, Debug)]
 pub(in crate::call) struct Negotiator {
     session: Session,
-    /// Whether the change that the application has asked for holds or resumes.
+    /// Whether a change of the application's awaits its outcome.
+    is_asked: bool,
+    /// Whether the offer of our next change holds or resumes.
     hold: Option<bool>,
-    /// Whether our latest offer is that of a change, and not one in a response.
-    is_changing: bool,
+    /// While our latest offer is that of a change: whether we held the call before that.
+    held_before: Option<bool>,
     /// Whether the application has last heard of this dialog's media, and not of another's.
     is_reported: bool,
     /// It is taken before the endpoint returns.
@@ -34,7 +36,7 @@ pub(in crate::call) enum Input<'a> {
     /// The ACK lacks the answer to the offer in our 2xx.
     NoAnswer,
     ChangeRequested {
-        hold: bool,
+        hold: Option<bool>,
     },
     ChangeSucceeded,
     ChangeFailed,
@@ -64,7 +66,14 @@ pub(in crate::call) enum Decision {
 
 impl Negotiator {
     pub(in crate::call) fn new(session: Session) -> Self {
-        Self { session, hold: None, is_changing: false, is_reported: false, decision: None }
+        Self {
+            session,
+            is_asked: false,
+            hold: None,
+            held_before: None,
+            is_reported: false,
+            decision: None,
+        }
     }
 
     pub(in crate::call) fn step(&mut self, input: Input<'_>) -> Output {
@@ -83,13 +92,14 @@ impl Negotiator {
             // RFC 6337 §5.1, §5.3: all that we can do, on hold only if that is agreed.
             Input::PeerWantsOffer => {
                 session.roll_back();
-                self.is_changing = false;
+                self.held_before = None;
                 (Decision::Describe(session.offer().into()), Output::Nothing)
             }
 
             // RFC 3264 §8.4.
             Input::ChangeWantsOffer => {
-                self.is_changing = true;
+                session.roll_back();
+                self.held_before.get_or_insert(session.is_holding());
                 let offer = match self.hold {
                     Some(true) => session.hold(),
                     Some(false) => session.resume(),
@@ -109,20 +119,19 @@ impl Negotiator {
                 session.roll_back();
                 return Output::Nothing;
             }
-            // A change that fails before its turn has written no offer.
+            // A change that fails before its turn has written no offer. One that fails after its
+            // answer is undone by a further offer (RFC 6141 §3.4).
             Input::ChangeFailed => {
-                if core::mem::take(&mut self.is_changing) {
-                    session.roll_back();
-                }
-                self.hold = None;
+                let held_before = self.held_before.take().inspect(|_| session.roll_back());
+                (self.is_asked, self.hold) = (false, held_before);
                 return Output::Nothing;
             }
             Input::ChangeRequested { hold } => {
-                self.hold = Some(hold);
+                (self.is_asked, self.hold) = (true, hold);
                 return Output::Nothing;
             }
             Input::ChangeSucceeded => {
-                (self.hold, self.is_changing) = (None, false);
+                (self.is_asked, self.hold, self.held_before) = (false, None, None);
                 return Output::Nothing;
             }
 
@@ -152,6 +161,10 @@ impl Negotiator {
         self.decision.take()
     }
 
+    pub(super) fn is_asked(&self) -> bool {
+        self.is_asked
+    }
+
     /// Whether it has just found the peer's description to be of no use.
     pub(super) fn has_failed(&self) -> bool {
         matches!(self.decision, Some(Decision::End | Decision::Refuse(_)))
@@ -165,13 +178,13 @@ impl Negotiator {
 #[cfg(feature = "snapshot")]
 impl Negotiator {
     pub(super) fn save(&self) -> v2::Negotiator {
-        let Self { hold, is_changing, is_reported, .. } = *self;
-        v2::Negotiator { session: self.session.export(), hold, is_changing, is_reported }
+        let Self { is_asked, hold, held_before, is_reported, .. } = *self;
+        v2::Negotiator { session: self.session.export(), is_asked, hold, held_before, is_reported }
     }
 
     pub(super) fn restore(saved: &v2::Negotiator) -> Option<Self> {
-        let v2::Negotiator { hold, is_changing, is_reported, .. } = *saved;
+        let v2::Negotiator { is_asked, hold, held_before, is_reported, .. } = *saved;
         let session = Session::import(&saved.session).ok()?;
-        Some(Self { session, hold, is_changing, is_reported, decision: None })
+        Some(Self { session, is_asked, hold, held_before, is_reported, decision: None })
     }
 }

@@ -54,6 +54,7 @@ impl<'a> ForkCore<'a> {
 
     /// Shows a notice to the negotiator, and says whether it is still for the application.
     fn intercept(&mut self, notice: &Notice<'_, Ours>) -> bool {
+        let is_asked = self.negotiator.as_ref().is_some_and(|it| it.is_asked());
         let (input, is_passed_on) = match *notice {
             Notice::OfferReceived(_, message) => (Input::Offer(message), false),
             Notice::OfferWanted(_, Some(_)) => (Input::PeerWantsOffer, false),
@@ -61,8 +62,8 @@ impl<'a> ForkCore<'a> {
             Notice::OfferWithdrawn(_) => return false,
             Notice::AnswerReceived(message) => (Input::Answer(message), false),
             Notice::ChangeFailed(_, Some(ack)) if ack.is_request() => (Input::NoAnswer, false),
-            Notice::ChangeFailed(..) => (Input::ChangeFailed, true),
-            Notice::ChangeSucceeded(_) => (Input::ChangeSucceeded, true),
+            Notice::ChangeFailed(..) => (Input::ChangeFailed, is_asked),
+            Notice::ChangeSucceeded(_) => (Input::ChangeSucceeded, is_asked),
             Notice::Answered(_) | Notice::Confirmed(_) => (Input::InEffect, true),
             _ => return true,
         };

@@ -33,8 +33,9 @@ stored! {
     pub(crate) struct Negotiator {
         /// As `Session::export` gives it.
         pub(crate) session: Bytes,
+        pub(crate) is_asked: bool,
         pub(crate) hold: Option<bool>,
-        pub(crate) is_changing: bool,
+        pub(crate) held_before: Option<bool>,
         pub(crate) is_reported: bool,
     }
 

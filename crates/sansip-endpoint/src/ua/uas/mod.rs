@@ -14,6 +14,7 @@ use sansip_time::{Instant, TimerId};
 
 pub(crate) use self::inspect::{Objection, inspect_content, inspect_method};
 pub(crate) use self::received::Received;
+pub(crate) use self::response::may_have_several_vias;
 pub(crate) use self::response::refuse_malformed;
 use crate::ua::auth::Ledger;
 use crate::ua::fairness::Charge;

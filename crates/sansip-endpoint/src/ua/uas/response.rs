@@ -4,7 +4,7 @@ use alloc::format;
 
 use sansip_dialog::usages::DialogHeaders;
 use sansip_message::header::Warning;
-use sansip_message::{HeaderName, Method, ParseError, Status, Text, Via, Writer};
+use sansip_message::{HeaderName, Message, Method, ParseError, Status, Text, Via, Writer};
 use sansip_transport::Flow;
 
 use super::Received;
@@ -35,7 +35,9 @@ impl Received<'_> {
         response.field(HeaderName::VIA, |via| {
             wire.transports.write_reply_via(self.flow, request.via(), via)
         });
-        copy_vias(&mut response, request.values(HeaderName::VIA).skip(1));
+        if may_have_several_vias(request) {
+            copy_vias(&mut response, request.values(HeaderName::VIA).skip(1));
+        }
         if dialog.is_some() {
             response.copy(request, HeaderName::RECORD_ROUTE);
         }
@@ -106,6 +108,13 @@ impl Received<'_> {
         response.append(own);
         response.finish(reply.extras.body.as_ref());
     }
+}
+
+/// It is false if the top Via fills the only line, which spares a look at the list.
+#[inline]
+pub(crate) fn may_have_several_vias(message: &Message<'_>) -> bool {
+    let mut lengths = message.lines(HeaderName::VIA).map(|line| line.as_bytes().len());
+    lengths.next() != Some(message.via().as_bytes().len()) || lengths.next().is_some()
 }
 
 fn copy_vias<'a>(response: &mut Writer<'_>, mut vias: impl Iterator<Item = Text<'a>>) {
