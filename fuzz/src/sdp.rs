@@ -68,7 +68,9 @@ fn check_edits(original: &Description<'_>) {
     for index in 0..original.media_count().min(3) {
         // The edits add up to three lines, and at a limit one of them rightly fails.
         let lines = edited.as_bytes().split(|byte| b"\r\n".contains(byte)).count();
-        if lines + 3 > Description::MAX_LINES || edited.as_bytes().len() + 99 > Description::MAX_SIZE {
+        if lines + 3 > Description::MAX_LINES
+            || edited.as_bytes().len() + 99 > Description::MAX_SIZE
+        {
             break;
         }
         let before = edited.clone();

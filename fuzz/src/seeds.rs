@@ -59,6 +59,8 @@ fn the_endpoint_reaches_forks_retries_and_every_extension() {
         count!(play("reinvites"), Event::ChangeSucceeded { .. } | Event::OfferWanted { .. }),
         2
     );
+    assert_eq!(count!(play("media"), Event::ChangeSucceeded { .. }), 2);
+    assert_eq!(count!(play("media"), Event::MediaChanged { .. }), 5);
     assert!(sent(&play("forks")).starts_with("INVITE PRACK"));
     assert!(sent(&play("early")).starts_with("183 200 200 UPDATE"));
     assert_eq!(count!(play("timers"), Event::Ended { reason: EndReason::SessionExpired, .. }), 1);

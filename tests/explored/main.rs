@@ -2,13 +2,13 @@
 
 #![cfg(test)]
 
+#[allow(clippy::let_unit_value)]
 mod withdrawn_offer;
 
 use sansip::sdp::Capabilities;
 use sansip::sim::{DifficultCaller, Exploration, Invariant, Sim, Station};
 use sansip::{Config, Event, UriBuf};
 
-/// `SANSIP_DEPTH=2` takes some minutes in a release build.
 fn depth() -> usize {
     std::env::var("SANSIP_DEPTH").map_or(1, |depth| depth.parse().unwrap())
 }

@@ -120,3 +120,16 @@ fn hold_that_fails_after_its_answer_is_undone_and_has_one_outcome() {
     assert_eq!(alice.event_names(), ["MediaChanged", "ChangeFailed", "MediaChanged"]);
     assert_eq!(agreed(&alice), (6000, SendRecv));
 }
+
+#[test]
+fn stored_sample_goes_on_with_its_hold() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", sansip::Config::default()), sim.peer("bob"));
+    let snapshot =
+        sansip::Snapshot::parse(include_bytes!("../snapshots/v2/about-to-hold.bin")).unwrap();
+    let call = snapshot.calls().next().unwrap();
+    alice.act(|cx| cx.import(snapshot, std::time::Duration::ZERO)).unwrap();
+    let remote = alice.endpoint(|endpoint| endpoint.media(call)?.audio()?.remote());
+    assert_eq!(remote, Some(([192, 0, 2, 200], 6002).into()));
+    assert!(body(&bob.wait_for("INVITE")).contains("a=sendonly"));
+}

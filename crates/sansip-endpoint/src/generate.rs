@@ -105,7 +105,9 @@ impl Arbitrary<'_> for Config {
                         .max_sources(sources)
                         .max_unfinished_bytes(bytes)
                 })
-            })?;
+            })?
+            .with(Self::media)?
+            .with(Self::answer_unchanged_offers)?;
         Ok(config.1)
     }
 }
@@ -168,7 +170,7 @@ impl Arbitrary<'_> for Invite {
         let invite =
             Self { envelope: envelope(u, Some(target.clone()))?, extras, ..Self::to(target) };
         let choices = Choices(u, invite).maybe(Self::keep_forks)?.maybe(Self::without_prack)?;
-        Ok(choices.maybe(Self::anonymous)?.1)
+        Ok(choices.maybe(Self::anonymous)?.maybe(Self::late_offer)?.with(Self::media)?.1)
     }
 }
 
@@ -197,7 +199,8 @@ impl Arbitrary<'_> for Request {
 impl Arbitrary<'_> for Change {
     fn arbitrary(u: &mut Unstructured<'_>) -> Result<Self> {
         let change = Self { extras: extras(u)?, ..Self::ask_for_offer() };
-        Ok(Choices(u, change).maybe(Self::by_update)?.maybe(Self::without_retry)?.1)
+        let choices = Choices(u, change).maybe(Self::by_update)?.maybe(Self::without_retry)?;
+        Ok(choices.with(|change, hold| Self { hold: Some(hold), ..change })?.1)
     }
 }
 

@@ -154,6 +154,7 @@ fn status(step: &mut Step<'_>) -> Status {
 fn invite(step: &mut Step<'_>) -> Invite {
     let invite = Invite::to(target(step));
     let invite = if step.has("sdp") { invite.offer(SDP) } else { invite };
+    let invite = if step.has("late") { invite.late_offer() } else { invite };
     step.any().unwrap_or(if step.has("keep") { invite.keep_forks() } else { invite })
 }
 
@@ -164,6 +165,11 @@ fn reply(step: &mut Step<'_>) -> Reply {
 }
 
 fn change(step: &Step<'_>) -> Change {
-    let change = if step.has("sdp") { Change::offer(SDP) } else { Change::ask_for_offer() };
+    let change = match () {
+        () if step.has("sdp") => Change::offer(SDP),
+        () if step.has("hold") => Change::hold(),
+        () if step.has("resume") => Change::resume(),
+        () => Change::ask_for_offer(),
+    };
     step.any().unwrap_or(if step.has("update") { change.by_update() } else { change })
 }

@@ -72,6 +72,7 @@ impl Ledger {
             | Event::Answered { fork, .. }
             | Event::Confirmed { fork, .. }
             | Event::AnswerReceived { fork, .. }
+            | Event::MediaChanged { fork, .. }
             | Event::ChangeSucceeded { fork, .. }
             | Event::Updated { fork, .. } => self.mention_fork(fork),
             Event::Replacement { fork, replaces, .. } => {

@@ -91,6 +91,9 @@ fn config(step: &Step<'_>) -> Config {
         let config = config.review_retries(step.has("review")).screen(step.has("screen"));
         config.credentials(Credentials::new("ann", "secret"))
     });
+    if step.has("media") {
+        config = config.media(sansip_sdp::Capabilities::telephony(([192, 0, 2, 1], 4000).into()));
+    }
     if step.has("guard") {
         config = config.authenticate(Authenticator::new("test").look_up_users());
     }
