@@ -93,5 +93,6 @@ fn the_inputs_that_once_failed_pass() {
     seeds("message").for_each(|seed| crate::message::run(&seed));
     seeds("sdp").for_each(|seed| crate::sdp::run(&seed));
     play("overdue");
+    play("overdue-transfer");
     seeds("snapshot").for_each(|seed| crate::snapshot::run(&seed));
 }

@@ -36,8 +36,8 @@ limits! {
     /// Calls that have not ended. Past it, an INVITE gets a stateless 503. Default: 2,000,000.
     calls, with_calls: usize = 2_000_000;
     /// Incoming calls from one IPv4 address or IPv6 /64 that have not ended. Past it, its INVITE
-    /// gets a stateless 503. Default: 1,000,000.
-    calls_per_source, with_calls_per_source: usize = 1_000_000;
+    /// gets a stateless 503. By default a source may take all `calls`, as a trunk must.
+    calls_per_source, with_calls_per_source: usize = usize::MAX;
     /// Bytes kept of peers' messages: requests that wait, the headers that server transactions
     /// repeat, dialogs and their SDP. It is shared among sources and enforced as `transactions` is.
     /// Messages and calls of over 16 KiB together get a 64th of it. Default: 2 GiB.

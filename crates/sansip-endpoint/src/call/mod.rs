@@ -77,8 +77,22 @@ impl Calls {
         id: CallId,
         command: impl FnOnce(&mut Call, &mut UaCore) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let call = self.calls.get_mut(id.0).filter(|call| !call.has_ended());
-        let call = call.ok_or(Error::NoSuchCall)?;
+        self.attempt(ua, id, Error::NoSuchCall, |call, ua| match call.has_ended() {
+            true => Err(Error::NoSuchCall),
+            false => command(call, ua),
+        })
+    }
+
+    /// As [`command`](Self::command), also for a call that has ended but is not `gone` yet.
+    #[inline]
+    pub(crate) fn attempt<T>(
+        &mut self,
+        ua: &mut UaCore,
+        id: CallId,
+        gone: Error,
+        command: impl FnOnce(&mut Call, &mut UaCore) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let call = self.calls.get_mut(id.0).ok_or(gone)?;
         // One that fails changes nothing, so it must not start what is overdue either.
         let value = command(call, ua)?;
         call.settle(ua, &mut self.load);

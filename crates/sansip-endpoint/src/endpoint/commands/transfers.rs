@@ -78,7 +78,7 @@ impl Commands<'_> {
     ) -> Result<(), Error> {
         let call = transfer.fork.call;
         self.attempt(name, |Endpoint { ua, calls, .. }| {
-            calls.with(ua, call, command).unwrap_or(Err(Error::NoSuchTransfer))
+            calls.attempt(ua, call, Error::NoSuchTransfer, command)
         })
     }
 }
