@@ -167,7 +167,8 @@ fn caller_who_has_given_up_is_no_error_and_unsuitable_capabilities_reject() {
         let unsuitable = agent.incoming().await.ok_or(Error::Stopped)?;
         unsuitable.set_media(capabilities(0)).await?;
         let reason = unsuitable.accept().await?.ended().await;
-        Ok::<_, Error>(assert_eq!(reason, EndReason::Rejected(Status::NOT_ACCEPTABLE_HERE)))
+        assert_eq!(reason, EndReason::Rejected(Status::NOT_ACCEPTABLE_HERE));
+        Ok::<_, Error>(())
     });
     let alice = sim.manual("alice", config());
     alice.dial(Invite::to(bob.uri()));
@@ -185,7 +186,8 @@ fn withdrawn_offer_is_no_error() {
         let mut call = agent.incoming().await.ok_or(Error::Stopped)?.answer(sdp("bob", 1)).await?;
         let Some(CallEvent::Offer(offer)) = call.next_event().await else { panic!() };
         sleep(5 * SECOND).await;
-        Ok::<_, Error>(assert!(!offer.answer(sdp("bob", 2)).await?))
+        assert!(!offer.answer(sdp("bob", 2)).await?);
+        Ok::<_, Error>(())
     });
     let alice = sim.manual("alice", sansip::Config::default());
     let call = alice.dial(Invite::to(bob.uri()).offer(sdp("alice", 1)));
@@ -207,7 +209,8 @@ fn slow_reader_gets_one_event_for_many_changes_of_the_media() {
             assert!(matches!(call.next_event().await, Some(CallEvent::MediaChanged)));
             assert_eq!(call.media().unwrap().audio().unwrap().direction(), direction);
         }
-        Ok::<_, Error>(assert_eq!(agent.lost_events(), 0))
+        assert_eq!(agent.lost_events(), 0);
+        Ok::<_, Error>(())
     });
     let alice = sim.manual("alice", config());
     let call = alice.dial(Invite::to(bob.uri()));
