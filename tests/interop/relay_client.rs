@@ -1,6 +1,8 @@
 //! The library's rtpengine client with the real relay. SIP runs in the simulator, and RTP does not.
 
+use std::cell::Cell;
 use std::net::UdpSocket;
+use std::rc::Rc;
 use std::time::Duration;
 
 use sansip::b2bua::rtpengine::{Client, Output, Side, Sides};
@@ -64,6 +66,7 @@ fn gateway(
     relay: &Rtpengine<'_>,
     next_hop: UriBuf,
     sides: Sides,
+    changes_key: Rc<Cell<bool>>,
 ) -> Host<B2bua<Gateway>> {
     let logic = Gateway { next_hop, sides, relay: Client::new(getrandom::u64().unwrap()) };
     let host = sim.host(name, configure(Config::default()), B2bua::new(logic));
@@ -74,7 +77,13 @@ fn gateway(
         let mut buffer = vec![0; 65_535];
         socket.send(&request).unwrap();
         let length = socket.recv(&mut buffer).unwrap();
-        Some(buffer[..length].to_vec())
+        let reply = String::from_utf8(buffer[..length].to_vec()).unwrap();
+        let other_keys = reply.split("inline:").enumerate().map(|(index, rest)| match index {
+            0 => rest.to_owned(),
+            _ => format!("AAAAAAAA{}", &rest[8..]),
+        });
+        let is_changed = reply.contains("inline:") && changes_key.take();
+        Some(if is_changed { other_keys.collect::<Vec<_>>().join("inline:") } else { reply }.into())
     });
     host
 }
@@ -82,15 +91,30 @@ fn gateway(
 /// One gateway turns Alice's plain RTP into `secure`, and the next turns that back for Bob. So the
 /// relay does ICE, DTLS and SRTP with itself. Gives the offer between the two.
 ///
-/// Then an offer is refused. If the relay `gets_new_keys` on its way back, a new exchange follows.
+/// Then an offer is refused. With `gets_new_keys`, the relay seems to have other keys on its way back,
+/// and a new exchange follows.
 fn call_through(secure: Side, gets_new_keys: bool) -> String {
     let (lab, sim) = (Lab::new(), Sim::new(0));
     let relay = Rtpengine::start(&lab);
     let (alice, bob) = (sim.peer("alice"), sim.peer("bob"));
     let (inside, outside) = (Side::rtp().interface("inside"), secure.interface("outside"));
-    let second =
-        gateway(&sim, "second", &relay, bob.uri(), Sides::new(outside.clone(), inside.clone()));
-    let first = gateway(&sim, "first", &relay, second.uri(), Sides::new(inside, outside));
+    let second = gateway(
+        &sim,
+        "second",
+        &relay,
+        bob.uri(),
+        Sides::new(outside.clone(), inside.clone()),
+        Rc::default(),
+    );
+    let changes_key = Rc::new(Cell::new(false));
+    let first = gateway(
+        &sim,
+        "first",
+        &relay,
+        second.uri(),
+        Sides::new(inside, outside),
+        changes_key.clone(),
+    );
     let (alices, bobs) = (Rtp::new("alice"), Rtp::new("bob"));
     let plain =
         |rtp: &Rtp, version| description(version, &format!("m=audio {} RTP/AVP 0", rtp.port()));
@@ -120,6 +144,7 @@ fn call_through(secure: Side, gets_new_keys: bool) -> String {
     bob.wait_for("ACK");
     alice.request_in(&ok, "INVITE", "", &description(2, "m=audio 0 RTP/AVP 0"));
     bob.respond(&bob.wait_for("INVITE"), "488", "", "");
+    changes_key.set(gets_new_keys);
     alice.ack(&alice.wait_for("488"), "", "");
     sim.advance(Duration::from_millis(300));
     assert_eq!(alice.received("INVITE").len(), usize::from(gets_new_keys));
@@ -149,10 +174,16 @@ fn rtp_crosses_to_webrtc_and_back_between_two_interfaces() {
 #[test]
 #[ignore = "needs rtpengine"]
 fn rtp_crosses_to_sdes_and_back_between_two_interfaces() {
-    let offer = call_through(Side::sdes(), true);
+    let offer = call_through(Side::sdes(), false);
     assert!(
         offer.contains(" RTP/SAVP 0")
             && offer.contains("a=crypto:")
             && !offer.contains("a=fingerprint")
     );
+}
+
+#[test]
+#[ignore = "needs rtpengine"]
+fn new_key_after_a_refused_offer_brings_a_new_exchange() {
+    assert!(call_through(Side::sdes(), true).contains("a=crypto"));
 }
