@@ -38,6 +38,8 @@ struct Invite {
     path: Path,
     proceeding: bool,
     answered: bool,
+    /// Whether its session has ended, after which no provisional response keeps it open.
+    abandoned: bool,
     /// When its transaction ends. A 2xx after that is a stray (RFC 6026 §7.2).
     until: Option<Instant>,
 }
@@ -140,7 +142,14 @@ impl Judge {
                 if method == Method::INVITE {
                     let (path, until) = (wire.path, Some(now + self.timeout));
                     let dialog = as_client(message);
-                    let invite = Invite { dialog, path, proceeding: false, answered: false, until };
+                    let invite = Invite {
+                        dialog,
+                        path,
+                        proceeding: false,
+                        answered: false,
+                        abandoned: false,
+                        until,
+                    };
                     self.invites.entry(branch(message)).or_insert(invite);
                 } else if method == Method::BYE {
                     self.bye(now, message)?;
@@ -178,6 +187,7 @@ impl Judge {
     /// A re-INVITE that is still proceeding is given up 64*T1 after the BYE, as after a CANCEL.
     fn session_ended(&mut self, now: Instant, dialog: u64) {
         for invite in self.invites.values_mut().filter(|invite| invite.dialog == dialog) {
+            invite.abandoned = true;
             invite.until = invite.until.or(Some(now + self.timeout));
         }
     }
@@ -224,7 +234,7 @@ impl Judge {
                         invite.until = Some(now + self.timeout);
                     }
                     self.owed.entry((as_client(message), message.cseq().number)).or_insert(now);
-                } else if !invite.answered && (first || status.is_final()) {
+                } else if !invite.answered && (first && !invite.abandoned || status.is_final()) {
                     invite.until = status.is_final().then_some(now);
                 }
             }

@@ -271,7 +271,12 @@ impl Call {
     ///
     /// Cancel safety: the call ends either way.
     pub async fn hang_up(self) {
-        _ = self.hang_up_with(HangUp::new()).await;
+        let id = self.id;
+        let hang_up = move |cx: &mut Commands<'_>| match cx.endpoint().has_call(id) {
+            true => cx.hang_up(id),
+            false => Ok(()),
+        };
+        _ = self.claim.settle(hang_up).await;
     }
 
     /// As [`hang_up`](Self::hang_up), with a reason, headers or a body.

@@ -243,3 +243,21 @@ fn intruder_gets_a_digest_from_a_host_that_trusts_too_much() {
         assert!((0..20).any(leaks));
     }
 }
+
+/// The 100 Trying of a re-INVITE comes after our BYE, and its 200 after the transaction has ended.
+#[test]
+fn ok_that_comes_33_s_after_the_bye_is_owed_no_ack() {
+    let sim = Sim::new(0);
+    let (alice, bob) = (sim.manual("alice", Config::default()), sim.peer("bob"));
+    alice.dial(sansip_endpoint::Invite::to(bob.uri()).offer(sdp("alice", 1)));
+    bob.respond(&bob.expect("INVITE"), "200 OK", "", &sdp("bob", 1));
+    bob.expect("ACK");
+    alice.change(sansip_endpoint::Change::offer(sdp("alice", 2)));
+    alice.hang_up();
+    let reinvite = bob.expect("INVITE");
+    bob.respond(&reinvite, "100 Trying", "", "");
+    bob.respond(&bob.expect("BYE"), "200 OK", "", "");
+    sim.advance(Duration::from_secs(33));
+    bob.respond(&reinvite, "200 OK", "", &sdp("bob", 2));
+    assert_eq!(sim.finish().connected_ends(), 1);
+}
